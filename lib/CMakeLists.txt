@@ -1,0 +1,6 @@
+pkg_check_modules(ENGINE_DEPS REQUIRED IMPORTED_TARGET libzstd zlib)
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+add_library(vx STATIC ${sources})
+target_include_directories(vx PUBLIC include PRIVATE .)
+target_link_libraries(vx PUBLIC PkgConfig::ENGINE_DEPS Threads::Threads m)

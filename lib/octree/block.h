@@ -1,0 +1,127 @@
+/*
+ * The lowest two levels of the octree. Every level squashes two binary ones into 4³ = 64 children:
+ *
+ *     chunk (64³) -> block (16³) -> brick (4³) -> cell
+ *
+ * A child's number is x * 16 + y * 4 + z, and bit n of a mask stands for child n.
+ */
+#ifndef VX_OCTREE_BLOCK_H
+#define VX_OCTREE_BLOCK_H
+
+#include <stdatomic.h>
+
+#include "voxeld/base.h"
+
+enum {
+    VX_FANOUT = 64,
+    VX_BLOCK_CELLS = VX_FANOUT * VX_FANOUT,
+    VX_MAX_PLANES = 13, /* bits for 4,096 values and the empty one */
+};
+
+#define VX_ALL_CHILDREN UINT64_MAX
+
+static inline uint64_t vx_bit(unsigned child) {
+    return (uint64_t)1 << child;
+}
+
+static inline unsigned vx_popcount(uint64_t mask) {
+    return (unsigned)__builtin_popcountll(mask);
+}
+
+/* The mask must not be 0. */
+static inline unsigned vx_lowest(uint64_t mask) {
+    return (unsigned)__builtin_ctzll(mask);
+}
+
+/* Where a child stands in an array packed by `mask`. */
+static inline unsigned vx_rank(uint64_t mask, unsigned child) {
+    return vx_popcount(mask & (vx_bit(child) - 1));
+}
+
+/* The child that holds (x, y, z) in a node whose children are 2^shift wide. */
+static inline unsigned vx_child_at(uint32_t x, uint32_t y, uint32_t z, unsigned shift) {
+    return (x >> shift & 3) << 4 | (y >> shift & 3) << 2 | (z >> shift & 3);
+}
+
+/* A child's place, 0 to 3, along an axis. */
+static inline unsigned vx_child_digit(unsigned child, int axis) {
+    return child >> (4 - 2 * axis) & 3;
+}
+
+/*
+ * A block that is neither empty nor full of one value, in one allocation:
+ *
+ *     header | planes: u64[mixed bricks][planes] | palette: u32[] | u16[solid bricks]
+ *
+ * Cells hold palette indexes, and index 0 is empty. A solid brick is one index. A mixed brick is
+ * bit planes: bit c of plane p is bit p of cell c's index. So the cells that are occupied, or that
+ * hold a given value, come out as a mask in a few instructions.
+ */
+typedef struct vx_block {
+    _Atomic uint32_t references;
+    uint16_t voxels;
+    uint16_t palette_size; /* counting entry 0, which is the value 0 */
+    uint8_t planes;
+    uint8_t min[3], max[3]; /* tight bounds, 0 to 15 */
+    uint64_t present;       /* bricks with a voxel */
+    uint64_t mixed;         /* those of them that are not full of one value */
+    uint64_t words[];
+} vx_block;
+
+static inline const uint32_t *vx_block_palette(const vx_block *block) {
+    return (const uint32_t *)(block->words + vx_popcount(block->mixed) * block->planes);
+}
+
+/* The brick must be mixed. */
+static inline const uint64_t *vx_block_planes(const vx_block *block, unsigned brick) {
+    return block->words + vx_rank(block->mixed, brick) * block->planes;
+}
+
+/* The palette index of a brick that is present and not mixed. */
+static inline unsigned vx_block_solid_index(const vx_block *block, unsigned brick) {
+    const uint16_t *indexes = (const uint16_t *)(vx_block_palette(block) + block->palette_size);
+    return indexes[vx_rank(block->present & ~block->mixed, brick)];
+}
+
+/* The cells of a brick that hold a voxel. */
+static inline uint64_t vx_block_occupancy(const vx_block *block, unsigned brick) {
+    if (!(block->mixed & vx_bit(brick)))
+        return block->present & vx_bit(brick) ? VX_ALL_CHILDREN : 0;
+    const uint64_t *planes = vx_block_planes(block, brick);
+    uint64_t cells = 0;
+    for (unsigned plane = 0; plane < block->planes; plane++)
+        cells |= planes[plane];
+    return cells;
+}
+
+static inline uint32_t vx_block_get(const vx_block *block, unsigned brick, unsigned cell) {
+    unsigned index = 0;
+    if (block->mixed & vx_bit(brick)) {
+        const uint64_t *planes = vx_block_planes(block, brick);
+        for (unsigned plane = 0; plane < block->planes; plane++)
+            index |= (unsigned)(planes[plane] >> cell & 1) << plane;
+    } else if (block->present & vx_bit(brick)) {
+        index = vx_block_solid_index(block, brick);
+    }
+    return vx_block_palette(block)[index];
+}
+
+/* Any 16³ subtree: `block`, or where that is NULL, full of `value`, which may be 0. */
+typedef struct vx_subtree {
+    vx_block *block;
+    uint32_t value;
+} vx_subtree;
+
+void vx_subtree_retain(vx_subtree subtree);
+void vx_subtree_release(vx_subtree subtree);
+
+/* The cells of a brick that hold one value. */
+typedef struct vx_group {
+    uint64_t cells;
+    uint32_t value;
+} vx_group;
+
+/* Splits a brick's voxels by value, in the order of their lowest cell. Returns how many groups. */
+unsigned vx_subtree_groups(vx_subtree subtree, unsigned brick, vx_group groups[VX_FANOUT]);
+
+#endif

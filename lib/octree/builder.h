@@ -1,0 +1,21 @@
+/* Makes blocks. */
+#ifndef VX_OCTREE_BUILDER_H
+#define VX_OCTREE_BUILDER_H
+
+#include "octree/block.h"
+
+/* Tens of kilobytes, meant for the stack. It holds no memory, so it may be abandoned. */
+typedef struct vx_block_builder {
+    unsigned palette_size, planes;
+    uint32_t palette[VX_BLOCK_CELLS + 1];
+    uint16_t table[2 * VX_BLOCK_CELLS]; /* value to palette index, once the palette is long */
+    uint64_t words[VX_MAX_PLANES][VX_FANOUT];
+} vx_block_builder;
+
+void vx_block_begin(vx_block_builder *builder);
+/* Gives `value` to cells that have none yet, in any order. No cells, or value 0, add nothing. */
+void vx_block_add(vx_block_builder *builder, unsigned brick, uint64_t cells, uint32_t value);
+/* Gives the caller the subtree, which has no block if it is empty or solid. */
+bool vx_block_finish(vx_block_builder *builder, vx_subtree *subtree, vx_error *error);
+
+#endif

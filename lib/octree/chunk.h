@@ -1,0 +1,50 @@
+/* A chunk: the node above 64 blocks. */
+#ifndef VX_OCTREE_CHUNK_H
+#define VX_OCTREE_CHUNK_H
+
+#include "kdtree/index.h"
+#include "octree/block.h"
+#include "voxeld/world.h"
+
+typedef union vx_chunk_child {
+    vx_block *block; /* where the chunk's `mixed` has the child's bit */
+    uint32_t value;
+} vx_chunk_child;
+
+/* Holds at least one voxel. A chunk full of one value has that as `solid`, and no children. */
+struct vx_chunk {
+    uint64_t present; /* blocks with a voxel */
+    uint64_t mixed;   /* those of them that are not full of one value */
+    uint32_t solid;
+    uint32_t voxels;
+    uint8_t min[3], max[3]; /* tight bounds, 0 to 63 */
+    vx_chunk_index index;
+    uint32_t memory_bytes; /* with its blocks, without its index */
+    _Atomic uint32_t references;
+    vx_chunk_child children[]; /* packed by `present` */
+};
+
+/* Borrows a child from a chunk, which may be NULL. */
+static inline vx_subtree vx_chunk_subtree(const vx_chunk *chunk, unsigned child) {
+    if (!chunk || !(chunk->present & vx_bit(child)))
+        return (vx_subtree){0};
+    if (chunk->solid)
+        return (vx_subtree){.value = chunk->solid};
+    vx_chunk_child entry = chunk->children[vx_rank(chunk->present, child)];
+    if (chunk->mixed & vx_bit(child))
+        return (vx_subtree){.block = entry.block};
+    return (vx_subtree){.value = entry.value};
+}
+
+/* Only the low six bits of each coordinate count. */
+static inline uint32_t vx_chunk_get(const vx_chunk *chunk, uint32_t x, uint32_t y, uint32_t z) {
+    vx_subtree subtree = vx_chunk_subtree(chunk, vx_child_at(x, y, z, 4));
+    if (!subtree.block)
+        return subtree.value;
+    return vx_block_get(subtree.block, vx_child_at(x, y, z, 2), vx_child_at(x, y, z, 0));
+}
+
+/* Makes a chunk, NULL if all is empty. Takes over the subtrees' references, even on failure. */
+bool vx_chunk_make(const vx_subtree subtrees[VX_FANOUT], vx_chunk **chunk, vx_error *error);
+
+#endif

@@ -1,0 +1,32 @@
+/* Sets of a chunk's cells, and the one operation that writes chunks: overlay. */
+#ifndef VX_OCTREE_MASK_H
+#define VX_OCTREE_MASK_H
+
+#include "octree/chunk.h"
+
+/* 32 KiB, meant for the stack. Clear `full` and `partial` to empty it. */
+typedef struct vx_mask {
+    uint64_t full;                        /* blocks that are wholly in the set */
+    uint64_t partial;                     /* other blocks that may have cells in it */
+    uint64_t cells[VX_FANOUT][VX_FANOUT]; /* by block and brick; set for partial blocks only */
+} vx_mask;
+
+/* The children of a node whose digits lie between `min` and `max`, each 0 to 3, on every axis. */
+static inline uint64_t vx_children_between(const unsigned min[3], const unsigned max[3]) {
+    uint64_t x = (UINT64_MAX << 16 * min[0]) & (UINT64_MAX >> 16 * (3 - max[0]));
+    uint64_t y = (0xffffU << 4 * min[1]) & (0xffffU >> 4 * (3 - max[1]));
+    uint64_t z = (0xfU << min[2]) & (0xfU >> (3 - max[2]));
+    return x & (y * 0x0001000100010001) & (z * 0x1111111111111111);
+}
+
+/* Sets the mask to the cells of the chunk at `place` that lie in `box`. */
+void vx_mask_of_box(vx_mask *mask, vx_point place, vx_box box);
+
+/*
+ * Gives the caller a chunk that is `values` inside the mask and `base` outside it. Either may be
+ * NULL, and so may the result. Subtrees that come through whole are shared.
+ */
+bool vx_chunk_overlay(const vx_chunk *base, const vx_chunk *values, const vx_mask *mask,
+                      vx_chunk **result, vx_error *error);
+
+#endif

@@ -1,0 +1,30 @@
+pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+
+file(GLOB support CONFIGURE_DEPENDS support/*.c)
+add_library(test_support STATIC ${support})
+target_include_directories(test_support PUBLIC . ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(test_support PUBLIC vx PkgConfig::CMOCKA)
+
+# Each LAYER/test_NAME.c is one program, LAYER_NAME; other sources in LAYER/ are its helpers.
+# Tests whose name holds "threads" also run under ThreadSanitizer.
+function(add_layer_tests layer library)
+  file(GLOB helpers CONFIGURE_DEPENDS ${layer}/*.c)
+  file(GLOB programs CONFIGURE_DEPENDS ${layer}/test_*.c)
+  list(FILTER helpers EXCLUDE REGEX "/test_[^/]*$")
+  if(helpers)
+    add_library(${layer}_helpers STATIC ${helpers})
+    target_link_libraries(${layer}_helpers PUBLIC ${library} test_support)
+    set(library ${layer}_helpers)
+  endif()
+  foreach(source IN LISTS programs)
+    get_filename_component(name ${source} NAME_WE)
+    string(REGEX REPLACE "^test" ${layer} name ${name})
+    add_executable(${name} ${source})
+    target_link_libraries(${name} PRIVATE ${library} test_support)
+    add_test(NAME ${name} COMMAND ${name})
+  endforeach()
+endfunction()
+
+add_layer_tests(lib vx)
+add_layer_tests(proto voxeld_proto)
+add_layer_tests(server voxeld_server)

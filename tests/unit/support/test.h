@@ -1,0 +1,30 @@
+/* What every unit test includes: cmocka and seeded random numbers. */
+#ifndef TEST_SUPPORT_TEST_H
+#define TEST_SUPPORT_TEST_H
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <cmocka.h>
+
+#include "voxeld/base.h"
+
+/* Fails the test with the error's message unless `call` returns true. */
+#define assert_ok(call, error) test_require((call), (error), __FILE__, __LINE__)
+
+void test_require(bool ok, const vx_error *error, const char *file, int line);
+
+typedef struct test_random {
+    uint64_t state;
+} test_random;
+
+/* A generator seeded by the environment variable SEED (default 1) and `stream`. */
+test_random test_random_new(uint64_t stream);
+uint64_t test_random_bits(test_random *random);
+/* Both ends are included. */
+int64_t test_random_int(test_random *random, int64_t low, int64_t high);
+double test_random_real(test_random *random, double low, double high);
+
+#endif
