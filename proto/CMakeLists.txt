@@ -1,1 +1,4 @@
-# Bytes to and from engine types.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+add_library(voxeld_proto STATIC ${sources})
+target_include_directories(voxeld_proto PUBLIC ${PROJECT_SOURCE_DIR})
+target_link_libraries(voxeld_proto PUBLIC vx)

@@ -1,0 +1,65 @@
+/* The table of voxel formats, and importing a body. Any thread may call these. */
+#ifndef PROTO_FORMAT_H
+#define PROTO_FORMAT_H
+
+#include "voxeld/edit.h"
+
+enum {
+    /* What one body may expand to, in formats where a few bytes can stand for many voxels. */
+    PROTO_MAX_IMPORT_VOXELS = 1 << 27,
+    PROTO_MAX_IMPORT_BYTES = 1 << 30,
+};
+
+typedef struct proto_import_options {
+    vx_point offset; /* added to every cell */
+    bool has_box;    /* only for a format that `needs_box` */
+    vx_box box;
+} proto_import_options;
+
+/* See encoder.h. */
+typedef struct proto_encoder proto_encoder;
+
+typedef struct proto_format {
+    const char *name;      /* as in format= */
+    const char *extension; /* without the dot */
+    /* The first is the one that replies carry; those unused are NULL. */
+    const char *content_types[3];
+    bool needs_box;     /* its bytes do not say which cells they describe */
+    bool compressed;    /* compressing an export again gains nothing */
+    size_t quick_bytes; /* bodies up to this size decode in microseconds; 0 if it can inflate */
+    /* Whether a body starts as this format does. NULL if the format must be named. */
+    bool (*recognize)(vx_slice body);
+    /* Adds the body's voxels to the edit. */
+    bool (*decode)(vx_slice body, const proto_import_options *options, vx_edit *edit,
+                   vx_error *error);
+    const proto_encoder *encoder; /* NULL if the format is only read */
+} proto_format;
+
+/* The format of that name. The error lists the names. */
+const proto_format *proto_format_named(vx_slice name, vx_error *error);
+
+/*
+ * The format of a body: by `name` unless that is empty, else by `content_type` (the whole header
+ * value; may be empty) if it is that of one format, else by the body's first bytes.
+ */
+const proto_format *proto_format_choose(vx_slice name, vx_slice content_type, vx_slice body,
+                                        vx_error *error);
+
+/* Whether proto_import of this body is short enough to run on an event loop. */
+bool proto_import_is_quick(const proto_format *format, vx_slice body);
+
+/*
+ * Adds a body's voxels to `edit`, which keeps no pointer into the body. After a failure the edit is
+ * fit only to be freed.
+ */
+bool proto_import(const proto_format *format, vx_slice body, const proto_import_options *options,
+                  vx_edit *edit, vx_error *error);
+
+/*
+ * Adds advice to use --data-binary to an error about a binary body, if the content type is the one
+ * that `curl -d` sends and the body lacks the bytes that it strips. Call it when proto_import or
+ * proto_rays_decode_bin has failed.
+ */
+void proto_explain_damage(vx_slice content_type, vx_slice body, vx_error *error);
+
+#endif

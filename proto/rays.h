@@ -1,0 +1,51 @@
+/* Ray requests and their results. A ray that is decoded here has passed vx_ray_check. */
+#ifndef PROTO_RAYS_H
+#define PROTO_RAYS_H
+
+#include "proto/params.h"
+
+enum {
+    PROTO_MAX_JSON_RAYS = 1 << 20,
+    PROTO_MAX_BIN_RAYS = 1 << 22,
+};
+
+/* The URL parameters of one ray. A parameter that was not given has NULL `data`. */
+typedef struct proto_ray_query {
+    vx_slice origin, direction, to, max_distance, ignore;
+} proto_ray_query;
+
+bool proto_parse_ray(const proto_ray_query *query, vx_ray *ray, proto_values *ignore,
+                     vx_error *error);
+/* Appends {"hit":false}, or the hit's object. */
+void proto_json_hit(vx_buffer *out, const vx_ray *ray, const vx_hit *hit);
+
+/* A batch of rays, with room for their results. */
+typedef struct proto_rays proto_rays;
+
+/*
+ * Decodes {"rays":[...]} or the bare array. `ignore`, which is copied, applies to the rays that
+ * have no list of their own. Keeps no pointer into the body.
+ */
+proto_rays *proto_rays_decode_json(vx_slice body, vx_values ignore, vx_error *error);
+/* Decodes 56-byte rays. They are cast where they lie, so THE BODY MUST OUTLIVE THE BATCH. */
+proto_rays *proto_rays_decode_bin(vx_slice body, vx_values ignore, vx_error *error);
+/* Accepts NULL. */
+void proto_rays_free(proto_rays *rays);
+
+size_t proto_rays_count(const proto_rays *rays);
+
+/*
+ * Casts `count` rays from index `first`. Several threads may cast ranges that do not overlap at
+ * once. A range that failed may be cast again.
+ */
+bool proto_rays_cast(proto_rays *rays, const vx_world *world, size_t first, size_t count,
+                     vx_wait wait, vx_error *error);
+
+/*
+ * Once every ray is cast, appends the results in the form that the rays came in: {"revision",
+ * "results"} and a newline, or 32-byte records. Call it once: records move into an empty `out`
+ * without being copied.
+ */
+bool proto_rays_encode(proto_rays *rays, uint64_t revision, vx_buffer *out, vx_error *error);
+
+#endif

@@ -1,0 +1,125 @@
+#include "proto/text.h"
+
+typedef struct encoding {
+    size_t mark_bytes;
+    size_t unit_bytes;
+    bool big_endian;
+} encoding;
+
+/* Without a mark, UTF-16 shows in the zero half of its first character, which is ASCII. */
+static encoding detect(vx_slice body) {
+    const uint8_t *start = body.data;
+    if (body.size >= 3 && memcmp(start, "\xef\xbb\xbf", 3) == 0)
+        return (encoding){3, 1, false};
+    if (body.size < 2)
+        return (encoding){0, 1, false};
+    if (memcmp(start, "\xff\xfe", 2) == 0 || memcmp(start, "\xfe\xff", 2) == 0)
+        return (encoding){2, 2, start[0] == 0xfe};
+    if ((start[0] == 0) != (start[1] == 0))
+        return (encoding){0, 2, start[0] == 0};
+    return (encoding){0, 1, false};
+}
+
+static uint32_t unit_at(const uint8_t *at, encoding form) {
+    if (form.unit_bytes == 1)
+        return at[0];
+    return form.big_endian ? (uint32_t)at[0] << 8 | at[1] : (uint32_t)at[1] << 8 | at[0];
+}
+
+uint32_t proto_utf16_pair(uint32_t high, uint32_t low) {
+    if ((high & 0xfc00) != 0xd800 || (low & 0xfc00) != 0xdc00)
+        return 0;
+    return 0x10000 + ((high & 0x3ff) << 10 | (low & 0x3ff));
+}
+
+bool proto_text_decode(vx_slice body, vx_buffer *storage, vx_slice *text, vx_error *error) {
+    encoding form = detect(body);
+    if (form.unit_bytes == 1) {
+        *text = form.mark_bytes ? (vx_slice){body.data + 3, body.size - 3} : body;
+        return true;
+    }
+    if (body.size % 2)
+        return vx_fail(error, VX_INVALID, "bad_text",
+                       "the body starts as UTF-16 text but has an odd size, %zu bytes", body.size);
+    for (size_t at = form.mark_bytes; at < body.size; at += 2) {
+        uint32_t character = unit_at(body.data + at, form);
+        if ((character & 0xf800) == 0xd800) {
+            uint32_t low = at + 2 < body.size ? unit_at(body.data + at + 2, form) : 0;
+            character = proto_utf16_pair(character, low);
+            if (!character)
+                return vx_fail(error, VX_INVALID, "bad_text",
+                               "byte %zu: half of a UTF-16 surrogate pair", at);
+            at += 2;
+        }
+        proto_utf8_append(storage, character);
+    }
+    *text = vx_buffer_slice(storage);
+    return vx_buffer_check(storage, error);
+}
+
+int proto_text_first(vx_slice body) {
+    encoding form = detect(body);
+    for (size_t at = form.mark_bytes; at + form.unit_bytes <= body.size; at += form.unit_bytes) {
+        int unit = (int)unit_at(body.data + at, form);
+        if (!proto_is_space(unit))
+            return unit;
+    }
+    return -1;
+}
+
+size_t proto_utf8_size(vx_slice text) {
+    static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
+    uint8_t lead = text.data[0];
+    if (lead < 0x80)
+        return 1;
+    size_t size = lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : 2;
+    if (lead < 0xc0 || lead > 0xf4 || size > text.size)
+        return 0;
+    uint32_t character = lead & (0x7f >> size);
+    for (size_t i = 1; i < size; i++) {
+        if ((text.data[i] & 0xc0) != 0x80)
+            return 0;
+        character = character << 6 | (text.data[i] & 0x3f);
+    }
+    bool surrogate = character >= 0xd800 && character <= 0xdfff;
+    return character < smallest[size] || character > 0x10ffff || surrogate ? 0 : size;
+}
+
+void proto_utf8_append(vx_buffer *out, uint32_t code_point) {
+    static const uint8_t leads[] = {0, 0xc0, 0xe0, 0xf0};
+    int more = (code_point >= 0x80) + (code_point >= 0x800) + (code_point >= 0x10000);
+    vx_buffer_u8(out, (uint8_t)(leads[more] | code_point >> (6 * more)));
+    while (more--)
+        vx_buffer_u8(out, 0x80 | (code_point >> (6 * more) & 0x3f));
+}
+
+vx_slice proto_text_trim(vx_slice text) {
+    while (text.size && proto_is_space(text.data[text.size - 1]))
+        text.size--;
+    while (text.size && proto_is_space(text.data[0]))
+        text = (vx_slice){text.data + 1, text.size - 1};
+    return text;
+}
+
+vx_slice proto_text_split(vx_slice *rest, char separator) {
+    vx_slice first = *rest;
+    const uint8_t *found = first.size ? memchr(first.data, separator, first.size) : NULL;
+    *rest = (vx_slice){0};
+    if (found) {
+        size_t size = (size_t)(found - first.data);
+        *rest = (vx_slice){found + 1, first.size - size - 1};
+        first.size = size;
+    }
+    return first;
+}
+
+proto_excerpt proto_excerpt_of(vx_slice text) {
+    static const char ellipsis[] = "...";
+    proto_excerpt excerpt = {{0}};
+    size_t room = sizeof excerpt.text - sizeof ellipsis;
+    for (size_t i = 0; i < text.size && i < room; i++)
+        excerpt.text[i] = (char)(text.data[i] >= ' ' && text.data[i] <= '~' ? text.data[i] : '?');
+    if (text.size > room)
+        memcpy(excerpt.text + room, ellipsis, sizeof ellipsis);
+    return excerpt;
+}

@@ -1,0 +1,41 @@
+/* Text as clients send it. Any thread may call these. */
+#ifndef PROTO_TEXT_H
+#define PROTO_TEXT_H
+
+#include "voxeld/bytes.h"
+
+/*
+ * Gives a body as UTF-8 without a byte-order mark. `text` points into the body or, if that was
+ * UTF-16, into `storage`, which the caller passes empty and frees whether or not this succeeds.
+ */
+bool proto_text_decode(vx_slice body, vx_buffer *storage, vx_slice *text, vx_error *error);
+/* The first code unit of a UTF-8 or UTF-16 body that is not white space, or -1. */
+int proto_text_first(vx_slice body);
+
+/* The size of the UTF-8 character that non-empty `text` starts with; 0 if it is not valid. */
+size_t proto_utf8_size(vx_slice text);
+void proto_utf8_append(vx_buffer *out, uint32_t code_point);
+/* The character that two UTF-16 code units make, or 0 if they are not a surrogate pair. */
+uint32_t proto_utf16_pair(uint32_t high, uint32_t low);
+
+/* The text without white space at its ends. */
+vx_slice proto_text_trim(vx_slice text);
+/* Gives what precedes the first `separator` and leaves what follows it; NULL `data` if none did. */
+vx_slice proto_text_split(vx_slice *rest, char separator);
+
+typedef struct proto_excerpt {
+    char text[44];
+} proto_excerpt;
+
+/* The start of a client's text, in printable ASCII, for an error message. */
+proto_excerpt proto_excerpt_of(vx_slice text);
+
+static inline bool proto_is_space(int character) {
+    return character == ' ' || character == '\n' || character == '\r' || character == '\t';
+}
+
+static inline bool proto_is_digit(int character) {
+    return character >= '0' && character <= '9';
+}
+
+#endif
