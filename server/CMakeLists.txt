@@ -1,1 +1,35 @@
-# The server.
+pkg_check_modules(SERVER_DEPS REQUIRED IMPORTED_TARGET libuv lmdb inih libxxhash)
+
+add_library(voxeld_llhttp INTERFACE)
+pkg_check_modules(LLHTTP QUIET IMPORTED_TARGET libllhttp>=9)
+if(LLHTTP_FOUND)
+  target_link_libraries(voxeld_llhttp INTERFACE PkgConfig::LLHTTP)
+else()
+  # Debian 12 ships llhttp 8.1 as sources, which are lenient unless told otherwise.
+  find_path(LLHTTP_SOURCE_DIR llhttp.c PATHS /usr/share/llhttp)
+  find_path(LLHTTP_HEADER_DIR llhttp.h PATHS /usr/share/include/llhttp)
+  if(NOT LLHTTP_SOURCE_DIR OR NOT LLHTTP_HEADER_DIR)
+    message(FATAL_ERROR "llhttp is missing: install libllhttp-dev, or node-llhttp on Debian 12")
+  endif()
+  add_library(llhttp STATIC ${LLHTTP_SOURCE_DIR}/api.c ${LLHTTP_SOURCE_DIR}/http.c
+                            ${LLHTTP_SOURCE_DIR}/llhttp.c)
+  target_include_directories(llhttp SYSTEM PUBLIC ${LLHTTP_HEADER_DIR})
+  target_compile_definitions(llhttp PUBLIC LLHTTP_STRICT_MODE=1)
+  target_compile_options(llhttp PRIVATE -w)
+  target_link_libraries(voxeld_llhttp INTERFACE llhttp)
+endif()
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/main.c)
+add_library(voxeld_server STATIC ${sources})
+target_include_directories(voxeld_server PUBLIC .)
+target_compile_definitions(voxeld_server PUBLIC VOXELD_VERSION="${PROJECT_VERSION}")
+target_link_libraries(voxeld_server PUBLIC $<TARGET_NAME_IF_EXISTS:voxeld_proto> vx
+                                           PkgConfig::SERVER_DEPS PRIVATE voxeld_llhttp)
+
+file(GLOB main CONFIGURE_DEPENDS main.c)
+if(main)
+  add_executable(voxeld ${main})
+  target_link_libraries(voxeld PRIVATE voxeld_server)
+  set_target_properties(voxeld PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+endif()
