@@ -1,0 +1,26 @@
+"""What the black-box tests share: the real binary, clients for it, and a model to compare with."""
+
+from .case import ServerTest, Test
+from .client import Client, Refused, Reply, WorldClient
+from .model import INT32_MAX, INT32_MIN, UINT32_MAX, Model, pack_voxels, unpack_voxels
+from .server import ROOT, Server, run_voxeld
+from .wire import Wire
+
+__all__ = [
+    "INT32_MAX",
+    "INT32_MIN",
+    "ROOT",
+    "UINT32_MAX",
+    "Client",
+    "Model",
+    "Refused",
+    "Reply",
+    "Server",
+    "ServerTest",
+    "Test",
+    "Wire",
+    "WorldClient",
+    "pack_voxels",
+    "run_voxeld",
+    "unpack_voxels",
+]

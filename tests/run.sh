@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Installs what the tests need, then builds and runs them. Try --help.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+deploy/packages.sh build test
+# Debian's linters and modules belong to its own Python, which another may hide on PATH.
+python=/usr/bin/python3
+[[ -x $python ]] || python=python3
+exec "$python" tests/runner.py "$@"

@@ -1,0 +1,234 @@
+"""Builds voxeld and runs its checks side by side. tests/run.sh installs the tools first."""
+
+import argparse
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, field
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+HTTP_TESTS = ROOT / "tests/http"
+QUICKSTART_TEST = HTTP_TESTS / "test_quickstart.py"
+CORES = len(os.sched_getaffinity(0))
+JOB_LIMIT_S = 900
+SHOWN_LINES = 150
+
+
+@dataclass(frozen=True)
+class Tally:
+    passed: int = 0
+    failed: int = 0
+    skipped: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.passed + other.passed, self.failed + other.failed, self.skipped + other.skipped
+        )
+
+    def __str__(self) -> str:
+        skipped = f", {self.skipped} skipped" if self.skipped else ""
+        return f"{self.passed} passed, {self.failed} failed{skipped}"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """The lines with which a test framework reports a case's start, success and skipping."""
+
+    started: str
+    passed: str
+    skipped: str
+
+    def tally(self, output: str) -> Tally:
+        started, passed, skipped = (
+            len(re.findall(pattern, output, re.MULTILINE))
+            for pattern in (self.started, self.passed, self.skipped)
+        )
+        # A program that ran nothing has lost its tests.
+        return Tally(passed, max(started - passed - skipped, 0) if started else 1, skipped)
+
+
+CMOCKA = Dialect(r"^\[ RUN +\]", r"^\[ +OK \]", r"^\[ RUN +\] (\w+)\n\[ +SKIPPED \] \1$")
+UNITTEST = Dialect(r"^test\w+ \(", r"^\S.* \.\.\. ok$", r"^\S.* \.\.\. skipped ")
+
+
+@dataclass(frozen=True)
+class Job:
+    """A command. Without a dialect it holds no test cases, and counts only if it fails."""
+
+    name: str
+    command: Sequence[str | Path]
+    dialect: Dialect | None = None
+    variables: dict[str, str] = field(default_factory=dict)
+    folder: Path = ROOT
+
+    def run(self) -> Tally:
+        inherited = {name: text for name, text in os.environ.items() if name != "VOXELD"}
+        started = time.monotonic()
+        result = subprocess.run(
+            ["timeout", "--verbose", "--foreground", "-k", "10", str(JOB_LIMIT_S), *self.command],
+            cwd=self.folder,
+            env={"UBSAN_OPTIONS": "print_stacktrace=1"} | inherited | self.variables,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+        )
+        tally = self.dialect.tally(result.stdout) if self.dialect else Tally()
+        if result.returncode and not tally.failed:
+            tally += Tally(failed=1)
+        self.report(tally, result.stdout, time.monotonic() - started)
+        return tally
+
+    def report(self, tally: Tally, output: str, duration_s: float) -> None:
+        verdict = "FAIL" if tally.failed else "ok"
+        cases = f"{tally.passed} cases" if self.dialect else ""
+        lines = [f"{verdict:<5}{self.name:<44}{cases:>10}{duration_s:7.1f} s"]
+        if tally.failed:
+            lines += [f"   | {line}" for line in output.splitlines()[-SHOWN_LINES:]]
+        sys.stdout.write("\n".join(lines) + "\n")
+        sys.stdout.flush()
+
+
+class BuildFailed(Exception):
+    pass
+
+
+@dataclass
+class Build:
+    """A build directory with sanitizers, tests, and warnings as errors."""
+
+    name: str
+    sanitizers: str
+    outcomes: dict[str, bool] = field(default_factory=dict)
+
+    @property
+    def folder(self) -> Path:
+        return ROOT / f"build-{self.name}"
+
+    def configure(self) -> None:
+        options = ["-DCMAKE_BUILD_TYPE=Debug", "-DCMAKE_C_FLAGS=-O1", "-DVOXELD_TESTS=ON"]
+        options += ["-DVOXELD_WERROR=ON", f"-DVOXELD_SANITIZE={self.sanitizers}"]
+        if shutil.which("ccache"):
+            options.append("-DCMAKE_C_COMPILER_LAUNCHER=ccache")
+        self.step("configure", ["cmake", "-S", ROOT, "-B", self.folder, "-G", "Ninja", *options])
+
+    def make(self, label: str, targets: Sequence[str]) -> None:
+        self.configure()
+        self.step(f"build {label}", ["ninja", "-C", self.folder, f"-j{CORES}", "-k0", *targets])
+
+    def step(self, label: str, command: Sequence[str | Path]) -> None:
+        if label not in self.outcomes:
+            self.outcomes[label] = not Job(f"{self.name}: {label}", command).run().failed
+        if not self.outcomes[label]:
+            raise BuildFailed
+
+    def unit_jobs(self, word: str = "") -> list[Job]:
+        """Builds the unit test programs whose names hold `word`."""
+        self.configure()
+        listing = subprocess.check_output(["ctest", "--show-only=json-v1"], cwd=self.folder)
+        names = [test["name"] for test in json.loads(listing)["tests"] if word in test["name"]]
+        if names:
+            self.make("unit tests", names)
+        programs = self.folder / "tests/unit"
+        return [Job(f"{self.name}: {name}", [programs / name], CMOCKA) for name in names]
+
+    def http_jobs(self, word: str = "") -> list[Job]:
+        """Builds the server for the black-box modules whose names hold `word`."""
+        self.make("server", ["voxeld"])
+        modules = sorted(set(HTTP_TESTS.glob(f"test_*{word}*.py")) - {QUICKSTART_TEST})
+        variables = {"VOXELD": str(self.folder / "voxeld")}
+        return [module_job(self.name, module, variables) for module in modules]
+
+
+def module_job(label: str, module: Path, variables: dict[str, str]) -> Job:
+    command = [sys.executable, "-m", "unittest", "--verbose", "--buffer", module.stem]
+    return Job(f"{label}: http/{module.stem}", command, UNITTEST, variables, HTTP_TESTS)
+
+
+ASAN = Build("asan", "address,undefined")
+TSAN = Build("tsan", "thread")
+
+
+def lint_stage() -> list[Job]:
+    """every linter"""
+    ASAN.make("server", ["voxeld"])  # for the compile commands and any generated headers
+    return [Job("lint", ["tests/lint.sh"], variables={"BUILD_DIR": str(ASAN.folder)})]
+
+
+def quickstart_stage() -> list[Job]:
+    """deploy/quickstart.sh, with its optimised build"""
+    return [module_job("release", QUICKSTART_TEST, {})]
+
+
+def http_stage() -> list[Job]:
+    """tests/http against a server with AddressSanitizer and UBSan"""
+    return ASAN.http_jobs()
+
+
+def threads_stage() -> list[Job]:
+    """the tests with "threads" in their names, with ThreadSanitizer"""
+    return TSAN.http_jobs("threads") + TSAN.unit_jobs("threads")
+
+
+def unit_stage() -> list[Job]:
+    """tests/unit with AddressSanitizer and UBSan"""
+    return ASAN.unit_jobs()
+
+
+# The longest jobs come first, so that the short ones fill the cores at the end.
+STAGES: dict[str, Callable[[], list[Job]]] = {
+    "lint": lint_stage,
+    "quickstart": quickstart_stage,
+    "http": http_stage,
+    "threads": threads_stage,
+    "unit": unit_stage,
+}
+
+
+def chosen_stages() -> list[str]:
+    described = "\n".join(f"  {name:<12}{stage.__doc__}" for name, stage in STAGES.items())
+    parser = argparse.ArgumentParser(
+        prog="tests/run.sh",
+        description="Builds voxeld and runs its checks. SEED=N changes the random input.",
+        epilog=f"stages:\n{described}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("stages", nargs="*", metavar="STAGE", help="all of them by default")
+    names = parser.parse_args().stages or list(STAGES)
+    for name in names:
+        if name not in STAGES:
+            parser.error(f"there is no stage '{name}'; choose from {', '.join(STAGES)}")
+    return [name for name in STAGES if name in names]
+
+
+def main() -> int:
+    total = Tally()
+    jobs: list[Job] = []
+    for name in chosen_stages():
+        try:
+            jobs += STAGES[name]()
+        except BuildFailed:
+            print(f"FAIL the stage '{name}' cannot run without its build", flush=True)
+            total += Tally(failed=1)
+
+    # Black-box tests spend much of their time waiting for the disk, hence the extra worker.
+    pool = ThreadPoolExecutor(CORES + 1)
+    try:
+        for finished in as_completed([pool.submit(job.run) for job in jobs]):
+            total += finished.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+    print(total)
+    return 1 if total.failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
