@@ -14,4 +14,7 @@ bool vx_adfs_encode_body(const vx_chunk *chunk, vx_packing packing, vx_buffer *o
  */
 bool vx_adfs_decode_body(vx_reader *reader, vx_chunk **chunk, vx_error *error);
 
+/* The bytes that decoding the next body would go through, once decompressed. Reads nothing. */
+uint64_t vx_adfs_payload_bytes(const vx_reader *reader);
+
 #endif
