@@ -1,0 +1,121 @@
+/*
+ * Collecting writes and committing them. A write is queued as:
+ *
+ *     u8 action | u8 table | sized key | for a put: u64 size, then value and checksum
+ *
+ * Checksums are computed as a batch is filled, which keeps that work off the one writer thread.
+ */
+#include "store/lmdb.h"
+
+typedef enum write_action {
+    ACTION_PUT,
+    ACTION_DELETE,
+    ACTION_DELETE_PREFIX,
+} write_action;
+
+static void queue_write(store_batch *batch, write_action action, store_table table, vx_slice key) {
+    vx_buffer_u8(&batch->writes, (uint8_t)action);
+    vx_buffer_u8(&batch->writes, (uint8_t)table);
+    vx_buffer_sized(&batch->writes, key);
+}
+
+vx_buffer *store_put_begin(store_batch *batch, store_table table, vx_slice key, size_t *mark) {
+    queue_write(batch, ACTION_PUT, table, key);
+    *mark = batch->writes.size;
+    /* Until the size is known, its place holds the checksum so far. */
+    vx_buffer_u64(&batch->writes, vx_crc32(0, key));
+    return &batch->writes;
+}
+
+void store_put_end(store_batch *batch, size_t mark) {
+    vx_buffer *writes = &batch->writes;
+    if (writes->failed)
+        return;
+    vx_reader reader = {.bytes = vx_buffer_slice(writes), .offset = mark};
+    uint32_t key_checksum = (uint32_t)vx_read_u64(&reader);
+    vx_slice value = vx_read_slice(&reader, vx_reader_left(&reader));
+    uint64_t size_bytes = value.size + STORE_CHECKSUM_BYTES;
+    memcpy(writes->data + mark, &size_bytes, sizeof size_bytes);
+    vx_buffer_u32(writes, vx_crc32(key_checksum, value));
+}
+
+void store_put(store_batch *batch, store_table table, vx_slice key, vx_slice value) {
+    size_t mark;
+    vx_buffer_append(store_put_begin(batch, table, key, &mark), value.data, value.size);
+    store_put_end(batch, mark);
+}
+
+void store_delete(store_batch *batch, store_table table, vx_slice key) {
+    queue_write(batch, ACTION_DELETE, table, key);
+}
+
+void store_delete_prefix(store_batch *batch, store_table table, vx_slice prefix) {
+    queue_write(batch, ACTION_DELETE_PREFIX, table, prefix);
+}
+
+static int delete_prefix(MDB_txn *transaction, MDB_dbi table, vx_slice prefix) {
+    MDB_cursor *cursor;
+    int code = mdb_cursor_open(transaction, table, &cursor);
+    if (code != 0)
+        return code;
+    while (code == 0) {
+        MDB_val key = store_val_of(prefix), value;
+        code = mdb_cursor_get(cursor, &key, &value, MDB_SET_RANGE);
+        if (code == 0)
+            code = store_has_prefix(key, prefix) ? mdb_cursor_del(cursor, 0) : MDB_NOTFOUND;
+    }
+    mdb_cursor_close(cursor);
+    return code;
+}
+
+static int apply_batch(store *db, MDB_txn *transaction, const store_batch *batch) {
+    vx_reader reader = vx_reader_of(vx_buffer_slice(&batch->writes));
+    int code = 0;
+    while (code == 0 && vx_reader_left(&reader)) {
+        write_action action = vx_read_u8(&reader);
+        store_table table = vx_read_u8(&reader);
+        MDB_val key = store_val_of(vx_read_sized(&reader));
+        if (action == ACTION_PUT) {
+            MDB_val value = store_val_of(vx_read_slice(&reader, vx_read_u64(&reader)));
+            unsigned flags = table == STORE_LOG ? MDB_APPEND : 0;
+            code = mdb_put(transaction, db->tables[table], &key, &value, flags);
+        } else if (action == ACTION_DELETE) {
+            code = mdb_del(transaction, db->tables[table], &key, NULL);
+        } else {
+            code = delete_prefix(transaction, db->tables[table], store_slice_of(key));
+        }
+        code = code == MDB_NOTFOUND ? 0 : code;
+    }
+    return code;
+}
+
+/* LMDB refuses every transaction once it has failed to write the page that ends a commit. */
+static bool has_given_up(store *db) {
+    MDB_txn *probe;
+    int code = mdb_txn_begin(db->environment, NULL, MDB_RDONLY, &probe);
+    if (code == 0)
+        mdb_txn_abort(probe);
+    return code == MDB_PANIC;
+}
+
+bool store_commit(store *db, const store_batch *first, vx_error *error) {
+    for (const store_batch *batch = first; batch; batch = batch->next)
+        if (!vx_buffer_check(&batch->writes, error))
+            return false;
+    MDB_txn *transaction;
+    int code = mdb_txn_begin(db->environment, NULL, 0, &transaction);
+    if (code == 0) {
+        for (const store_batch *batch = first; batch && code == 0; batch = batch->next)
+            code = apply_batch(db, transaction, batch);
+        if (code == 0)
+            code = mdb_txn_commit(transaction);
+        else
+            mdb_txn_abort(transaction);
+    }
+    if (code != 0 && has_given_up(db))
+        return vx_fail(error, VX_UNAVAILABLE, "outcome_unknown",
+                       "the disk failed at the end of a commit, which may or may not have "
+                       "applied: %s",
+                       mdb_strerror(code));
+    return store_check(db, code, "write to the store", error);
+}

@@ -1,0 +1,82 @@
+/*
+ * A data directory: ordered tables of checksummed values, changed by atomic, synced commits.
+ * records.h says what the tables hold, and docs/storage.md gives the layout.
+ */
+#ifndef SERVER_STORE_STORE_H
+#define SERVER_STORE_STORE_H
+
+#include "voxeld/bytes.h"
+
+enum {
+    STORE_FORMAT_VERSION = 1
+};
+
+typedef enum store_table {
+    STORE_META,
+    STORE_LOG,
+    STORE_WORLDS,
+    STORE_PARTS,
+    STORE_TABLE_COUNT,
+} store_table;
+
+typedef struct store store;
+
+/* Creates the directory if need be, and locks it against other processes. */
+store *store_open(const char *directory, vx_error *error);
+/* No view may be open. Accepts NULL. */
+void store_close(store *db);
+
+/*
+ * The store as it was at one moment. Any thread may use one. It keeps the pages of that moment
+ * from being reused, so it must never wait for a client.
+ */
+typedef struct store_view {
+    store *db;
+    struct MDB_txn *transaction;
+} store_view;
+
+bool store_view_begin(store *db, store_view *view, vx_error *error);
+void store_view_end(store_view *view);
+
+/* Borrows a value until the view ends. `value->data` is NULL if the key is missing. */
+bool store_get(const store_view *view, store_table table, vx_slice key, vx_slice *value,
+               vx_error *error);
+
+typedef enum store_step {
+    STORE_NEXT,
+    STORE_STOP,
+    STORE_FAIL, /* having filled the error */
+} store_step;
+
+typedef store_step store_visitor(void *context, vx_slice key, vx_slice value, vx_error *error);
+
+/* The keys from `first` on that share its first `prefix_bytes`. */
+typedef struct store_range {
+    store_table table;
+    vx_slice first;
+    size_t prefix_bytes;
+} store_range;
+
+bool store_scan(const store_view *view, store_range range, store_visitor *visitor, void *context,
+                vx_error *error);
+
+/* Writes to be committed together; {0} is empty. Any thread may fill one. */
+typedef struct store_batch {
+    vx_buffer writes;
+    struct store_batch *next; /* the batch that follows it in the same commit */
+} store_batch;
+
+/* Starts a put. The caller appends the value to the buffer returned, then calls store_put_end. */
+vx_buffer *store_put_begin(store_batch *batch, store_table table, vx_slice key, size_t *mark);
+void store_put_end(store_batch *batch, size_t mark);
+void store_put(store_batch *batch, store_table table, vx_slice key, vx_slice value);
+void store_delete(store_batch *batch, store_table table, vx_slice key);
+void store_delete_prefix(store_batch *batch, store_table table, vx_slice prefix);
+
+/*
+ * Applies a chain of batches in one transaction, and returns once it is synced. On failure none
+ * of it is applied, except that with VX_UNAVAILABLE that is unknown. One thread at a time.
+ */
+bool store_commit(store *db, const store_batch *first, vx_error *error);
+
+#endif

@@ -1,0 +1,154 @@
+#include <stdio.h>
+
+#include "scratch.h"
+#include "store/keys.h"
+#include "support/test.h"
+
+static store *open_store(const char *directory) {
+    vx_error error;
+    store *db = store_open(directory, &error);
+    assert_ok(db != NULL, &error);
+    return db;
+}
+
+static void commit(store *db, store_batch *batch) {
+    vx_error error;
+    assert_ok(store_commit(db, batch, &error), &error);
+    vx_buffer_free(&batch->writes);
+}
+
+static void put_text(store_batch *batch, const char *key, const char *value) {
+    store_put(batch, STORE_PARTS, vx_slice_of(key), vx_slice_of(value));
+}
+
+static store_step append_row(void *context, vx_slice key, vx_slice value, vx_error *error) {
+    (void)error;
+    vx_buffer_printf(context, "%.*s=%.*s ", (int)key.size, key.data, (int)value.size, value.data);
+    return STORE_NEXT;
+}
+
+static void assert_rows(store *db, const char *prefix, const char *expected) {
+    vx_error error;
+    store_view view;
+    vx_buffer rows = {0};
+    store_range range = {STORE_PARTS, vx_slice_of(prefix), strlen(prefix)};
+    assert_ok(store_view_begin(db, &view, &error), &error);
+    assert_ok(store_scan(&view, range, append_row, &rows, &error), &error);
+    store_view_end(&view);
+    vx_buffer_u8(&rows, 0);
+    assert_string_equal((char *)rows.data, expected);
+    vx_buffer_free(&rows);
+}
+
+static void writes_apply_in_order_and_outlast_the_process(void **state) {
+    store *db = open_store(*state);
+    store_batch batch = {0};
+    put_text(&batch, "a1", "old");
+    put_text(&batch, "b1", "x");
+    put_text(&batch, "b2", "x");
+    put_text(&batch, "c1", "x");
+    put_text(&batch, "c2", "kept");
+    store_delete_prefix(&batch, STORE_PARTS, vx_slice_of("b"));
+    store_delete(&batch, STORE_PARTS, vx_slice_of("c1"));
+    store_delete(&batch, STORE_PARTS, vx_slice_of("never there"));
+    put_text(&batch, "a1", "new");
+    commit(db, &batch);
+    store_close(db);
+
+    db = open_store(*state);
+    assert_rows(db, "", "a1=new c2=kept ");
+    assert_rows(db, "a", "a1=new ");
+    store_close(db);
+}
+
+static void a_batch_that_ran_out_of_memory_spoils_its_whole_commit(void **state) {
+    store *db = open_store(*state);
+    store_batch second = {0}, first = {.next = &second};
+    put_text(&first, "a", "1");
+    vx_alloc_fail_nth(1);
+    put_text(&second, "b", "2");
+    vx_error error;
+    assert_false(store_commit(db, &first, &error));
+    assert_int_equal(error.status, VX_NO_MEMORY);
+    assert_rows(db, "", "");
+    vx_buffer_free(&first.writes);
+    vx_buffer_free(&second.writes);
+    store_close(db);
+}
+
+static void a_directory_has_one_user(void **state) {
+    store *db = open_store(*state);
+    vx_error error;
+    assert_null(store_open(*state, &error));
+    assert_string_equal(error.code, "in_use");
+    store_close(db);
+    store_close(open_store(*state));
+}
+
+static void a_newer_format_is_refused_by_its_number(void **state) {
+    store *db = open_store(*state);
+    store_batch batch = {0};
+    uint32_t version = 77;
+    store_put(&batch, STORE_META, vx_slice_of("format"),
+              (vx_slice){(uint8_t *)&version, sizeof version});
+    commit(db, &batch);
+    store_close(db);
+    vx_error error;
+    assert_null(store_open(*state, &error));
+    assert_string_equal(error.code, "newer_format");
+    assert_non_null(strstr(error.message, "format version 77"));
+}
+
+static void flip_bit_in_text(const char *directory, const char *text) {
+    static char contents[1 << 18];
+    char path[512];
+    snprintf(path, sizeof path, "%s/data.mdb", directory);
+    FILE *file = fopen(path, "r+b");
+    assert_non_null(file);
+    size_t size = fread(contents, 1, sizeof contents, file);
+    const char *found = memmem(contents, size, text, strlen(text));
+    assert_non_null(found);
+    fseek(file, found - contents, SEEK_SET);
+    fputc(text[0] ^ 1, file);
+    fclose(file);
+}
+
+static void a_flipped_bit_is_reported_and_not_returned(void **state) {
+    store *db = open_store(*state);
+    store_batch batch = {0};
+    put_text(&batch, "key", "a value to damage");
+    commit(db, &batch);
+    store_close(db);
+    flip_bit_in_text(*state, "a value to damage");
+
+    db = open_store(*state);
+    vx_error error;
+    store_view view;
+    vx_slice value;
+    assert_ok(store_view_begin(db, &view, &error), &error);
+    assert_false(store_get(&view, STORE_PARTS, vx_slice_of("key"), &value, &error));
+    assert_int_equal(error.status, VX_DAMAGED);
+    store_view_end(&view);
+    store_close(db);
+}
+
+static void places_come_back_from_their_keys(void **state) {
+    (void)state;
+    vx_point place = {{VX_CHUNK_MIN, -1, VX_CHUNK_MAX}}, read;
+    store_key key;
+    key_of_place(&key, "w", PART_CHUNK, place);
+    assert_true(key_last_place(key_slice(&key), &read));
+    assert_true(vx_point_equal(place, read));
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        IN_SCRATCH(writes_apply_in_order_and_outlast_the_process),
+        IN_SCRATCH(a_batch_that_ran_out_of_memory_spoils_its_whole_commit),
+        IN_SCRATCH(a_directory_has_one_user),
+        IN_SCRATCH(a_newer_format_is_refused_by_its_number),
+        IN_SCRATCH(a_flipped_bit_is_reported_and_not_returned),
+        cmocka_unit_test(places_come_back_from_their_keys),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
