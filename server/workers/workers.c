@@ -1,0 +1,166 @@
+#include "workers/workers.h"
+
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+enum {
+    /* With this the kernel lets the loop in ahead of bulk work whenever a request arrives. */
+    BULK_NICENESS = 10,
+    STACK_BYTES = 8 << 20,
+};
+
+STAILQ_HEAD(task_queue, worker_task);
+
+typedef struct lane_state {
+    worker_pool *pool;
+    bool bulk;
+    pthread_cond_t wake;
+    struct task_queue waiting;
+} lane_state;
+
+struct worker_pool {
+    uv_async_t finished_signal;
+    size_t tasks_out;
+    unsigned parallelism;
+    pthread_mutex_t lock; /* guards the lanes' queues and the next two */
+    struct task_queue finished;
+    bool stopping;
+    lane_state lanes[LANE_COUNT];
+    unsigned thread_count;
+    pthread_t threads[];
+};
+
+static void *work(void *argument) {
+    lane_state *lane = argument;
+    worker_pool *pool = lane->pool;
+    if (lane->bulk) {
+        id_t thread = (id_t)gettid();
+        setpriority(PRIO_PROCESS, thread, getpriority(PRIO_PROCESS, thread) + BULK_NICENESS);
+    }
+    pthread_mutex_lock(&pool->lock);
+    while (!pool->stopping) {
+        worker_task *task = STAILQ_FIRST(&lane->waiting);
+        if (!task) {
+            pthread_cond_wait(&lane->wake, &pool->lock);
+            continue;
+        }
+        STAILQ_REMOVE_HEAD(&lane->waiting, link);
+        pthread_mutex_unlock(&pool->lock);
+        task->run(task);
+        pthread_mutex_lock(&pool->lock);
+        STAILQ_INSERT_TAIL(&pool->finished, task, link);
+        pthread_mutex_unlock(&pool->lock);
+        uv_async_send(&pool->finished_signal);
+        pthread_mutex_lock(&pool->lock);
+    }
+    pthread_mutex_unlock(&pool->lock);
+    return NULL;
+}
+
+static void collect_finished(uv_async_t *handle) {
+    worker_pool *pool = handle->data;
+    pthread_mutex_lock(&pool->lock);
+    worker_task *task = STAILQ_FIRST(&pool->finished);
+    STAILQ_INIT(&pool->finished);
+    pthread_mutex_unlock(&pool->lock);
+    while (task) {
+        worker_task *next = STAILQ_NEXT(task, link);
+        if (--pool->tasks_out == 0)
+            uv_unref((uv_handle_t *)handle);
+        task->done(task);
+        task = next;
+    }
+}
+
+static unsigned count_cores(void) {
+    cpu_set_t cores;
+    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (unsigned)CPU_COUNT(&cores) : 1;
+}
+
+/* Gives 0 or an errno. Workers block signals, which are the loop's to handle. */
+static int start_threads(worker_pool *pool) {
+    sigset_t asynchronous, before;
+    sigfillset(&asynchronous);
+    sigdelset(&asynchronous, SIGSEGV);
+    sigdelset(&asynchronous, SIGBUS);
+    pthread_sigmask(SIG_BLOCK, &asynchronous, &before);
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_BYTES);
+    int failure = 0;
+    for (int lane = 0; lane < LANE_COUNT; lane++) {
+        unsigned wanted = lane == LANE_SHORT || lane == LANE_LONG ? pool->parallelism : 1;
+        for (unsigned started = 0; started < wanted && !failure; started++) {
+            pthread_t *thread = &pool->threads[pool->thread_count];
+            failure = pthread_create(thread, &attributes, work, &pool->lanes[lane]);
+            pool->thread_count += !failure;
+        }
+    }
+    pthread_attr_destroy(&attributes);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return failure;
+}
+
+worker_pool *workers_start(uv_loop_t *loop, unsigned threads, vx_error *error) {
+    threads = threads ? threads : count_cores();
+    worker_pool *pool = vx_alloc_zeroed(1, sizeof *pool + LANE_COUNT * threads * sizeof(pthread_t));
+    if (!pool || uv_async_init(loop, &pool->finished_signal, collect_finished) != 0) {
+        vx_free(pool);
+        vx_no_memory(error);
+        return NULL;
+    }
+    pool->finished_signal.data = pool;
+    uv_unref((uv_handle_t *)&pool->finished_signal);
+    pool->parallelism = threads;
+    pthread_mutex_init(&pool->lock, NULL);
+    STAILQ_INIT(&pool->finished);
+    for (int index = 0; index < LANE_COUNT; index++) {
+        lane_state *lane = &pool->lanes[index];
+        lane->pool = pool;
+        lane->bulk = index == LANE_LONG || index == LANE_UPKEEP;
+        pthread_cond_init(&lane->wake, NULL);
+        STAILQ_INIT(&lane->waiting);
+    }
+    int failure = start_threads(pool);
+    if (failure) {
+        vx_error_set(error, VX_IO, "no_threads", "cannot start workers: %s", strerror(failure));
+        workers_stop(pool);
+        return NULL;
+    }
+    return pool;
+}
+
+void workers_run(worker_pool *pool, worker_lane lane, worker_task *task) {
+    if (pool->tasks_out++ == 0)
+        uv_ref((uv_handle_t *)&pool->finished_signal);
+    pthread_mutex_lock(&pool->lock);
+    STAILQ_INSERT_TAIL(&pool->lanes[lane].waiting, task, link);
+    pthread_mutex_unlock(&pool->lock);
+    pthread_cond_signal(&pool->lanes[lane].wake);
+}
+
+unsigned workers_parallelism(const worker_pool *pool) {
+    return pool->parallelism;
+}
+
+static void free_pool(uv_handle_t *handle) {
+    vx_free(handle->data);
+}
+
+void workers_stop(worker_pool *pool) {
+    pthread_mutex_lock(&pool->lock);
+    pool->stopping = true;
+    pthread_mutex_unlock(&pool->lock);
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        pthread_cond_broadcast(&pool->lanes[lane].wake);
+    for (unsigned thread = 0; thread < pool->thread_count; thread++)
+        pthread_join(pool->threads[thread], NULL);
+    for (int lane = 0; lane < LANE_COUNT; lane++)
+        pthread_cond_destroy(&pool->lanes[lane].wake);
+    pthread_mutex_destroy(&pool->lock);
+    uv_close((uv_handle_t *)&pool->finished_signal, free_pool);
+}

@@ -1,0 +1,50 @@
+#include "worlds/apply.h"
+
+#include "store/chunks.h"
+
+void apply_output_release(apply_output *output) {
+    world_view_release(&output->view);
+    vx_buffer_free(&output->change);
+}
+
+/*
+ * A world made again under a used name starts at a revision that the old one never had, so that
+ * no client can take one for the other. Its first edit supplies that; a bare creation takes one.
+ */
+static bool create(const apply_input *input, world_view *view, vx_error *error) {
+    bool used = view->created_ms != 0;
+    view->first_revision = used ? view->revision + 1 : 0;
+    if (input->write->action == WORLD_CREATE)
+        view->revision = view->first_revision;
+    view->created_ms = view->time_ms = input->time_ms;
+    world_header header = {.revision = view->revision, .first_revision = view->first_revision};
+    view->voxels = chunks_new_world(input->db, input->name, &header, error);
+    return view->voxels != NULL;
+}
+
+static bool edit(const apply_input *input, vx_wait wait, apply_output *output, vx_error *error) {
+    world_view *view = &output->view;
+    vx_outcome outcome;
+    if (!vx_edit_apply(input->write->edit, view->voxels, wait, &outcome, &output->change, error))
+        return false;
+    vx_world_release(view->voxels);
+    view->voxels = outcome.world;
+    view->revision++;
+    if (input->time_ms > view->time_ms)
+        view->time_ms = input->time_ms;
+    output->result.changed = outcome.changed;
+    output->logged = true;
+    return true;
+}
+
+bool world_apply(const apply_input *input, vx_wait wait, apply_output *output, vx_error *error) {
+    *output = (apply_output){.view = world_view_copy(&input->base)};
+    output->result.created = !input->base.voxels;
+    bool ok = !output->result.created || create(input, &output->view, error);
+    if (ok && input->write->action == WORLD_EDIT)
+        ok = edit(input, wait, output, error);
+    output->result.revision = output->view.revision;
+    if (!ok)
+        apply_output_release(output);
+    return ok;
+}

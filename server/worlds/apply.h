@@ -1,0 +1,26 @@
+/* Deciding what a write does to a world. It depends on nothing but its input; any thread. */
+#ifndef SERVER_WORLDS_APPLY_H
+#define SERVER_WORLDS_APPLY_H
+
+#include "worlds/worlds.h"
+
+typedef struct apply_input {
+    store *db;
+    const char *name;
+    const world_write *write;
+    world_view base;
+    uint64_t time_ms;
+} apply_input;
+
+typedef struct apply_output {
+    world_view view; /* the world afterwards */
+    world_result result;
+    bool logged; /* whether the write leaves a record, and `change` is its change */
+    vx_buffer change;
+} apply_output;
+
+/* On failure there is nothing to release. */
+bool world_apply(const apply_input *input, vx_wait wait, apply_output *output, vx_error *error);
+void apply_output_release(apply_output *output);
+
+#endif

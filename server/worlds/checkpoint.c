@@ -1,0 +1,134 @@
+/*
+ * A checkpoint stores the chunks that changed since the last one and removes the log records that
+ * they make needless, in one commit. Encoding a chunk costs about as much as a thousand small
+ * edits, which is why edits go to the log first.
+ */
+#include "log/log.h"
+#include "store/chunks.h"
+#include "worlds/world.h"
+
+enum {
+    LONG_LOG_BYTES = 8 << 20,
+    LONG_LOG_RECORDS = 65536,
+    RETRY_DELAY_MS = 2000,
+};
+
+bool world_log_is_long(const world *self, unsigned times) {
+    return self->tail.size_bytes >= (uint64_t)times * LONG_LOG_BYTES ||
+           log_tail_count(&self->tail) >= (size_t)times * LONG_LOG_RECORDS;
+}
+
+void world_note_logged(world *self, uint64_t sequence, size_t size_bytes) {
+    self->edited_ms = uv_now(self->set->loop);
+    if (log_tail_count(&self->tail) == 0)
+        self->tail.since_ms = self->edited_ms;
+    vx_buffer_u64(&self->tail.sequences, sequence);
+    self->tail.size_bytes += size_bytes;
+    world_want_upkeep(self);
+}
+
+typedef struct checkpoint_job {
+    world *target;
+    world_view view;
+    uint64_t since;
+    log_tail covered;
+    vx_buffer stored; /* vx_chunk_info */
+    bool encoded;
+    vx_error error;
+    worker_task task;
+    commit entry;
+} checkpoint_job;
+
+static bool store_chunk(void *context, const vx_chunk_info *info) {
+    checkpoint_job *job = context;
+    vx_chunk_info stored = *info;
+    job->encoded =
+        chunk_put(&job->entry.batch, job->target->name, job->view.voxels, &stored, &job->error);
+    vx_buffer_append(&job->stored, &stored, sizeof stored);
+    return job->encoded;
+}
+
+static void encode_on_worker(worker_task *task) {
+    checkpoint_job *job = CONTAINER_OF(task, checkpoint_job, task);
+    store_batch *batch = &job->entry.batch;
+    vx_chunk_filter changed = {.box = vx_box_all(), .since = job->since, .with_emptied = true};
+    job->encoded = true;
+    if (!vx_world_visit_chunks(job->view.voxels, &changed, store_chunk, job))
+        return;
+    world_header header = world_header_of(&job->view);
+    header_put(batch, job->target->name, &header);
+    log_delete(batch, (const uint64_t *)job->covered.sequences.data, log_tail_count(&job->covered));
+    job->encoded =
+        vx_buffer_check(&job->stored, &job->error) && vx_buffer_check(&batch->writes, &job->error);
+}
+
+static void note_stored(world *self, const checkpoint_job *job) {
+    const vx_chunk_info *chunks = (const vx_chunk_info *)job->stored.data;
+    for (size_t index = 0; index < job->stored.size / sizeof *chunks; index++)
+        vx_world_mark_stored(job->view.voxels, chunks[index].chunk, chunks[index].stored_bytes);
+    vx_buffer *sequences = &self->tail.sequences;
+    sequences->size -= job->covered.sequences.size;
+    memmove(sequences->data, sequences->data + job->covered.sequences.size, sequences->size);
+    if (sequences->size == 0 && self->committing == 0)
+        vx_buffer_free(sequences);
+    self->tail.size_bytes -= job->covered.size_bytes;
+    self->tail.since_ms = uv_now(self->set->loop);
+    self->checkpoint_revision = job->view.revision;
+}
+
+static void postpone(world *self, const vx_error *error) {
+    vx_error named = *error;
+    vx_error_prefix(&named, "world %s", self->name);
+    log_failure("checkpoint failed; its edits stay in the log", &named);
+    self->checkpoint_retry_ms = uv_now(self->set->loop) + RETRY_DELAY_MS;
+}
+
+static void finish(commit *entry, const vx_error *error) {
+    checkpoint_job *job = CONTAINER_OF(entry, checkpoint_job, entry);
+    world *self = job->target;
+    if (error)
+        postpone(self, error);
+    else
+        note_stored(self, job);
+    world_view_release(&job->view);
+    vx_buffer_free(&job->entry.batch.writes);
+    vx_buffer_free(&job->covered.sequences);
+    vx_buffer_free(&job->stored);
+    vx_free(job);
+    self->checkpointing = false;
+    self->set->checkpoints_running--;
+    worlds_upkeep_soon(self->set);
+    world_advance(self);
+    world_drop(self);
+}
+
+static void finish_encoding(worker_task *task) {
+    checkpoint_job *job = CONTAINER_OF(task, checkpoint_job, task);
+    job->entry.done = finish;
+    if (job->encoded)
+        committer_add(&job->target->set->commits, &job->entry);
+    else
+        finish(&job->entry, &job->error);
+}
+
+void world_checkpoint(world *self) {
+    log_tail covered = {.size_bytes = self->tail.size_bytes};
+    vx_buffer_append(&covered.sequences, self->tail.sequences.data, self->tail.sequences.size);
+    checkpoint_job *job = covered.sequences.failed ? NULL : vx_alloc(sizeof *job);
+    if (!job) {
+        vx_error error;
+        vx_no_memory(&error);
+        postpone(self, &error);
+        vx_buffer_free(&covered.sequences);
+        return;
+    }
+    *job = (checkpoint_job){.target = self,
+                            .view = world_view_copy(&self->durable),
+                            .since = self->checkpoint_revision,
+                            .covered = covered,
+                            .task = {encode_on_worker, finish_encoding}};
+    world_hold(self);
+    self->checkpointing = true;
+    self->set->checkpoints_running++;
+    workers_run(self->set->workers, LANE_UPKEEP, &job->task);
+}

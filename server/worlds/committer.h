@@ -1,0 +1,39 @@
+/*
+ * Group commit. While one transaction is being synced, everything that arrives gathers for the
+ * next, so the cost of a sync is shared by as many edits as are waiting. Loop thread only.
+ */
+#ifndef SERVER_WORLDS_COMMITTER_H
+#define SERVER_WORLDS_COMMITTER_H
+
+#include "store/store.h"
+#include "workers/workers.h"
+
+/* Lives in its owner until `done`. */
+typedef struct commit {
+    store_batch batch; /* freed by the committer; if empty, it only waits for those before it */
+    void (*done)(struct commit *commit, const vx_error *error);
+} commit;
+
+typedef struct committer {
+    store *db;
+    worker_pool *workers;
+    uv_prepare_t before_poll;
+    store_batch *gathering, **gathering_end;
+    store_batch *writing;
+    worker_task task;
+    bool written;
+    vx_error error;
+} committer;
+
+void committer_init(committer *self, uv_loop_t *loop, store *db, worker_pool *workers);
+
+/*
+ * Commits are done in order, and never before this returns. When one fails, so do all that were
+ * added before its failure was known, since they may build on it.
+ */
+void committer_add(committer *self, commit *entry);
+
+/* Nothing may be waiting. */
+void committer_close(committer *self, uv_close_cb closed);
+
+#endif

@@ -1,0 +1,75 @@
+/* Start-up: bringing worlds from their last checkpoint to their last acknowledged edit. */
+#include <inttypes.h>
+
+#include "log/log.h"
+#include "voxeld/change.h"
+#include "worlds/world.h"
+
+static bool replay(world *self, const edit_record *record, vx_error *error) {
+    world_view *view = &self->durable;
+    if (!view->voxels || record->revision != view->revision + 1)
+        return vx_fail(error, VX_DAMAGED, "damaged",
+                       "world %s: the log goes from revision %" PRIu64 " to %" PRIu64, self->name,
+                       view->revision, record->revision);
+    vx_world *next = vx_change_replay(view->voxels, record->change, error);
+    if (!next)
+        return vx_context(error, "replaying revision %" PRIu64 " of %s", record->revision,
+                          self->name);
+    world_view_release(view);
+    view->voxels = next;
+    view->revision = record->revision;
+    view->time_ms = record->time_ms;
+    world_view_release(&self->head);
+    self->head = world_view_copy(view);
+    return true;
+}
+
+/* Damage to one world must not keep the others from being served. */
+static bool contain_damage(world *self, const world_view *last_known, vx_error *error) {
+    if (error->status != VX_DAMAGED || !world_break(self, last_known, error))
+        return false;
+    log_failure("a world is damaged", error);
+    return true;
+}
+
+static world *find_or_load(world_set *set, const char *name, vx_error *error) {
+    world *self = world_find(set, name);
+    if (self || !(self = world_add(set, name, error)))
+        return self;
+    world_view view;
+    if (world_load(set->db, name, &view, error))
+        world_adopt(self, &view);
+    else if (!contain_damage(self, &view, error))
+        return NULL;
+    return self;
+}
+
+static bool recover_record(void *context, uint64_t sequence, const char *name,
+                           const edit_record *record, vx_error *error) {
+    world_set *set = context;
+    set->next_sequence = sequence + 1;
+    world *self = find_or_load(set, name, error);
+    if (!self)
+        return false;
+    if (self->state == WORLD_OPEN && !replay(self, record, error) &&
+        !contain_damage(self, &self->durable, error))
+        return false;
+    if (self->state == WORLD_BROKEN) {
+        /* Deleting the world will need its records, and the revision to go on from. */
+        vx_buffer_u64(&self->tail.sequences, sequence);
+        self->durable.revision = self->head.revision = record->revision;
+        self->durable.created_ms = self->head.created_ms = record->time_ms;
+    } else {
+        world_note_logged(self, sequence, record->change.size);
+    }
+    return vx_buffer_check(&self->tail.sequences, error);
+}
+
+bool worlds_recover(world_set *set, vx_error *error) {
+    store_view view;
+    if (!store_view_begin(set->db, &view, error))
+        return false;
+    set->recovered = log_scan(&view, recover_record, set, error);
+    store_view_end(&view);
+    return set->recovered;
+}

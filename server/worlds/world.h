@@ -1,0 +1,124 @@
+/*
+ * One open world, as the files of this folder share it. All of it belongs to the loop thread;
+ * workers get immutable views. An edit passes through three stages:
+ *
+ *     queued -> applied to `head` and being committed -> in `durable`, where readers see it
+ *
+ * Several edits may be in the middle stage. If a commit fails, `head` falls back to `durable`.
+ */
+#ifndef SERVER_WORLDS_WORLD_H
+#define SERVER_WORLDS_WORLD_H
+
+#include "worlds/committer.h"
+#include "worlds/worlds.h"
+
+typedef enum world_state {
+    WORLD_OPENING,
+    WORLD_OPEN,
+    WORLD_BROKEN, /* damage keeps it from opening; it can only be deleted */
+} world_state;
+
+/* The records of a world that are in the log: those after its last checkpoint. */
+typedef struct log_tail {
+    vx_buffer sequences; /* uint64_t, oldest first */
+    uint64_t size_bytes;
+    uint64_t since_ms; /* on the loop's clock, when the oldest arrived */
+} log_tail;
+
+typedef struct world {
+    char name[WORLD_NAME_MAX_BYTES + 1]; /* first, so that a name is a search key */
+    world_set *set;
+    unsigned holds; /* the jobs and calls under way that use it */
+    world_state state;
+    vx_error *damage; /* why it is broken */
+    world_view durable, head;
+    STAILQ_HEAD(, world_read) reads; /* waiting for it to open */
+
+    STAILQ_HEAD(, write_job) queued;
+    size_t committing;
+    bool applying; /* an edit is on a worker */
+    bool deleting;
+    bool advancing;    /* world_advance is on the stack */
+    bool falling_back; /* a commit failed, and more of its edits are still to be told */
+
+    log_tail tail;
+    uint64_t checkpoint_revision;
+    uint64_t checkpoint_retry_ms; /* on the loop's clock */
+    bool checkpointing;
+    uint64_t edited_ms; /* on the loop's clock */
+    uint64_t indexed_revision;
+    bool indexing;
+    bool needs_upkeep;
+    TAILQ_ENTRY(world) upkeep_link;
+} world;
+
+struct world_set {
+    uv_loop_t *loop;
+    store *db;
+    worker_pool *workers;
+    committer commits;
+    void *by_name; /* a tsearch tree of the open worlds */
+    size_t holds;  /* of all worlds together */
+    uint64_t next_sequence;
+    bool recovered;
+    TAILQ_HEAD(, world) upkeep; /* worlds that await a checkpoint or an index */
+    uv_timer_t upkeep_timer;
+    size_t checkpoints_running;
+    void (*closed)(void *context); /* set once closing has begun */
+    void *closed_context;
+};
+
+/* registry.c */
+
+world *world_find(world_set *set, const char *name);
+/* Adds a world that is still to be opened. */
+world *world_add(world_set *set, const char *name, vx_error *error);
+/* Reads a world as of its last checkpoint. Any thread. */
+bool world_load(store *db, const char *name, world_view *view, vx_error *error);
+/* Makes a loaded view, which it takes, the world's state. */
+void world_adopt(world *self, world_view *view);
+/* Leaves a world able only to be deleted. False if memory ran out. */
+bool world_break(world *self, const world_view *last_known, const vx_error *damage);
+/* Finds a world, or adds it and starts to open it. The caller gets a hold on it. */
+world *world_acquire(world_set *set, const char *name, vx_error *error);
+void world_hold(world *self);
+/* May free the world. */
+void world_drop(world *self);
+void world_free_all(world_set *set);
+bool world_missing(const char *name, vx_error *error);
+world_header world_header_of(const world_view *view);
+
+/* write.c */
+
+/* Starts as many queued writes as can start now. */
+void world_advance(world *self);
+void world_refuse_queued(world *self, const vx_error *error);
+
+/* checkpoint.c */
+
+static inline size_t log_tail_count(const log_tail *tail) {
+    return tail->sequences.size / sizeof(uint64_t);
+}
+
+/* Whether the log holds `times` as much of this world as it takes to start a checkpoint. */
+bool world_log_is_long(const world *self, unsigned times);
+/* Notes a durable record of the world's. Room in `tail.sequences` must have been reserved. */
+void world_note_logged(world *self, uint64_t sequence, size_t size_bytes);
+void world_checkpoint(world *self);
+
+/* upkeep.c */
+
+void world_want_upkeep(world *self);
+void world_cancel_upkeep(world *self);
+/* Starts the checkpoints and index builds that are due, and ends a closing set that is idle. */
+void worlds_upkeep_soon(world_set *set);
+
+/* recover.c */
+
+bool worlds_recover(world_set *set, vx_error *error);
+
+/* worlds.c */
+
+void worlds_finish_closing(world_set *set);
+
+#endif

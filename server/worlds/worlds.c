@@ -1,0 +1,79 @@
+/* The life of a set of worlds, and its listing. */
+#include "worlds/world.h"
+
+static void free_set(uv_handle_t *timer) {
+    world_set *set = CONTAINER_OF(timer, world_set, upkeep_timer);
+    if (set->closed)
+        set->closed(set->closed_context);
+    vx_free(set);
+}
+
+static void close_timer(uv_handle_t *committer_handle) {
+    world_set *set = CONTAINER_OF(committer_handle, world_set, commits.before_poll);
+    uv_close((uv_handle_t *)&set->upkeep_timer, free_set);
+}
+
+void worlds_finish_closing(world_set *set) {
+    uv_timer_stop(&set->upkeep_timer);
+    world_free_all(set);
+    committer_close(&set->commits, close_timer);
+}
+
+world_set *worlds_open(uv_loop_t *loop, store *db, worker_pool *workers, vx_error *error) {
+    world_set *set = vx_alloc(sizeof *set);
+    if (!set) {
+        vx_no_memory(error);
+        return NULL;
+    }
+    *set = (world_set){.loop = loop, .db = db, .workers = workers, .next_sequence = 1};
+    TAILQ_INIT(&set->upkeep);
+    uv_timer_init(loop, &set->upkeep_timer);
+    committer_init(&set->commits, loop, db, workers);
+    if (worlds_recover(set, error))
+        return set;
+    worlds_finish_closing(set);
+    return NULL;
+}
+
+void worlds_close(world_set *set, void (*closed)(void *context), void *context) {
+    set->closed = closed;
+    set->closed_context = context;
+    worlds_upkeep_soon(set);
+}
+
+typedef struct listing {
+    world_set *set;
+    world_list_visitor *visitor;
+    void *context;
+} listing;
+
+static store_step list_row(void *context, vx_slice key, vx_slice value, vx_error *error) {
+    const listing *list = context;
+    world_summary summary;
+    world_header header;
+    if (!world_name_parse(key, summary.name)) {
+        record_malformed("world name", error);
+        return STORE_FAIL;
+    }
+    /* An open world is ahead of its header. */
+    const world *open = world_find(list->set, summary.name);
+    if (open && open->state == WORLD_OPEN)
+        header = world_header_of(&open->durable);
+    else if (!header_decode(value, &header, error))
+        return STORE_FAIL;
+    summary.revision = header.revision;
+    summary.voxels = header.voxels;
+    return !header.exists || list->visitor(list->context, &summary) ? STORE_NEXT : STORE_STOP;
+}
+
+bool worlds_list(world_set *set, const char *first, world_list_visitor *visitor, void *context,
+                 vx_error *error) {
+    store_view view;
+    if (!store_view_begin(set->db, &view, error))
+        return false;
+    listing list = {set, visitor, context};
+    store_range range = {.table = STORE_WORLDS, .first = vx_slice_of(first)};
+    bool ok = store_scan(&view, range, list_row, &list, error);
+    store_view_end(&view);
+    return ok || vx_context(error, "the list of worlds");
+}
