@@ -1,0 +1,96 @@
+#include "app/serve.h"
+
+#include <signal.h>
+
+#include "routes/routes.h"
+#include "voxeld/ray.h"
+
+static const int STOP_SIGNALS[] = {SIGTERM, SIGINT};
+
+typedef struct app {
+    uv_loop_t loop;
+    service service;
+    http_server *http;
+    uv_signal_t signals[VX_COUNT(STOP_SIGNALS)];
+    size_t signal_count;
+} app;
+
+static void stop_workers(void *context) {
+    app *self = context;
+    if (self->service.workers)
+        workers_stop(self->service.workers);
+    for (size_t index = 0; index < self->signal_count; index++)
+        uv_close((uv_handle_t *)&self->signals[index], NULL);
+}
+
+static void stop_worlds(void *context) {
+    app *self = context;
+    if (self->service.worlds)
+        worlds_close(self->service.worlds, stop_workers, self);
+    else
+        stop_workers(self);
+}
+
+static void on_stop_signal(uv_signal_t *handle, int number) {
+    app *self = handle->data;
+    if (!self->http)
+        return;
+    log_info("stopping", log_text("signal", number == SIGINT ? "SIGINT" : "SIGTERM"));
+    http_server *http = self->http;
+    self->http = NULL;
+    http_server_stop(http, stop_worlds, self);
+}
+
+static void watch_signals(app *self) {
+    /* Past a file size limit a write then fails, as on a full disk, and does not kill us. */
+    signal(SIGXFSZ, SIG_IGN);
+    for (; self->signal_count < VX_COUNT(STOP_SIGNALS); self->signal_count++) {
+        uv_signal_t *handle = &self->signals[self->signal_count];
+        uv_signal_init(&self->loop, handle);
+        handle->data = self;
+        uv_signal_start(handle, on_stop_signal, STOP_SIGNALS[self->signal_count]);
+    }
+}
+
+static bool start(app *self, vx_error *error) {
+    service *parts = &self->service;
+    const config *settings = parts->settings;
+    watch_signals(self);
+    parts->db = store_open(settings->data_directory, error);
+    if (parts->db)
+        parts->workers = workers_start(&self->loop, settings->workers, error);
+    if (parts->workers)
+        parts->worlds = worlds_open(&self->loop, parts->db, parts->workers, error);
+    if (!parts->worlds)
+        return false;
+    http_application routes = routes_application(parts);
+    self->http = http_server_start(&self->loop, (const struct sockaddr *)&settings->listen,
+                                   &settings->http, &routes, error);
+    return self->http != NULL;
+}
+
+static void announce(const app *self) {
+    const char *url = http_server_url(self->http);
+    log_info("serving", log_text("version", VOXELD_VERSION), log_text("url", url),
+             log_text("data", self->service.settings->data_directory),
+             log_text("rays", vx_ray_path()));
+    printf("voxeld is serving at %s\n", url);
+    fflush(stdout);
+}
+
+bool app_serve(const config *settings, vx_error *error) {
+    app self = {.service = {.loop = &self.loop, .settings = settings}};
+    int code = uv_loop_init(&self.loop);
+    if (code != 0)
+        return vx_fail(error, VX_IO, "no_loop", "cannot start an event loop: %s",
+                       uv_strerror(code));
+    bool started = start(&self, error);
+    if (started)
+        announce(&self);
+    else
+        stop_worlds(&self);
+    uv_run(&self.loop, UV_RUN_DEFAULT);
+    uv_loop_close(&self.loop);
+    store_close(self.service.db);
+    return started;
+}

@@ -1,0 +1,113 @@
+/* From an HTTP exchange to a request. All that the head can show is checked before the body. */
+#include <stdio.h>
+
+#include "routes/table.h"
+
+enum {
+    QUOTED_PATH_BYTES = 120
+};
+
+static const struct {
+    http_verb verb;
+    const char *name;
+} VERBS[] = {{HTTP_VERB_GET, "GET"},
+             {HTTP_VERB_HEAD, "HEAD"},
+             {HTTP_VERB_POST, "POST"},
+             {HTTP_VERB_PUT, "PUT"},
+             {HTTP_VERB_DELETE, "DELETE"}};
+
+static int quoted_size(vx_slice text) {
+    return text.size < QUOTED_PATH_BYTES ? (int)text.size : QUOTED_PATH_BYTES;
+}
+
+static void refuse_route(http_exchange *exchange, unsigned verbs) {
+    vx_error error;
+    vx_slice path = http_path(exchange);
+    if (!verbs) {
+        vx_error_set(&error, VX_NOT_FOUND, "route_not_found", "there is no route at %.*s",
+                     quoted_size(path), path.data);
+        http_reply_error(exchange, &error);
+        return;
+    }
+    char allow[sizeof "GET, HEAD, POST, PUT, DELETE"] = "";
+    for (size_t index = 0, used = 0; index < VX_COUNT(VERBS); index++)
+        if (verbs & VERBS[index].verb)
+            used += snprintf(allow + used, sizeof allow - used, "%s%s", used ? ", " : "",
+                             VERBS[index].name);
+    vx_error_set(&error, VX_INVALID, "method_not_allowed", "%.*s takes %s, not %s",
+                 quoted_size(path), path.data, allow, http_method_name(exchange));
+    http_add_header(exchange, "Allow", allow);
+    http_reply_error_as(exchange, 405, &error);
+}
+
+static bool read_url(request *self, const route_match *match, vx_error *error) {
+    vx_slice name;
+    if (match->world.data && (!http_percent_decode(match->world, false, self->room, &name) ||
+                              !world_name_parse(name, self->world)))
+        return vx_fail(error, VX_INVALID, "bad_world_name",
+                       "\"%.*s\" is no world name: use 1 to %d of A-Z a-z 0-9 _ - . and do not "
+                       "start with a dot",
+                       quoted_size(match->world), match->world.data, WORLD_NAME_MAX_BYTES);
+    if (match->segment.data &&
+        !http_percent_decode(match->segment, false, self->room, &self->segment))
+        return vx_fail(error, VX_INVALID, "bad_path", "%.*s: bad percent-encoding",
+                       quoted_size(match->segment), match->segment.data);
+    return query_parse(&self->query, http_query(self->exchange), self->route->params,
+                       self->room + match->segment.size, error);
+}
+
+static void on_head(void *context, http_exchange *exchange) {
+    route_match match = route_find(http_method(exchange), http_path(exchange));
+    if (!match.route) {
+        refuse_route(exchange, match.verbs);
+        return;
+    }
+    vx_error error;
+    request *self = vx_alloc(sizeof *self + http_path(exchange).size + http_query(exchange).size);
+    if (!self) {
+        vx_no_memory(&error);
+        http_reply_error(exchange, &error);
+        return;
+    }
+    *self = (request){.service = context,
+                      .exchange = exchange,
+                      .route = match.route,
+                      .reply = {.status = 200, .content_type = JSON_TYPE}};
+    http_set_user(exchange, self);
+    if (!read_url(self, &match, &error))
+        request_fail(self, &error);
+}
+
+/* Some clients send {} with every request. */
+static bool says_nothing(vx_slice body) {
+    for (size_t index = 0; index < body.size; index++)
+        if (!body.data[index] || !strchr("{} \t\r\n", body.data[index]))
+            return false;
+    return true;
+}
+
+static void on_request(void *context, http_exchange *exchange) {
+    (void)context;
+    request *self = http_user(exchange);
+    self->body = http_body(exchange);
+    if (self->route->takes_body || says_nothing(self->body)) {
+        self->route->serve(self);
+        return;
+    }
+    vx_error_set(&self->error, VX_INVALID, "unexpected_body", "%s %s takes no body",
+                 http_method_name(exchange), self->route->path);
+    request_fail(self, &self->error);
+}
+
+static void on_done(void *context, http_exchange *exchange, int status) {
+    (void)context;
+    log_debug("request", log_text("method", http_method_name(exchange)),
+              log_slice("path", http_path(exchange)), log_number("status", (uint64_t)status));
+    request *self = http_user(exchange);
+    if (self)
+        request_free(self);
+}
+
+http_application routes_application(service *context) {
+    return (http_application){context, on_head, on_request, on_done};
+}

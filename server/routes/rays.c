@@ -1,0 +1,76 @@
+/* Casting one ray, or a batch. */
+#include "proto/rays.h"
+#include "proto/format.h"
+#include "routes/table.h"
+
+enum {
+    QUICK_BODY_BYTES = 4096, /* some dozens of rays */
+    SMALL_BODY_BYTES = 256 * 1024,
+    RAYS_PER_TURN = 8192,
+};
+
+bool get_ray(request *self, vx_wait wait, vx_error *error) {
+    const vx_slice *given = self->query.values;
+    proto_ray_query asked = {given[PARAM_ORIGIN], given[PARAM_DIRECTION], given[PARAM_TO],
+                             given[PARAM_MAX_DISTANCE], given[PARAM_IGNORE]};
+    vx_ray ray;
+    proto_values ignore;
+    vx_hit hit;
+    if (!proto_parse_ray(&asked, &ray, &ignore, error) ||
+        !vx_world_cast(request_voxels(self), &ray, 1, proto_values_view(&ignore), wait, &hit,
+                       error))
+        return false;
+    proto_json_hit(&self->reply.body, &ray, &hit);
+    vx_buffer_u8(&self->reply.body, '\n');
+    return true;
+}
+
+static bool is_binary(const request *self) {
+    return vx_slice_is(self->query.values[PARAM_FORMAT], "bin");
+}
+
+static void release_rays(void *state) {
+    proto_rays_free(state);
+}
+
+static bool decode_rays(request *self, vx_error *error) {
+    vx_slice format = self->query.values[PARAM_FORMAT];
+    if (format.size && !is_binary(self) && !vx_slice_is(format, "json"))
+        return vx_fail(error, VX_INVALID, "bad_parameter", "format must be json or bin for rays");
+    proto_values values;
+    if (!proto_parse_values("ignore", self->query.values[PARAM_IGNORE], &values, error))
+        return false;
+    vx_values ignore = proto_values_view(&values);
+    proto_rays *rays = is_binary(self) ? proto_rays_decode_bin(self->body, ignore, error)
+                                       : proto_rays_decode_json(self->body, ignore, error);
+    if (!rays && is_binary(self))
+        proto_explain_damage(http_header(self->exchange, "content-type"), self->body, error);
+    request_keep(self, rays, release_rays);
+    return rays != NULL;
+}
+
+static bool cast_range(request *self, size_t first, size_t count, vx_error *error) {
+    return proto_rays_cast(self->state, request_voxels(self), first, count, VX_WAIT, error);
+}
+
+static bool encode_results(request *self, vx_wait wait, vx_error *error) {
+    if (is_binary(self))
+        self->reply.content_type = "application/octet-stream";
+    else if (wait == VX_NO_WAIT && self->bulk)
+        return request_defer(self, true, error);
+    return proto_rays_encode(self->state, self->read.view.revision, &self->reply.body, error);
+}
+
+bool post_rays(request *self, vx_wait wait, vx_error *error) {
+    if (wait == VX_NO_WAIT && self->body.size > QUICK_BODY_BYTES)
+        return request_defer(self, self->body.size > SMALL_BODY_BYTES, error);
+    if (!self->state && !decode_rays(self, error))
+        return false;
+    size_t count = proto_rays_count(self->state);
+    if (count > RAYS_PER_TURN) {
+        self->reply.shared = (shared_work){count, RAYS_PER_TURN, cast_range, encode_results};
+        return true;
+    }
+    return proto_rays_cast(self->state, request_voxels(self), 0, count, wait, error) &&
+           encode_results(self, wait, error);
+}

@@ -1,0 +1,92 @@
+/* Running a request's steps, and answering it. */
+#include "routes/request.h"
+
+bool request_defer(request *self, bool bulk, vx_error *error) {
+    self->bulk = bulk;
+    return vx_fail(error, VX_WOULD_BLOCK, "would_block", "this needs a worker");
+}
+
+void request_keep(request *self, void *state, void (*release)(void *state)) {
+    if (self->state)
+        self->release_state(self->state);
+    self->state = state;
+    self->release_state = release;
+}
+
+void reply_header(request *self, const char *name, const char *value) {
+    vx_buffer_append(&self->reply.headers, name, strlen(name) + 1);
+    vx_buffer_append(&self->reply.headers, value, strlen(value) + 1);
+}
+
+static void step_on_worker(worker_task *task) {
+    request *self = CONTAINER_OF(task, request, task);
+    self->failed = !self->step(self, VX_WAIT, &self->error);
+}
+
+static void finish_step(worker_task *task) {
+    request *self = CONTAINER_OF(task, request, task);
+    if (self->failed)
+        request_fail(self, &self->error);
+    else
+        self->next(self);
+}
+
+void request_run(request *self, request_step *step, request_stage *next) {
+    size_t header_bytes = self->reply.headers.size;
+    if (step(self, VX_NO_WAIT, &self->error)) {
+        next(self);
+    } else if (self->error.status != VX_WOULD_BLOCK) {
+        request_fail(self, &self->error);
+    } else {
+        self->reply.headers.size = header_bytes;
+        self->reply.body.size = 0;
+        self->step = step;
+        self->next = next;
+        self->task = (worker_task){.run = step_on_worker, .done = finish_step};
+        workers_run(self->service->workers, self->bulk ? LANE_LONG : LANE_SHORT, &self->task);
+    }
+}
+
+void request_put_headers(request *self) {
+    if (self->read.view.voxels)
+        http_add_number_header(self->exchange, "Voxel-Revision", self->read.view.revision);
+    const vx_buffer *headers = &self->reply.headers;
+    for (size_t offset = 0; offset < headers->size;) {
+        const char *name = (const char *)headers->data + offset;
+        const char *value = name + strlen(name) + 1;
+        http_add_header(self->exchange, name, value);
+        offset += strlen(name) + strlen(value) + 2;
+    }
+}
+
+void request_reply(request *self) {
+    reply *out = &self->reply;
+    if (!vx_buffer_check(&out->headers, &self->error) ||
+        !vx_buffer_check(&out->body, &self->error)) {
+        request_fail(self, &self->error);
+    } else if (out->shared.run) {
+        request_share(self);
+    } else if (out->produce) {
+        request_stream(self);
+    } else {
+        request_put_headers(self);
+        http_reply_buffer(self->exchange, out->status, out->content_type, &out->body);
+    }
+}
+
+void request_fail(request *self, const vx_error *error) {
+    if (error->status == VX_DAMAGED || error->status == VX_IO)
+        log_failure("request failed", error);
+    /* The answer frees the request, which may hold the error. */
+    vx_error kept = *error;
+    http_reply_error(self->exchange, &kept);
+}
+
+void request_free(request *self) {
+    request_keep(self, NULL, NULL);
+    world_view_release(&self->read.view);
+    vx_edit_free(self->write.edit);
+    vx_buffer_free(&self->reply.headers);
+    vx_buffer_free(&self->reply.body);
+    vx_free(self);
+}

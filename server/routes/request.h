@@ -1,0 +1,111 @@
+/*
+ * One request on its way through a route.
+ *
+ * A route's work is a step: it decodes, calls the engine and fills in the reply. The loop tries a
+ * step with VX_NO_WAIT. If that fails with VX_WOULD_BLOCK, a worker runs it again with VX_WAIT, so
+ * a step leaves nothing half done when it gives up, and calls nothing that belongs to the loop.
+ */
+#ifndef SERVER_ROUTES_REQUEST_H
+#define SERVER_ROUTES_REQUEST_H
+
+#include "routes/query.h"
+#include "routes/routes.h"
+
+#define JSON_TYPE "application/json"
+
+typedef struct request request;
+typedef bool request_step(request *self, vx_wait wait, vx_error *error);
+/* Carries a request on, on the loop. The request may be gone when it returns. */
+typedef void request_stage(request *self);
+
+typedef struct route {
+    http_verb verb;
+    const char *path; /* may hold {world} and then one more {segment} */
+    request_stage *serve;
+    request_step *step;
+    uint64_t params;
+    bool takes_body;
+} route;
+
+/* Appends about `piece_bytes` of a streamed body, on a worker. */
+typedef bool reply_producer(request *self, size_t piece_bytes, vx_buffer *out, bool *done,
+                            vx_error *error);
+
+/* Work that a step leaves for all the workers to share. */
+typedef struct shared_work {
+    size_t count;
+    size_t grain; /* the items in one turn of a worker: a few milliseconds' worth */
+    bool (*run)(request *self, size_t first, size_t count, vx_error *error);
+    request_step *finish; /* runs once all items have */
+} shared_work;
+
+typedef struct reply {
+    int status;               /* 200 unless the step says otherwise */
+    const char *content_type; /* JSON_TYPE unless the step says otherwise */
+    vx_buffer headers;        /* see reply_header */
+    vx_buffer body;
+    reply_producer *produce; /* if set, the rest of the body comes from here */
+    shared_work shared;      /* if `run` is set, the body comes from `finish` */
+} reply;
+
+struct request {
+    service *service;
+    http_exchange *exchange;
+    const route *route;
+    char world[WORLD_NAME_MAX_BYTES + 1];
+    vx_slice segment; /* decoded */
+    query query;
+    vx_slice body;
+
+    world_read read; /* `read.view` is the world for a step of serve_read */
+    world_write write;
+    reply reply;
+    bool bulk;   /* it may take long, and must not hold up small requests */
+    void *state; /* the route's own, released with the request */
+    void (*release_state)(void *state);
+
+    /* The step under way on a worker. */
+    worker_task task;
+    request_step *step;
+    request_stage *next;
+    bool failed;
+    vx_error error;
+
+    uint8_t room[]; /* for what is decoded from the URL */
+};
+
+/* The ways to serve a route. */
+
+/* Runs the step on the loop, with no world, and replies. */
+request_stage serve_plain;
+/* Runs the step on the world's latest revision, and replies. */
+request_stage serve_read;
+/* Runs the step, which fills in `write`, and replies once that is durable. */
+request_stage serve_write;
+
+/* For steps, on any thread. */
+
+static inline const vx_world *request_voxels(const request *self) {
+    return self->read.view.voxels;
+}
+
+/* Gives up a step, to have it run again on a worker. False. */
+bool request_defer(request *self, bool bulk, vx_error *error);
+void request_keep(request *self, void *state, void (*release)(void *state));
+/* Adds a header to a successful reply. Both texts are copied. */
+void reply_header(request *self, const char *name, const char *value);
+
+/* For stages, on the loop. The last three answer the request, or see to it. */
+
+/* Runs a step, and then `next` unless it failed. */
+void request_run(request *self, request_step *step, request_stage *next);
+/* Hands the reply's headers to the exchange. */
+void request_put_headers(request *self);
+void request_reply(request *self);
+void request_fail(request *self, const vx_error *error);
+/* What request_reply does with a producer, and with shared work. */
+request_stage request_stream, request_share;
+
+void request_free(request *self);
+
+#endif

@@ -1,0 +1,19 @@
+/* The HTTP API, as an application for the HTTP server. */
+#ifndef SERVER_ROUTES_ROUTES_H
+#define SERVER_ROUTES_ROUTES_H
+
+#include "config/config.h"
+#include "worlds/worlds.h"
+
+/* What the routes work with. It outlives every request. */
+typedef struct service {
+    uv_loop_t *loop;
+    const config *settings;
+    store *db;
+    worker_pool *workers;
+    world_set *worlds;
+} service;
+
+http_application routes_application(service *context);
+
+#endif

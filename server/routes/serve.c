@@ -1,0 +1,62 @@
+/* The ways in which a route meets its world. */
+#include "proto/json_write.h"
+#include "routes/request.h"
+
+void serve_plain(request *self) {
+    request_run(self, self->route->step, request_reply);
+}
+
+static void run_on_view(world_read *read, const vx_error *error) {
+    request *self = CONTAINER_OF(read, request, read);
+    if (error)
+        request_fail(self, error);
+    else
+        request_run(self, self->route->step, request_reply);
+}
+
+void serve_read(request *self) {
+    self->read.done = run_on_view;
+    worlds_read(self->service->worlds, self->world, &self->read);
+}
+
+static void describe_write(request *self) {
+    const world_result *result = &self->write.result;
+    vx_buffer *out = &self->reply.body;
+    if (self->write.action == WORLD_DELETE) {
+        self->reply.status = 204;
+        self->reply.content_type = NULL;
+        return;
+    }
+    http_add_number_header(self->exchange, "Voxel-Revision", result->revision);
+    vx_buffer_text(out, "{\"revision\":");
+    proto_json_unsigned(out, result->revision);
+    if (self->write.action == WORLD_CREATE) {
+        self->reply.status = result->created ? 201 : 200;
+        vx_buffer_text(out, ",\"name\":");
+        proto_json_string(out, vx_slice_of(self->world));
+    } else {
+        vx_buffer_text(out, ",\"changed\":");
+        proto_json_unsigned(out, result->changed);
+    }
+    vx_buffer_text(out, "}\n");
+}
+
+static void finish_write(world_write *write, const vx_error *error) {
+    request *self = CONTAINER_OF(write, request, write);
+    if (error) {
+        request_fail(self, error);
+        return;
+    }
+    describe_write(self);
+    request_reply(self);
+}
+
+static void start_write(request *self) {
+    self->write.bulk = self->bulk;
+    self->write.done = finish_write;
+    worlds_write(self->service->worlds, self->world, &self->write);
+}
+
+void serve_write(request *self) {
+    request_run(self, self->route->step, start_write);
+}

@@ -1,0 +1,63 @@
+#include "routes/table.h"
+
+#define GET HTTP_VERB_GET
+#define POST HTTP_VERB_POST
+#define PUT HTTP_VERB_PUT
+#define DELETE HTTP_VERB_DELETE
+#define WORLD "/v1/worlds/{world}"
+
+/* The search is linear, so the routes that are called most come first. */
+const route ROUTES[] = {
+    {GET, WORLD "/voxels/{cell}", serve_read, .step = get_voxel},
+    {GET, WORLD "/ray", serve_read, .step = get_ray,
+     .params = TAKES(ORIGIN) | TAKES(DIRECTION) | TAKES(TO) | TAKES(MAX_DISTANCE) | TAKES(IGNORE)},
+    {POST, WORLD "/voxels", serve_write, .step = post_voxels, .takes_body = true,
+     .params = TAKES(FORMAT) | TAKES(OFFSET)},
+    {GET, WORLD "/voxels", serve_read, .step = get_region,
+     .params = TAKES_BOX | TAKES_PAGE | TAKES(FORMAT)},
+    {POST, WORLD "/rays", serve_read, .step = post_rays, .takes_body = true,
+     .params = TAKES(FORMAT) | TAKES(IGNORE)},
+    {GET, WORLD, serve_read, .step = get_world},
+    {PUT, WORLD, serve_write, .step = put_world},
+    {DELETE, WORLD, serve_write, .step = delete_world},
+    {GET, "/v1/worlds", serve_plain, .step = list_worlds, .params = TAKES_PAGE},
+    {GET, "/healthz", serve_plain, .step = get_health},
+    {GET, "/readyz", serve_plain, .step = get_readiness},
+};
+
+const size_t ROUTE_COUNT = VX_COUNT(ROUTES);
+
+static bool path_matches(const char *pattern, vx_slice path, route_match *match) {
+    const uint8_t *at = path.data, *end = path.data + path.size;
+    match->world = match->segment = (vx_slice){0};
+    for (; *pattern; pattern++) {
+        if (*pattern != '{') {
+            if (at == end || *at++ != (uint8_t)*pattern)
+                return false;
+            continue;
+        }
+        const uint8_t *start = at;
+        while (at < end && *at != '/')
+            at++;
+        *(match->world.data ? &match->segment : &match->world) = (vx_slice){start, at - start};
+        if (at == start)
+            return false;
+        pattern = strchr(pattern, '}');
+    }
+    return at == end || (at + 1 == end && *at == '/');
+}
+
+route_match route_find(http_verb verb, vx_slice path) {
+    route_match match = {0};
+    verb = verb == HTTP_VERB_HEAD ? GET : verb;
+    for (const route *entry = ROUTES; entry < ROUTES + ROUTE_COUNT; entry++) {
+        if (entry->verb == verb && path_matches(entry->path, path, &match)) {
+            match.route = entry;
+            return match;
+        }
+    }
+    for (const route *entry = ROUTES; entry < ROUTES + ROUTE_COUNT; entry++)
+        if (path_matches(entry->path, path, &match))
+            match.verbs |= entry->verb == GET ? GET | HTTP_VERB_HEAD : entry->verb;
+    return match;
+}

@@ -1,0 +1,29 @@
+/* Every route, and finding the one for a request. */
+#ifndef SERVER_ROUTES_TABLE_H
+#define SERVER_ROUTES_TABLE_H
+
+#include "routes/request.h"
+
+extern const route ROUTES[];
+extern const size_t ROUTE_COUNT;
+
+typedef struct route_match {
+    const route *route;
+    unsigned verbs;          /* without a route: those that the path does take */
+    vx_slice world, segment; /* still encoded; `data` is NULL if the path has none */
+} route_match;
+
+route_match route_find(http_verb verb, vx_slice path);
+
+/* The routes' steps, by file. */
+
+/* health.c */
+request_step get_health, get_readiness;
+/* rays.c */
+request_step get_ray, post_rays;
+/* voxels.c */
+request_step get_voxel, get_region, post_voxels;
+/* worlds.c */
+request_step list_worlds, get_world, put_world, delete_world;
+
+#endif

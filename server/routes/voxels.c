@@ -1,0 +1,94 @@
+/* Inserting voxels, and reading one or a region. */
+#include "proto/export.h"
+#include "proto/json_write.h"
+#include "proto/params.h"
+#include "routes/table.h"
+
+/* A region that cannot hold more than this is read in a few milliseconds. */
+static const double SMALL_REGION_VOXELS = 1 << 19;
+
+bool post_voxels(request *self, vx_wait wait, vx_error *error) {
+    vx_slice type = http_header(self->exchange, "content-type");
+    const proto_format *format =
+        proto_format_choose(self->query.values[PARAM_FORMAT], type, self->body, error);
+    proto_import_options options = {0};
+    if (!format || !query_cell(&self->query, PARAM_OFFSET, &options.offset, error))
+        return false;
+    if (wait == VX_NO_WAIT && !proto_import_is_quick(format, self->body))
+        return request_defer(self, true, error);
+    self->write.edit = vx_edit_new(error);
+    if (self->write.edit && proto_import(format, self->body, &options, self->write.edit, error))
+        return true;
+    proto_explain_damage(type, self->body, error);
+    return false;
+}
+
+bool get_voxel(request *self, vx_wait wait, vx_error *error) {
+    vx_point cell;
+    uint32_t value;
+    if (!proto_parse_cell("the cell", self->segment, &cell, error) ||
+        !vx_world_get(request_voxels(self), cell, wait, &value, error))
+        return false;
+    vx_buffer_text(&self->reply.body, "{\"value\":");
+    proto_json_unsigned(&self->reply.body, value);
+    vx_buffer_text(&self->reply.body, "}\n");
+    return true;
+}
+
+static bool is_large(const vx_world *voxels, vx_box box) {
+    vx_world_info info = vx_world_describe(voxels);
+    box = vx_box_intersection(box, info.bounds);
+    double cells = !vx_box_is_empty(box);
+    for (int axis = 0; axis < 3; axis++)
+        cells *= (double)box.max.v[axis] - box.min.v[axis] + 1;
+    return cells > SMALL_REGION_VOXELS && (double)info.voxels > SMALL_REGION_VOXELS;
+}
+
+static bool get_page(request *self, vx_box box, vx_wait wait, vx_error *error) {
+    vx_slice cursor = self->query.values[PARAM_CURSOR];
+    proto_page page = {.box = box, .limit = PROTO_DEFAULT_PAGE_VOXELS, .has_cursor = cursor.size};
+    return query_limit(&self->query, PROTO_MAX_PAGE_VOXELS, &page.limit, error) &&
+           (!page.has_cursor || proto_parse_cursor("cursor", cursor, &page.cursor, error)) &&
+           proto_region_page(request_voxels(self), &page, wait, &self->reply.body, error);
+}
+
+static bool produce_export(request *self, size_t piece_bytes, vx_buffer *out, bool *done,
+                           vx_error *error) {
+    return proto_exporter_next(self->state, piece_bytes, out, done, error);
+}
+
+static void release_exporter(void *state) {
+    proto_exporter_free(state);
+}
+
+static bool get_export(request *self, const proto_format *format, vx_box box, vx_wait wait,
+                       vx_error *error) {
+    if (!query_refuse(&self->query, TAKES_PAGE, "is for JSON; other formats send the whole box",
+                      error))
+        return false;
+    if (wait == VX_NO_WAIT)
+        return request_defer(self, self->bulk, error);
+    proto_export_options options = {box, query_has(&self->query, PARAM_MIN)};
+    proto_exporter *exporter = proto_exporter_new(format, request_voxels(self), &options, error);
+    if (!exporter)
+        return false;
+    request_keep(self, exporter, release_exporter);
+    const proto_header *header = proto_exporter_header(exporter);
+    if (header)
+        reply_header(self, header->name, header->value);
+    self->reply.content_type = format->content_types[0];
+    self->reply.produce = produce_export;
+    return true;
+}
+
+bool get_region(request *self, vx_wait wait, vx_error *error) {
+    vx_box box;
+    if (!query_box(&self->query, &box, error))
+        return false;
+    self->bulk = is_large(request_voxels(self), box);
+    vx_slice name = self->query.values[PARAM_FORMAT];
+    if (name.size == 0 || vx_slice_is(name, "json"))
+        return get_page(self, box, wait, error);
+    const proto_format *format = proto_format_named(name, error);
+    return format && get_export(self, format, box, wait, error);
+}
