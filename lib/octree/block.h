@@ -48,6 +48,15 @@ static inline unsigned vx_child_digit(unsigned child, int axis) {
     return child >> (4 - 2 * axis) & 3;
 }
 
+/* Reference counts, of every kind of node. Releasing is true for the last reference. */
+static inline void vx_count_retain(const _Atomic uint32_t *references) {
+    atomic_fetch_add_explicit((_Atomic uint32_t *)references, 1, memory_order_relaxed);
+}
+
+static inline bool vx_count_release(_Atomic uint32_t *references) {
+    return atomic_fetch_sub_explicit(references, 1, memory_order_acq_rel) == 1;
+}
+
 /*
  * A block that is neither empty nor full of one value, in one allocation:
  *
@@ -70,6 +79,13 @@ typedef struct vx_block {
 
 static inline const uint32_t *vx_block_palette(const vx_block *block) {
     return (const uint32_t *)(block->words + vx_popcount(block->mixed) * block->planes);
+}
+
+/* The size of its allocation. */
+static inline size_t vx_block_bytes(const vx_block *block) {
+    return sizeof *block + sizeof(uint64_t) * vx_popcount(block->mixed) * block->planes +
+           sizeof(uint32_t) * block->palette_size +
+           sizeof(uint16_t) * vx_popcount(block->present & ~block->mixed);
 }
 
 /* The brick must be mixed. */
@@ -111,6 +127,23 @@ typedef struct vx_subtree {
     vx_block *block;
     uint32_t value;
 } vx_subtree;
+
+static inline bool vx_subtree_is_empty(vx_subtree subtree) {
+    return !subtree.block && !subtree.value;
+}
+
+static inline uint64_t vx_subtree_occupancy(vx_subtree subtree, unsigned brick) {
+    if (subtree.block)
+        return vx_block_occupancy(subtree.block, brick);
+    return subtree.value ? VX_ALL_CHILDREN : 0;
+}
+
+/* The bricks with a voxel. */
+static inline uint64_t vx_subtree_bricks(vx_subtree subtree) {
+    if (subtree.block)
+        return subtree.block->present;
+    return subtree.value ? VX_ALL_CHILDREN : 0;
+}
 
 void vx_subtree_retain(vx_subtree subtree);
 void vx_subtree_release(vx_subtree subtree);

@@ -6,9 +6,10 @@
 
 /* Tens of kilobytes, meant for the stack. It holds no memory, so it may be abandoned. */
 typedef struct vx_block_builder {
-    unsigned palette_size, planes;
+    unsigned palette_size, planes, table_bits;
+    uint64_t touched; /* bricks that may have voxels */
     uint32_t palette[VX_BLOCK_CELLS + 1];
-    uint16_t table[2 * VX_BLOCK_CELLS]; /* value to palette index, once the palette is long */
+    uint16_t table[2 * VX_BLOCK_CELLS]; /* hashes a value to its palette index */
     uint64_t words[VX_MAX_PLANES][VX_FANOUT];
 } vx_block_builder;
 

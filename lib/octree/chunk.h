@@ -44,7 +44,12 @@ static inline uint32_t vx_chunk_get(const vx_chunk *chunk, uint32_t x, uint32_t 
     return vx_block_get(subtree.block, vx_child_at(x, y, z, 2), vx_child_at(x, y, z, 0));
 }
 
+/* The tight bounds, in world cells, of a chunk at `place`. The chunk may be NULL. */
+vx_box vx_chunk_bounds(const vx_chunk *chunk, vx_point place);
+
 /* Makes a chunk, NULL if all is empty. Takes over the subtrees' references, even on failure. */
 bool vx_chunk_make(const vx_subtree subtrees[VX_FANOUT], vx_chunk **chunk, vx_error *error);
+/* For a caller that fails before it gets to vx_chunk_make. */
+void vx_subtrees_release(const vx_subtree *subtrees, unsigned count);
 
 #endif

@@ -2,6 +2,8 @@
 #ifndef VX_OCTREE_MASK_H
 #define VX_OCTREE_MASK_H
 
+#include <string.h>
+
 #include "octree/chunk.h"
 
 /* 32 KiB, meant for the stack. Clear `full` and `partial` to empty it. */
@@ -18,6 +20,20 @@ static inline uint64_t vx_children_between(const unsigned min[3], const unsigned
     uint64_t z = (0xfU << min[2]) & (0xfU >> (3 - max[2]));
     return x & (y * 0x0001000100010001) & (z * 0x1111111111111111);
 }
+
+/* The bricks of a block that is not full, ready to have cells added. */
+static inline uint64_t *vx_mask_open_block(vx_mask *mask, unsigned child) {
+    if (!(mask->partial & vx_bit(child)))
+        memset(mask->cells[child], 0, sizeof mask->cells[child]);
+    mask->partial |= vx_bit(child);
+    return mask->cells[child];
+}
+
+/* Adds the cells where `chunk`, which may be NULL, has a voxel. */
+void vx_mask_add_voxels(vx_mask *mask, const vx_chunk *chunk);
+
+/* Sets the mask to the cells where two chunks, which may be NULL, differ. Returns how many. */
+uint32_t vx_mask_of_difference(vx_mask *mask, const vx_chunk *a, const vx_chunk *b);
 
 /* Sets the mask to the cells of the chunk at `place` that lie in `box`. */
 void vx_mask_of_box(vx_mask *mask, vx_point place, vx_box box);

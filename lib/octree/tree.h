@@ -21,6 +21,7 @@ typedef struct vx_node {
     uint32_t level;    /* 0 for a leaf; a node spans 4^level chunks on each axis */
     uint32_t key[3];   /* of its lowest corner */
     vx_box bounds;     /* tight, in cells; empty if there are no voxels */
+    bool has_emptied;  /* whether it is, or holds, the leaf of an emptied chunk */
     uint64_t voxels;   /* this and the next two cover the whole subtree */
     uint64_t chunks;   /* those with voxels */
     uint64_t revision; /* the latest */
@@ -51,6 +52,17 @@ static inline const vx_node *vx_leaf_node(const vx_leaf *leaf) {
 static inline vx_point vx_node_place(const vx_node *node) {
     return (vx_point){{(int32_t)node->key[0] + VX_CHUNK_MIN, (int32_t)node->key[1] + VX_CHUNK_MIN,
                        (int32_t)node->key[2] + VX_CHUNK_MIN}};
+}
+
+/* Negative, 0 or positive as the chunk at `a` comes before, at or after `b` in tree order. */
+int vx_tree_compare(vx_point a, vx_point b);
+/* Sorts records that start with their chunk's place into tree order. Linear if they are sorted. */
+void vx_tree_sort(void *records, size_t count, size_t record_bytes);
+
+/* Whether these are the coordinates of a chunk. */
+static inline bool vx_place_is_valid(vx_point place) {
+    return vx_box_contains((vx_box){vx_chunk_of(vx_box_all().min), vx_chunk_of(vx_box_all().max)},
+                           place);
 }
 
 /* Borrows the leaf of a chunk, emptied or not, from the world. NULL if there is none. */

@@ -1,0 +1,80 @@
+/* Leaves, and loading their chunks on first use. */
+#include <sched.h>
+#include <string.h>
+
+#include "octree/node.h"
+
+vx_node *vx_leaf_new(const vx_chunk_info *info, const vx_chunk *chunk) {
+    vx_leaf *leaf = vx_alloc(sizeof *leaf);
+    if (!leaf)
+        return NULL;
+    *leaf = (vx_leaf){.node = {.references = 1,
+                               .bounds = info->voxels ? info->bounds : vx_box_none(),
+                               .has_emptied = info->voxels == 0,
+                               .voxels = info->voxels,
+                               .chunks = info->voxels != 0,
+                               .revision = info->revision},
+                      .chunk = vx_chunk_retain(chunk),
+                      .stored_bytes = info->stored_bytes};
+    for (int axis = 0; axis < 3; axis++)
+        leaf->node.key[axis] = vx_key_of(info->chunk.v[axis]);
+    return &leaf->node;
+}
+
+vx_chunk_info vx_leaf_info(const vx_leaf *leaf) {
+    return (vx_chunk_info){.chunk = vx_node_place(&leaf->node),
+                           .voxels = (uint32_t)leaf->node.voxels,
+                           .revision = leaf->node.revision,
+                           .bounds = leaf->node.bounds,
+                           .stored_bytes = atomic_load(&leaf->stored_bytes)};
+}
+
+/* Gives the caller the leaf's contents, which become `offered` if it has none yet. */
+static vx_chunk *contents_or(const vx_leaf *shared, const vx_chunk *offered) {
+    vx_leaf *leaf = (vx_leaf *)shared;
+    while (atomic_exchange_explicit(&leaf->locked, true, memory_order_acquire))
+        sched_yield();
+    if (!leaf->chunk)
+        leaf->chunk = vx_chunk_retain(offered);
+    vx_chunk *chunk = vx_chunk_retain(leaf->chunk);
+    atomic_store_explicit(&leaf->locked, false, memory_order_release);
+    return chunk;
+}
+
+vx_chunk *vx_leaf_peek(const vx_leaf *leaf) {
+    return contents_or(leaf, NULL);
+}
+
+/* Gives the caller the stored chunk, if it is the one that the leaf describes; else NULL. */
+static vx_chunk *fetch(const vx_source *source, const vx_leaf *leaf, vx_error *error) {
+    vx_chunk_info info = vx_leaf_info(leaf);
+    vx_chunk *chunk = NULL;
+    if (!source->load(source->context, &info, &chunk, error))
+        return NULL;
+    vx_box bounds = vx_chunk_bounds(chunk, info.chunk);
+    if (chunk && chunk->voxels == info.voxels && memcmp(&bounds, &info.bounds, sizeof bounds) == 0)
+        return chunk;
+    vx_chunk_release(chunk);
+    vx_error_set(error, VX_DAMAGED, "damaged_chunk",
+                 "chunk %d,%d,%d: the stored contents do not match their count and bounds",
+                 info.chunk.v[0], info.chunk.v[1], info.chunk.v[2]);
+    return NULL;
+}
+
+/*
+ * No lock is held while loading. If meanwhile another thread loads the leaf, edits it and has the
+ * stored form overwritten, this load fails or reads newer contents. Either way the leaf is loaded
+ * by then, and what it holds wins.
+ */
+bool vx_leaf_load(const vx_world *world, const vx_leaf *leaf, vx_wait wait, vx_chunk **chunk,
+                  vx_error *error) {
+    *chunk = vx_leaf_peek(leaf);
+    if (*chunk || leaf->node.voxels == 0)
+        return true;
+    if (wait == VX_NO_WAIT)
+        return vx_fail(error, VX_WOULD_BLOCK, "would_block", "a chunk must be loaded");
+    vx_chunk *fetched = fetch(&world->source->source, leaf, error);
+    *chunk = contents_or(leaf, fetched);
+    vx_chunk_release(fetched);
+    return *chunk != NULL;
+}

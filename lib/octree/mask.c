@@ -1,0 +1,63 @@
+#include "octree/mask.h"
+
+/* The children, 2^shift wide, of the node at `corner` that a box of chunk cells touches. */
+static uint64_t children_touched(vx_box box, const int corner[3], unsigned shift) {
+    unsigned min[3], max[3];
+    int last = (4 << shift) - 1;
+    for (int axis = 0; axis < 3; axis++) {
+        int low = box.min.v[axis] - corner[axis], high = box.max.v[axis] - corner[axis];
+        min[axis] = (unsigned)(low < 0 ? 0 : low) >> shift;
+        max[axis] = (unsigned)(high > last ? last : high) >> shift;
+    }
+    return vx_children_between(min, max);
+}
+
+static void mask_block(vx_mask *mask, unsigned child, vx_box box) {
+    vx_box block;
+    for (int axis = 0; axis < 3; axis++) {
+        block.min.v[axis] = 16 * (int)vx_child_digit(child, axis);
+        block.max.v[axis] = block.min.v[axis] + 15;
+    }
+    if (vx_box_covers(box, block)) {
+        mask->full |= vx_bit(child);
+        return;
+    }
+    uint64_t *cells = vx_mask_open_block(mask, child);
+    for (uint64_t rest = children_touched(box, block.min.v, 2); rest; rest &= rest - 1) {
+        unsigned brick = vx_lowest(rest);
+        int corner[3];
+        for (int axis = 0; axis < 3; axis++)
+            corner[axis] = block.min.v[axis] + 4 * (int)vx_child_digit(brick, axis);
+        cells[brick] = children_touched(box, corner, 0);
+    }
+}
+
+void vx_mask_of_box(vx_mask *mask, vx_point place, vx_box box) {
+    mask->full = mask->partial = 0;
+    box = vx_box_intersection(box, vx_chunk_box(place));
+    if (vx_box_is_empty(box))
+        return;
+    for (int axis = 0; axis < 3; axis++) {
+        box.min.v[axis] &= VX_CHUNK_SIDE - 1;
+        box.max.v[axis] &= VX_CHUNK_SIDE - 1;
+    }
+    for (uint64_t rest = children_touched(box, (int[3]){0}, 4); rest; rest &= rest - 1)
+        mask_block(mask, vx_lowest(rest), box);
+}
+
+void vx_mask_add_voxels(vx_mask *mask, const vx_chunk *chunk) {
+    if (!chunk)
+        return;
+    for (uint64_t rest = chunk->present & ~mask->full; rest; rest &= rest - 1) {
+        unsigned child = vx_lowest(rest);
+        const vx_block *block = vx_chunk_subtree(chunk, child).block;
+        if (!block || block->voxels == VX_BLOCK_CELLS) {
+            mask->full |= vx_bit(child);
+            mask->partial &= ~vx_bit(child);
+            continue;
+        }
+        uint64_t *cells = vx_mask_open_block(mask, child);
+        for (uint64_t bricks = block->present; bricks; bricks &= bricks - 1)
+            cells[vx_lowest(bricks)] |= vx_block_occupancy(block, vx_lowest(bricks));
+    }
+}

@@ -1,0 +1,173 @@
+/* Making worlds, and their lifetime. */
+#include <stdlib.h>
+
+#include "octree/node.h"
+#include "voxeld/bytes.h"
+
+/* A world with no leaves yet, which shares `source`. */
+static vx_world *world_new(struct vx_shared_source *source, uint64_t revision, vx_error *error) {
+    vx_world *world = vx_alloc(sizeof *world);
+    if (!world) {
+        vx_no_memory(error);
+        return NULL;
+    }
+    *world = (vx_world){.references = 1, .revision = revision, .source = source};
+    if (source)
+        vx_count_retain(&source->references);
+    return world;
+}
+
+vx_world *vx_world_new(vx_error *error) {
+    return world_new(NULL, 0, error);
+}
+
+vx_world *vx_world_retain(const vx_world *world) {
+    if (world)
+        vx_count_retain(&world->references);
+    return (vx_world *)world;
+}
+
+static void close_source(vx_source source) {
+    if (source.close)
+        source.close(source.context);
+}
+
+static void release_source(struct vx_shared_source *shared) {
+    if (shared && vx_count_release(&shared->references)) {
+        close_source(shared->source);
+        vx_free(shared);
+    }
+}
+
+void vx_world_release(vx_world *world) {
+    if (!world || !vx_count_release(&world->references))
+        return;
+    vx_world_index_free(&world->index);
+    vx_node_release(world->root);
+    release_source(world->source);
+    vx_free(world);
+}
+
+/* Gives a new world the tree of `root` and the leaves in `list`, which this uses up. */
+static bool plant(vx_world *world, const vx_node *root, vx_buffer *list, vx_error *error) {
+    vx_node **leaves = (vx_node **)list->data;
+    size_t count = list->size / sizeof *leaves;
+    bool ok = vx_buffer_check(list, error);
+    if (ok) {
+        world->root = count ? vx_node_merge(root, leaves, count) : vx_node_retain(root);
+        ok = world->root || count == 0 || vx_no_memory(error);
+    }
+    for (size_t i = 0; i < count; i++)
+        vx_node_release(leaves[i]);
+    vx_buffer_free(list);
+    return ok;
+}
+
+static void append_leaf(vx_buffer *list, const vx_chunk_info *info, const vx_chunk *chunk) {
+    vx_node *leaf = vx_buffer_reserve(list, sizeof leaf) ? vx_leaf_new(info, chunk) : NULL;
+    if (leaf)
+        vx_buffer_append(list, &leaf, sizeof leaf);
+    else
+        list->failed = true;
+}
+
+/* For records that start with their chunk's place. */
+static int compare_places(const void *a, const void *b) {
+    return vx_tree_compare(*(const vx_point *)a, *(const vx_point *)b);
+}
+
+void vx_tree_sort(void *records, size_t count, size_t record_bytes) {
+    const char *record = records;
+    for (size_t i = 1; i < count; i++, record += record_bytes) {
+        if (compare_places(record, record + record_bytes) > 0) {
+            qsort(records, count, record_bytes, compare_places);
+            return;
+        }
+    }
+}
+
+static bool is_plausible(const vx_chunk_info *info) {
+    if (!vx_place_is_valid(info->chunk) || info->voxels > VX_CHUNK_CELLS)
+        return false;
+    return info->voxels == 0 || (!vx_box_is_empty(info->bounds) &&
+                                 vx_box_covers(vx_chunk_box(info->chunk), info->bounds));
+}
+
+static bool refuse_stored(const vx_chunk_info *info, const char *fault, vx_error *error) {
+    return vx_fail(error, VX_DAMAGED, "damaged_chunk", "chunk %d,%d,%d: %s", info->chunk.v[0],
+                   info->chunk.v[1], info->chunk.v[2], fault);
+}
+
+/* Sorts `chunks`. */
+static bool plant_stored(vx_world *world, vx_chunk_info *chunks, size_t count, vx_error *error) {
+    for (size_t i = 0; i < count; i++)
+        if (!is_plausible(&chunks[i]))
+            return refuse_stored(&chunks[i], "its place, count or bounds are impossible", error);
+    vx_tree_sort(chunks, count, sizeof *chunks);
+    for (size_t i = 1; i < count; i++)
+        if (vx_point_equal(chunks[i - 1].chunk, chunks[i].chunk))
+            return refuse_stored(&chunks[i], "it is listed twice", error);
+    vx_buffer leaves = {0};
+    for (size_t i = 0; i < count && !leaves.failed; i++)
+        append_leaf(&leaves, &chunks[i], NULL);
+    return plant(world, NULL, &leaves, error);
+}
+
+vx_world *vx_world_open(vx_source source, uint64_t revision, const vx_chunk_info *chunks,
+                        size_t count, vx_error *error) {
+    struct vx_shared_source *shared = vx_alloc(sizeof *shared);
+    if (!shared) {
+        close_source(source);
+        vx_no_memory(error);
+        return NULL;
+    }
+    *shared = (struct vx_shared_source){.references = 1, .source = source};
+    vx_world *world = world_new(shared, revision, error);
+    release_source(shared);
+
+    vx_buffer copy = {0};
+    vx_buffer_append(&copy, chunks, count * sizeof *chunks);
+    if (!world || !vx_buffer_check(&copy, error) ||
+        !plant_stored(world, (vx_chunk_info *)copy.data, count, error)) {
+        vx_world_release(world);
+        world = NULL;
+    }
+    vx_buffer_free(&copy);
+    return world;
+}
+
+vx_world *vx_tree_update(const vx_world *base, vx_placed_chunk *chunks, size_t count,
+                         vx_error *error) {
+    vx_world *world = world_new(base->source, base->revision + 1, error);
+    if (!world)
+        return NULL;
+    vx_tree_sort(chunks, count, sizeof *chunks);
+    vx_buffer leaves = {0};
+    for (size_t i = 0; i < count && !leaves.failed; i++) {
+        const vx_chunk *chunk = chunks[i].chunk;
+        vx_chunk_info info = {.chunk = chunks[i].place,
+                              .voxels = chunk ? chunk->voxels : 0,
+                              .revision = world->revision,
+                              .bounds = vx_chunk_bounds(chunk, chunks[i].place)};
+        append_leaf(&leaves, &info, chunk);
+    }
+    if (!plant(world, base->root, &leaves, error)) {
+        vx_world_release(world);
+        return NULL;
+    }
+    vx_world_index_inherit(world, base, chunks, count);
+    return world;
+}
+
+vx_world *vx_world_forget_emptied(const vx_world *world, uint64_t revision, vx_error *error) {
+    if (!world->root || !world->root->has_emptied)
+        return vx_world_retain(world);
+    vx_world *pruned = world_new(world->source, world->revision, error);
+    if (!pruned || !vx_node_prune(world->root, revision, &pruned->root)) {
+        vx_world_release(pruned);
+        vx_no_memory(error);
+        return NULL;
+    }
+    vx_world_index_inherit(pruned, world, NULL, 0);
+    return pruned;
+}
