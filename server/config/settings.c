@@ -1,0 +1,53 @@
+#include "config/settings.h"
+
+#define FIELD(name) offsetof(config, name)
+
+const config_setting config_settings[] = {
+    {"data", &config_directory, FIELD(data_directory), "./voxeld-data",
+     "Where the worlds are stored; created if missing"},
+    {"listen", &config_address, FIELD(listen), "127.0.0.1:7420",
+     "The address to serve at; port 0 picks a free one"},
+    {"config", &config_file, FIELD(config_file), "", "An INI file of these settings"},
+    {"max-body", &config_size, FIELD(http.max_body_bytes), "128MiB", "The largest request body"},
+    {"max-in-flight", &config_size, FIELD(http.max_buffered_bytes), "512MiB",
+     "Memory for all request bodies together"},
+    {"max-connections", &config_count, FIELD(http.max_connections), "16384",
+     "How many clients may be connected at once"},
+    {"idle-timeout", &config_duration, FIELD(http.idle_timeout_ms), "2m",
+     "How long a connection is kept between requests"},
+    {"request-timeout", &config_duration, FIELD(http.request_timeout_ms), "30s",
+     "Time to send a request's head, and each 16 KiB of its body"},
+    {"send-timeout", &config_duration, FIELD(http.send_timeout_ms), "60s",
+     "How long a client may leave its reply unread"},
+    {"shutdown-timeout", &config_duration, FIELD(http.shutdown_timeout_ms), "10s",
+     "How long a stopping server waits for its clients"},
+    {"workers", &config_threads, FIELD(workers), "auto",
+     "Threads for long work; auto is one for each processor"},
+    {"log-level", &config_log_level, FIELD(log_level), "info", "debug, info, warn or error"},
+};
+const size_t config_setting_count = VX_COUNT(config_settings);
+
+_Static_assert(VX_COUNT(config_settings) <= CONFIG_MAX_SETTINGS, "raise CONFIG_MAX_SETTINGS");
+
+void config_print_help(FILE *out) {
+    fputs("Usage: voxeld [OPTION]...\n"
+          "Stores voxel worlds and serves them over HTTP.\n\n",
+          out);
+    for (size_t i = 0; i < config_setting_count; i++) {
+        const config_setting *setting = &config_settings[i];
+        fprintf(out, "  --%s %s", setting->name, setting->kind->placeholder);
+        if (*setting->default_value)
+            fprintf(out, "  (default: %s)", setting->default_value);
+        fprintf(out, "\n        %s\n", setting->help);
+    }
+    fputs("  --help\n        Show this text\n"
+          "  --version\n        Show the version\n\n"
+          "A SIZE is like 256M or 2GiB, and a TIME like 500ms, 30s, 5m, 12h or 7d.\n"
+          "--max-body 1G can also be given as VOXELD_MAX_BODY=1G, or as max-body = 1G in the\n"
+          "INI file. A flag wins over a variable, and a variable over the file.\n",
+          out);
+}
+
+void config_print_version(FILE *out) {
+    fputs("voxeld " VOXELD_VERSION "\n", out);
+}

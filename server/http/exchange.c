@@ -1,0 +1,114 @@
+#include "http/internal.h"
+
+enum {
+    MAX_POOLED_EXCHANGES = 256
+};
+
+/* Empties a buffer for the next request, keeping its memory unless that is large. */
+static vx_buffer recycle(vx_buffer *buffer) {
+    if (buffer->failed || buffer->capacity > HTTP_SMALL_BODY_BYTES)
+        vx_buffer_free(buffer);
+    return (vx_buffer){.data = buffer->data, .capacity = buffer->capacity};
+}
+
+static void free_exchange(http_exchange *exchange) {
+    vx_buffer_free(&exchange->head);
+    vx_buffer_free(&exchange->fields);
+    vx_buffer_free(&exchange->body);
+    vx_buffer_free(&exchange->reply_headers);
+    vx_free(exchange);
+}
+
+http_exchange *http_exchange_begin(http_connection *connection) {
+    http_server *server = connection->server;
+    http_exchange *exchange = server->pool;
+    if (exchange) {
+        server->pool = exchange->next_in_pool;
+        server->pool_count--;
+    } else {
+        exchange = vx_alloc_zeroed(1, sizeof *exchange);
+        if (!exchange)
+            return NULL;
+    }
+    exchange->server = server;
+    exchange->connection = connection;
+    exchange->verb = HTTP_VERB_OTHER;
+    exchange->method_name = "";
+    http_request_init(exchange);
+    server->exchange_count++;
+    connection->exchange = exchange;
+    connection->since_ms = http_now_ms(server);
+    return exchange;
+}
+
+void http_exchange_finish(http_exchange *exchange, int status) {
+    http_server *server = exchange->server;
+    if (server->application.on_done)
+        server->application.on_done(server->application.context, exchange, status);
+    if (exchange->connection)
+        http_connection_answered(exchange->connection);
+    server->buffered_bytes -= exchange->charged_bytes;
+    if (server->pool_count < MAX_POOLED_EXCHANGES) {
+        *exchange = (http_exchange){.next_in_pool = server->pool,
+                                    .head = recycle(&exchange->head),
+                                    .fields = recycle(&exchange->fields),
+                                    .body = recycle(&exchange->body),
+                                    .reply_headers = recycle(&exchange->reply_headers)};
+        server->pool = exchange;
+        server->pool_count++;
+    } else {
+        free_exchange(exchange);
+    }
+    server->exchange_count--;
+    http_server_note_release(server);
+}
+
+void http_exchange_free_pool(http_server *server) {
+    while (server->pool) {
+        http_exchange *exchange = server->pool;
+        server->pool = exchange->next_in_pool;
+        free_exchange(exchange);
+    }
+}
+
+http_verb http_method(const http_exchange *exchange) {
+    return exchange->verb;
+}
+
+const char *http_method_name(const http_exchange *exchange) {
+    return exchange->method_name;
+}
+
+vx_slice http_path(const http_exchange *exchange) {
+    return exchange->path;
+}
+
+vx_slice http_query(const http_exchange *exchange) {
+    return exchange->query;
+}
+
+vx_slice http_header(const http_exchange *exchange, const char *name) {
+    const http_field *fields = (const http_field *)exchange->fields.data;
+    vx_slice wanted = vx_slice_of(name);
+    for (size_t i = 0; i < exchange->fields.size / sizeof *fields; i++) {
+        if (vx_slice_equal(fields[i].name, wanted))
+            return fields[i].value;
+    }
+    return (vx_slice){0};
+}
+
+vx_slice http_body(const http_exchange *exchange) {
+    return vx_buffer_slice(&exchange->body);
+}
+
+bool http_client_gone(const http_exchange *exchange) {
+    return !exchange->connection || exchange->connection->closed;
+}
+
+void *http_user(const http_exchange *exchange) {
+    return exchange->user;
+}
+
+void http_set_user(http_exchange *exchange, void *user) {
+    exchange->user = user;
+}
