@@ -1,5 +1,4 @@
 #include <inttypes.h>
-#include <stdlib.h>
 
 #include "adfs/body.h"
 #include "adfs/document.h"
@@ -116,13 +115,8 @@ static bool read_records(vx_reader *records, uint64_t max_bytes, vx_buffer *list
     }
 }
 
-static int compare_places(const void *a, const void *b) {
-    const vx_placed_chunk *left = a, *right = b;
-    return memcmp(&left->place, &right->place, sizeof left->place);
-}
-
 static bool check_distinct(vx_placed_chunk *chunks, size_t count, vx_error *error) {
-    qsort(chunks, count, sizeof *chunks, compare_places);
+    vx_tree_sort(chunks, count, sizeof *chunks);
     for (size_t i = 1; i < count; i++) {
         vx_point place = chunks[i].place;
         if (vx_point_equal(place, chunks[i - 1].place))

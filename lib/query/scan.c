@@ -182,17 +182,11 @@ static bool scan_leaf(walk *state, const vx_node *node, bool resuming) {
 
 /* Negative if the whole node comes before the cell, positive if after, and 0 if it holds it. */
 static int compare_to_cell(const vx_node *node, vx_point cell) {
-    vx_point place = vx_chunk_of(cell);
-    uint32_t key[3], differing = 0;
-    for (int axis = 0; axis < 3; axis++) {
-        key[axis] = (uint32_t)(place.v[axis] - VX_CHUNK_MIN);
-        differing |= key[axis] ^ node->key[axis];
-    }
-    if (!(differing >> 2 * node->level))
-        return 0;
-    unsigned shift = (31U - (unsigned)__builtin_clz(differing)) & ~1U;
-    return (int)vx_child_at(node->key[0], node->key[1], node->key[2], shift) -
-           (int)vx_child_at(key[0], key[1], key[2], shift);
+    vx_point corner = vx_node_place(node), place = vx_chunk_of(cell);
+    uint32_t differing = 0;
+    for (int axis = 0; axis < 3; axis++)
+        differing |= (uint32_t)(place.v[axis] - VX_CHUNK_MIN) ^ node->key[axis];
+    return differing >> 2 * node->level ? vx_tree_compare(corner, place) : 0;
 }
 
 /* Recurses at most VX_TREE_LEVELS deep. */
