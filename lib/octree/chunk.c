@@ -2,6 +2,12 @@
 
 #include <string.h>
 
+/* A coordinate's three base-4 digits, moved six bits apart. */
+#define BRICK_ROW(n) (n), (n) + 1, (n) + 2, (n) + 3
+#define BLOCK_ROW(n) BRICK_ROW(n), BRICK_ROW((n) + 64), BRICK_ROW((n) + 128), BRICK_ROW((n) + 192)
+const uint16_t vx_spread_digits[VX_CHUNK_SIDE] = {BLOCK_ROW(0), BLOCK_ROW(4096), BLOCK_ROW(8192),
+                                                  BLOCK_ROW(12288)};
+
 static void count_child(vx_chunk *header, unsigned child, const vx_block *block) {
     header->present |= vx_bit(child);
     header->voxels += block ? block->voxels : VX_BLOCK_CELLS;

@@ -44,6 +44,24 @@ static inline uint32_t vx_chunk_get(const vx_chunk *chunk, uint32_t x, uint32_t 
     return vx_block_get(subtree.block, vx_child_at(x, y, z, 2), vx_child_at(x, y, z, 0));
 }
 
+/* A cell's number in its chunk, in tree order: block * 4,096 + brick * 64 + cell. */
+static inline uint32_t vx_cell_number(vx_point cell) {
+    extern const uint16_t vx_spread_digits[VX_CHUNK_SIDE];
+    const unsigned last = VX_CHUNK_SIDE - 1;
+    return (vx_spread_digits[cell.v[0] & last] * 4U + vx_spread_digits[cell.v[1] & last]) * 4U +
+           vx_spread_digits[cell.v[2] & last];
+}
+
+/* The cell with that number in the chunk at `place`. */
+static inline vx_point vx_numbered_cell(vx_point place, uint32_t number) {
+    for (int axis = 0; axis < 3; axis++)
+        place.v[axis] =
+            place.v[axis] * VX_CHUNK_SIDE +
+            (int32_t)(16 * vx_child_digit(number >> 12, axis) +
+                      4 * vx_child_digit(number >> 6, axis) + vx_child_digit(number, axis));
+    return place;
+}
+
 /* The tight bounds, in world cells, of a chunk at `place`. The chunk may be NULL. */
 vx_box vx_chunk_bounds(const vx_chunk *chunk, vx_point place);
 

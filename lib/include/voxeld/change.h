@@ -8,7 +8,10 @@
 #include "voxeld/bytes.h"
 #include "voxeld/world.h"
 
-/* The world one revision after `base`, with the change's new values. VX_DAMAGED if malformed. */
+/*
+ * The world one revision after `base`, with the change's new values. VX_DAMAGED if malformed. The
+ * old values are not compared with `base`, so replaying a change twice does no harm.
+ */
 vx_world *vx_change_replay(const vx_world *base, vx_slice change, vx_error *error);
 
 #endif

@@ -5,12 +5,20 @@
 #include "voxeld/bytes.h"
 #include "voxeld/world.h"
 
+enum {
+    /* A batch or an edit that touches more chunks than this is VX_TOO_LARGE. */
+    VX_EDIT_MAX_CHUNKS = 1 << 21
+};
+
 /* Voxels to write, grouped by chunk as they are added. A later entry for a cell wins. */
 typedef struct vx_batch vx_batch;
 
 vx_batch *vx_batch_new(vx_error *error);
 void vx_batch_free(vx_batch *batch);
-/* Copies `count` vx_voxel records, which need not be aligned. Pass many at a time. */
+/*
+ * Copies `count` vx_voxel records, which need not be aligned. Pass many at a time. After a failure
+ * the batch holds only some of them.
+ */
 bool vx_batch_add(vx_batch *batch, const void *voxels, size_t count, vx_error *error);
 
 /* Operations that apply in order, all or none. */
@@ -34,7 +42,7 @@ typedef struct vx_outcome {
 
 /*
  * Applies an edit to `base`, leaving both as they are. The outcome depends on those two alone.
- * Unless `change` is NULL, the change (see change.h) is appended to it.
+ * Unless `change` is NULL, the change (see change.h) is appended to it; on failure nothing is.
  *
  * With VX_NO_WAIT it fails with VX_WOULD_BLOCK where it would have to load a chunk or would take
  * more than about 100 microseconds.

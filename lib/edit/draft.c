@@ -1,0 +1,89 @@
+#include "edit/draft.h"
+
+#include "edit/change_format.h"
+#include "octree/tree.h"
+
+/* Rough costs. Counting instead of timing keeps the outcome the same on every run. */
+enum {
+    VOXEL_NS = 50,
+    BLOCK_NS = 4000,
+    NO_WAIT_BUDGET_NS = 100000,
+};
+
+void vx_draft_free(vx_draft *draft) {
+    for (size_t i = 0; i < draft->chunks.count; i++) {
+        vx_draft_chunk *chunk = vx_places_at(&draft->chunks, i);
+        vx_chunk_release(chunk->before);
+        vx_chunk_release(chunk->after);
+    }
+    vx_places_free(&draft->chunks);
+}
+
+bool vx_draft_spend(vx_draft *draft, uint64_t voxels, uint64_t blocks, vx_error *error) {
+    draft->spent_ns += voxels * VOXEL_NS + blocks * BLOCK_NS;
+    if (draft->wait == VX_NO_WAIT && draft->spent_ns > NO_WAIT_BUDGET_NS)
+        return vx_fail(error, VX_WOULD_BLOCK, "would_block", "the edit would take too long");
+    return true;
+}
+
+/*
+ * The chunk is loaded even if all of it is to be overwritten. Older worlds share its leaf, so they
+ * never need a stored form that a checkpoint of this edit has replaced.
+ */
+static vx_draft_chunk *open_chunk(vx_draft *draft, vx_point place, vx_error *error) {
+    vx_draft_chunk *chunk = vx_places_find(&draft->chunks, place);
+    if (chunk)
+        return chunk;
+    chunk = vx_places_add(&draft->chunks, place, error);
+    if (!chunk || !vx_world_load_chunk(draft->base, place, draft->wait, &chunk->before, error))
+        return NULL;
+    chunk->after = vx_chunk_retain(chunk->before);
+    return chunk;
+}
+
+bool vx_draft_write(vx_draft *draft, vx_point place, const vx_chunk *values, const vx_mask *mask,
+                    vx_error *error) {
+    if (!vx_draft_spend(draft, 0, vx_popcount(mask->full | mask->partial), error))
+        return false;
+    vx_draft_chunk *chunk = open_chunk(draft, place, error);
+    vx_chunk *written;
+    if (!chunk || !vx_chunk_overlay(chunk->after, values, mask, &written, error))
+        return false;
+    vx_chunk_release(chunk->after);
+    chunk->after = written;
+    return true;
+}
+
+/* Lists the chunks that differ from the base, and counts their changed cells. */
+static uint64_t list_changed(const vx_draft_chunk *chunks, size_t count, vx_buffer *list) {
+    uint64_t total = 0;
+    vx_mask mask;
+    for (const vx_draft_chunk *chunk = chunks; count--; chunk++) {
+        uint32_t changed = vx_mask_of_difference(&mask, chunk->before, chunk->after);
+        if (changed == 0)
+            continue;
+        total += changed;
+        if (chunk->after)
+            vx_chunk_index_inherit(chunk->after, chunk->before, &mask);
+        vx_buffer_append(list, &(vx_placed_chunk){chunk->place, chunk->after},
+                         sizeof(vx_placed_chunk));
+    }
+    return total;
+}
+
+bool vx_draft_finish(vx_draft *draft, vx_outcome *outcome, vx_buffer *change, vx_error *error) {
+    vx_draft_chunk *chunks = (vx_draft_chunk *)draft->chunks.records.data;
+    size_t count = draft->chunks.count, change_start = change ? change->size : 0;
+    vx_tree_sort(chunks, count, sizeof *chunks);
+
+    vx_buffer list = {0};
+    *outcome = (vx_outcome){.changed = list_changed(chunks, count, &list)};
+    if (vx_buffer_check(&list, error) &&
+        (!change || vx_change_encode(chunks, count, outcome->changed, change, error)))
+        outcome->world = vx_tree_update(draft->base, (vx_placed_chunk *)list.data,
+                                        list.size / sizeof(vx_placed_chunk), error);
+    vx_buffer_free(&list);
+    if (!outcome->world && change)
+        change->size = change_start;
+    return outcome->world != NULL;
+}

@@ -1,0 +1,65 @@
+#include "edit/places.h"
+
+#include "voxeld/edit.h"
+
+enum {
+    FIRST_SLOT_BITS = 4,
+    SLOTS_PER_RECORD = 4, /* at least: a second probe is a mispredicted branch for a voxel */
+};
+
+static void enter(vx_places *map, size_t number) {
+    size_t last = ((size_t)1 << map->slot_bits) - 1;
+    size_t slot = vx_places_first_slot(map, *(vx_point *)vx_places_at(map, number));
+    while (map->slots[slot])
+        slot = (slot + 1) & last;
+    map->slots[slot] = (uint32_t)number + 1;
+}
+
+/* Seeded by an address, so that no fixed set of places makes the map slow on every run. */
+static void choose_factors(vx_places *map) {
+    uint64_t state = (uintptr_t)map->slots;
+    for (int axis = 0; axis < 3; axis++) {
+        state = (state ^ state >> 31) * 0x9e3779b97f4a7c15;
+        state = (state ^ state >> 29) * 0xbf58476d1ce4e5b9;
+        map->factors[axis] = state | 1;
+    }
+}
+
+static bool grow(vx_places *map, vx_error *error) {
+    unsigned slot_bits = map->slots ? map->slot_bits + 1 : FIRST_SLOT_BITS;
+    uint32_t *slots = vx_alloc_zeroed((size_t)1 << slot_bits, sizeof *slots);
+    if (!slots)
+        return vx_no_memory(error);
+    vx_free(map->slots);
+    map->slots = slots;
+    map->slot_bits = slot_bits;
+    choose_factors(map);
+    for (size_t number = 0; number < map->count; number++)
+        enter(map, number);
+    return true;
+}
+
+static bool make_room(vx_places *map, vx_error *error) {
+    if (map->count == VX_EDIT_MAX_CHUNKS)
+        return vx_fail(error, VX_TOO_LARGE, "too_many_chunks",
+                       "an edit may touch at most %d chunks", VX_EDIT_MAX_CHUNKS);
+    if (!vx_buffer_reserve(&map->records, map->record_bytes))
+        return vx_no_memory(error);
+    return (map->count + 1) * SLOTS_PER_RECORD <= (size_t)1 << map->slot_bits || grow(map, error);
+}
+
+void *vx_places_add(vx_places *map, vx_point place, vx_error *error) {
+    if (!make_room(map, error))
+        return NULL;
+    void *record = vx_places_at(map, map->count);
+    memset(record, 0, map->record_bytes);
+    memcpy(record, &place, sizeof place);
+    map->records.size += map->record_bytes;
+    enter(map, map->count++);
+    return record;
+}
+
+void vx_places_free(vx_places *map) {
+    vx_buffer_free(&map->records);
+    vx_free(map->slots);
+}
