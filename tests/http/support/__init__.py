@@ -3,7 +3,8 @@
 from .case import ServerTest, Test
 from .client import Client, Refused, Reply, WorldClient
 from .model import INT32_MAX, INT32_MIN, UINT32_MAX, Model, pack_voxels, unpack_voxels
-from .server import ROOT, Server, run_voxeld
+from .server import ROOT, Server, environment, run_voxeld
+from .shell import run_shell
 from .wire import Wire
 
 __all__ = [
@@ -20,7 +21,9 @@ __all__ = [
     "Test",
     "Wire",
     "WorldClient",
+    "environment",
     "pack_voxels",
+    "run_shell",
     "run_voxeld",
     "unpack_voxels",
 ]

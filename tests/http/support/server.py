@@ -93,6 +93,10 @@ class Server:
         """Ends the process as a crash would."""
         self._end_with_status(signal.SIGKILL, -signal.SIGKILL)
 
+    def wait_for_exit(self):
+        """For a test that has signalled `process` itself. The shutdown must be clean."""
+        self._end_with_status(None, 0)
+
     def restart(self):
         self.stop()
         self.start()
@@ -110,14 +114,15 @@ class Server:
         status = self._end(how)
         require_no_sanitizer_report(self.log)
         if status != expected:
-            raise AssertionError(f"voxeld ended with status {status} on {how.name}:\n{self.log}")
+            raise AssertionError(f"voxeld ended with status {status}, not {expected}:\n{self.log}")
 
     def _end(self, how):
         process, self.process = self.process, None
-        process.send_signal(how)
+        if how:
+            process.send_signal(how)
         try:
             return process.wait(PATIENCE_S)
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
-            raise AssertionError(f"voxeld did not end on {how.name}:\n{self.log}") from None
+            raise AssertionError(f"voxeld did not end:\n{self.log}") from None
