@@ -83,24 +83,23 @@ static void write_groups(encoder *coder, const vx_group *groups, unsigned count)
     vx_buffer_varint(symbols, symbol_of(coder, groups[largest].value) << 1 | 1);
 }
 
-static void write_brick(encoder *coder, vx_subtree subtree, unsigned brick) {
+static void write_brick(encoder *coder, vx_block *block, unsigned brick) {
     vx_group groups[VX_FANOUT + 1];
-    unsigned count = vx_subtree_groups(subtree, brick, groups);
-    uint64_t empty = ~vx_block_occupancy(subtree.block, brick);
+    unsigned count = vx_subtree_groups((vx_subtree){.block = block}, brick, groups);
+    uint64_t empty = ~vx_block_occupancy(block, brick);
     if (empty)
         groups[count++] = (vx_group){.cells = empty};
     if (count > MAX_GROUPS)
-        write_raw_brick(coder, subtree.block, brick);
+        write_raw_brick(coder, block, brick);
     else
         write_groups(coder, groups, count);
 }
 
-static void write_block(encoder *coder, vx_subtree subtree) {
-    const vx_block *block = subtree.block;
+static void write_block(encoder *coder, vx_block *block) {
     for (uint64_t left = block->present & ~block->mixed; left; left &= left - 1)
         write_value(coder, vx_block_get(block, vx_lowest(left), 0));
     for (uint64_t left = block->mixed; left; left &= left - 1)
-        write_brick(coder, subtree, vx_lowest(left));
+        write_brick(coder, block, vx_lowest(left));
 }
 
 static void write_node(vx_buffer *nodes, uint64_t present, uint64_t mixed) {
@@ -108,11 +107,15 @@ static void write_node(vx_buffer *nodes, uint64_t present, uint64_t mixed) {
     vx_buffer_append(nodes, &node, sizeof node);
 }
 
+static vx_block *mixed_child(const vx_chunk *chunk, unsigned child) {
+    return chunk->children[vx_rank(chunk->present, child)].block;
+}
+
 bool vx_adfs_write_streams(const vx_chunk *chunk, vx_buffer streams[VX_STREAMS], vx_error *error) {
     uint32_t most_values = vx_popcount(chunk->present);
     write_node(&streams[VX_STREAM_NODES], chunk->present, chunk->mixed);
     for (uint64_t left = chunk->mixed; left; left &= left - 1) {
-        const vx_block *block = vx_chunk_subtree(chunk, vx_lowest(left)).block;
+        const vx_block *block = mixed_child(chunk, vx_lowest(left));
         write_node(&streams[VX_STREAM_NODES], block->present, block->mixed);
         most_values += block->palette_size;
     }
@@ -126,7 +129,7 @@ bool vx_adfs_write_streams(const vx_chunk *chunk, vx_buffer streams[VX_STREAMS],
     for (uint64_t left = chunk->present & ~chunk->mixed; left; left &= left - 1)
         write_value(&coder, vx_chunk_subtree(chunk, vx_lowest(left)).value);
     for (uint64_t left = chunk->mixed; left; left &= left - 1)
-        write_block(&coder, vx_chunk_subtree(chunk, vx_lowest(left)));
+        write_block(&coder, mixed_child(chunk, vx_lowest(left)));
     vx_free(coder.slots);
 
     for (int stream = 0; stream < VX_STREAMS; stream++)

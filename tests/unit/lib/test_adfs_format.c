@@ -6,6 +6,7 @@
 #include "voxeld/adfs.h"
 #include "voxeld/query.h"
 
+/* Bytes are spelt as runs of adjacent strings. NOLINTBEGIN(bugprone-suspicious-missing-comma) */
 #define HEADER "89 41 44 46 53 01 "
 #define CHUNK_AT_ORIGIN "01 00 00 00 "
 #define NONE "00 00 00 00 00 00 00 00 "
@@ -246,6 +247,8 @@ static void a_chunk_is_decoded_only_from_a_document_of_exactly_that_chunk(void *
         vx_buffer_free(&document);
     }
 }
+
+/* NOLINTEND(bugprone-suspicious-missing-comma) */
 
 int main(void) {
     const struct CMUnitTest tests[] = {
