@@ -6,7 +6,7 @@
 
 enum {
     /* What one body may expand to, in formats where a few bytes can stand for many voxels. */
-    PROTO_MAX_IMPORT_VOXELS = 1 << 27,
+    PROTO_MAX_IMPORT_VOXELS = 1 << 26,
     PROTO_MAX_IMPORT_BYTES = 1 << 30,
 };
 
@@ -44,6 +44,9 @@ const proto_format *proto_format_named(vx_slice name, vx_error *error);
  */
 const proto_format *proto_format_choose(vx_slice name, vx_slice content_type, vx_slice body,
                                         vx_error *error);
+
+/* VX_INVALID if the format needs a box and none was given. Import and export check this. */
+bool proto_format_check_box(const proto_format *format, bool has_box, vx_error *error);
 
 /* Whether proto_import of this body is short enough to run on an event loop. */
 bool proto_import_is_quick(const proto_format *format, vx_slice body);

@@ -1,5 +1,7 @@
 #include "proto/text.h"
 
+#include <strings.h>
+
 typedef struct encoding {
     size_t mark_bytes;
     size_t unit_bytes;
@@ -91,6 +93,11 @@ void proto_utf8_append(vx_buffer *out, uint32_t code_point) {
     vx_buffer_u8(out, (uint8_t)(leads[more] | code_point >> (6 * more)));
     while (more--)
         vx_buffer_u8(out, 0x80 | (code_point >> (6 * more) & 0x3f));
+}
+
+bool proto_text_is(vx_slice text, const char *word) {
+    return text.size == strlen(word) &&
+           (text.size == 0 || strncasecmp((const char *)text.data, word, text.size) == 0);
 }
 
 vx_slice proto_text_trim(vx_slice text) {

@@ -18,6 +18,8 @@ void proto_utf8_append(vx_buffer *out, uint32_t code_point);
 /* The character that two UTF-16 code units make, or 0 if they are not a surrogate pair. */
 uint32_t proto_utf16_pair(uint32_t high, uint32_t low);
 
+/* Whether the text is `word`, in any case of its ASCII letters. */
+bool proto_text_is(vx_slice text, const char *word);
 /* The text without white space at its ends. */
 vx_slice proto_text_trim(vx_slice text);
 /* Gives what precedes the first `separator` and leaves what follows it; NULL `data` if none did. */

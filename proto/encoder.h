@@ -1,0 +1,38 @@
+/* What a format implements in order to be exported. Only proto/ includes this. */
+#ifndef PROTO_ENCODER_H
+#define PROTO_ENCODER_H
+
+#include "proto/export.h"
+
+enum {
+    PROTO_BLOCK_VOXELS = PROTO_QUICK_PAGE_VOXELS /* read from a world at a time */
+};
+
+struct proto_exporter {
+    const proto_encoder *encoder;
+    vx_world *world;
+    proto_export_options options;
+    proto_header header; /* `start` may set it */
+    vx_scan scan;        /* over the box, for encoders that go in tree order */
+    uint64_t pieces;     /* written so far */
+    void *state;         /* the encoder's own */
+};
+
+struct proto_encoder {
+    /* Refuses what the format cannot hold, and sets up `state`. May be NULL. */
+    bool (*start)(proto_exporter *exporter, vx_error *error);
+    /* As proto_exporter_next, which checks the buffer afterwards. */
+    bool (*next)(proto_exporter *exporter, size_t piece_bytes, vx_buffer *out, bool *done,
+                 vx_error *error);
+    /* Frees a `state` that is not NULL, even if `start` failed. May be NULL if there is none. */
+    void (*free_state)(void *state);
+};
+
+/* Appends `count` voxels, at least one. `first` says that none came before them. */
+typedef void proto_voxel_writer(vx_buffer *out, const vx_voxel *voxels, size_t count, bool first);
+
+/* The `next` of a format that is a list of voxels in any order. */
+bool proto_export_voxels(proto_exporter *exporter, proto_voxel_writer *write, size_t piece_bytes,
+                         vx_buffer *out, bool *done, vx_error *error);
+
+#endif

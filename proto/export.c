@@ -1,0 +1,64 @@
+#include "proto/encoder.h"
+
+proto_exporter *proto_exporter_new(const proto_format *format, const vx_world *world,
+                                   const proto_export_options *options, vx_error *error) {
+    if (!format->encoder) {
+        vx_error_set(error, VX_INVALID, "bad_format", "format %s can be imported but not exported",
+                     format->name);
+        return NULL;
+    }
+    if (!proto_format_check_box(format, options->has_box, error))
+        return NULL;
+    proto_exporter *exporter = vx_alloc(sizeof *exporter);
+    if (!exporter) {
+        (void)vx_no_memory(error);
+        return NULL;
+    }
+    *exporter = (proto_exporter){.encoder = format->encoder,
+                                 .world = vx_world_retain(world),
+                                 .options = *options,
+                                 .scan = vx_scan_of(options->box)};
+    if (format->encoder->start && !format->encoder->start(exporter, error)) {
+        proto_exporter_free(exporter);
+        return NULL;
+    }
+    return exporter;
+}
+
+const proto_header *proto_exporter_header(const proto_exporter *exporter) {
+    return exporter->header.name ? &exporter->header : NULL;
+}
+
+bool proto_exporter_next(proto_exporter *exporter, size_t piece_bytes, vx_buffer *out, bool *done,
+                         vx_error *error) {
+    bool ok = exporter->encoder->next(exporter, piece_bytes, out, done, error);
+    exporter->pieces++;
+    return ok && vx_buffer_check(out, error);
+}
+
+void proto_exporter_free(proto_exporter *exporter) {
+    if (!exporter)
+        return;
+    if (exporter->state)
+        exporter->encoder->free_state(exporter->state);
+    vx_world_release(exporter->world);
+    vx_free(exporter);
+}
+
+bool proto_export_voxels(proto_exporter *exporter, proto_voxel_writer *write, size_t piece_bytes,
+                         vx_buffer *out, bool *done, vx_error *error) {
+    vx_voxel voxels[PROTO_BLOCK_VOXELS];
+    size_t start = out->size;
+    bool first = exporter->pieces == 0;
+    do {
+        size_t count;
+        if (!vx_world_scan(exporter->world, &exporter->scan, VX_WAIT, voxels, VX_COUNT(voxels),
+                           &count, error))
+            return false;
+        if (count)
+            write(out, voxels, count, first);
+        first = false;
+    } while (!exporter->scan.done && out->size - start < piece_bytes && !out->failed);
+    *done = exporter->scan.done;
+    return true;
+}

@@ -1,0 +1,110 @@
+#include "proto/formats/formats.h"
+
+#include "proto/text.h"
+
+/* Bodies are recognised in this order, so formats with a magic stand before those of text. */
+static const proto_format *const formats[] = {
+    &proto_format_adfs,
+    &proto_format_vox,
+    &proto_format_bin,
+    &proto_format_json,
+};
+
+static void append_names(vx_error *error) {
+    for (size_t i = 0; i < VX_COUNT(formats); i++)
+        vx_error_set(error, error->status, error->code, "%s%s %s", error->message, i ? "," : "",
+                     formats[i]->name);
+}
+
+const proto_format *proto_format_named(vx_slice name, vx_error *error) {
+    for (size_t i = 0; i < VX_COUNT(formats); i++) {
+        if (vx_slice_is(name, formats[i]->name))
+            return formats[i];
+    }
+    vx_error_set(error, VX_INVALID, "bad_format", "format is \"%s\", not one of",
+                 proto_excerpt_of(name).text);
+    append_names(error);
+    return NULL;
+}
+
+static bool has_media_type(vx_slice content_type, const char *media_type) {
+    return proto_text_is(proto_text_trim(proto_text_split(&content_type, ';')), media_type);
+}
+
+static const proto_format *find_by_content_type(vx_slice content_type) {
+    if (has_media_type(content_type, PROTO_GENERIC_CONTENT_TYPE))
+        return NULL;
+    for (size_t i = 0; i < VX_COUNT(formats); i++) {
+        const char *const *types = formats[i]->content_types;
+        for (size_t j = 0; j < VX_COUNT(formats[i]->content_types) && types[j]; j++) {
+            if (has_media_type(content_type, types[j]))
+                return formats[i];
+        }
+    }
+    return NULL;
+}
+
+static const proto_format *find_by_content(vx_slice body) {
+    for (size_t i = 0; i < VX_COUNT(formats); i++) {
+        if (formats[i]->recognize && formats[i]->recognize(body))
+            return formats[i];
+    }
+    return NULL;
+}
+
+static bool is_form(vx_slice content_type) {
+    return has_media_type(content_type, "application/x-www-form-urlencoded");
+}
+
+const proto_format *proto_format_choose(vx_slice name, vx_slice content_type, vx_slice body,
+                                        vx_error *error) {
+    /* No records is a valid `bin` body, but also all that `curl -d` leaves of many a full one. */
+    if (body.size == 0 && (name.size == 0 || is_form(content_type))) {
+        vx_error_set(error, VX_INVALID, "empty_body", "the body is empty");
+        proto_explain_damage(content_type, body, error);
+        return NULL;
+    }
+    if (name.size)
+        return proto_format_named(name, error);
+    const proto_format *format = find_by_content_type(content_type);
+    if (!format)
+        format = find_by_content(body);
+    if (!format) {
+        vx_error_set(error, VX_INVALID, "unknown_format",
+                     "the body's first bytes do not show its format; set format= to one of");
+        append_names(error);
+        proto_explain_damage(content_type, body, error);
+    }
+    return format;
+}
+
+bool proto_format_check_box(const proto_format *format, bool has_box, vx_error *error) {
+    return has_box || !format->needs_box ||
+           vx_fail(error, VX_INVALID, "missing_box", "format %s needs min and max", format->name);
+}
+
+bool proto_import_is_quick(const proto_format *format, vx_slice body) {
+    return format->quick_bytes && body.size <= format->quick_bytes;
+}
+
+bool proto_import(const proto_format *format, vx_slice body, const proto_import_options *options,
+                  vx_edit *edit, vx_error *error) {
+    if (options->has_box && !format->needs_box)
+        return vx_fail(error, VX_INVALID, "unexpected_box",
+                       "min and max do not apply to an import of format %s", format->name);
+    return proto_format_check_box(format, options->has_box, error) &&
+           format->decode(body, options, edit, error);
+}
+
+void proto_explain_damage(vx_slice content_type, vx_slice body, vx_error *error) {
+    static const char advice[] = "if curl sent a file, use --data-binary, since -d drops bytes";
+    /* JSON means the same without its line breaks. */
+    if (error->status != VX_INVALID || !is_form(content_type) ||
+        proto_format_json.recognize(body) || strstr(error->message, advice))
+        return;
+    for (size_t i = 0; i < body.size; i++) {
+        if (body.data[i] == '\0' || body.data[i] == '\n' || body.data[i] == '\r')
+            return;
+    }
+    vx_error_set(error, error->status, error->code, "%s; %s", error->message, advice);
+}

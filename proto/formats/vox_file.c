@@ -1,0 +1,207 @@
+/*
+ * A MagicaVoxel file is "VOX ", a version and one MAIN chunk, whose children are all the others.
+ * A chunk is four letters, the sizes of its content and of its children, and then those.
+ */
+#include "proto/formats/vox_file.h"
+
+#include <stdlib.h>
+
+#include "proto/text.h"
+#include "voxeld/geometry.h"
+
+static const uint32_t opaque = 0xff000000;
+
+/* A 6×6×6 colour cube without its black, then ramps of red, green, blue and grey. */
+static void set_default_palette(uint32_t values[256]) {
+    static const uint8_t ramp[] = {0xee, 0xdd, 0xbb, 0xaa, 0x88, 0x77, 0x55, 0x44, 0x22, 0x11};
+    static const uint32_t hues[] = {0x010000, 0x000100, 0x000001, 0x010101};
+    uint32_t *next = values + 1;
+    for (uint32_t i = 0; i < 6 * 6 * 6 - 1; i++)
+        *next++ = opaque | 0x33 * ((5 - i / 36) << 16 | (5 - i / 6 % 6) << 8 | (5 - i % 6));
+    for (size_t hue = 0; hue < VX_COUNT(hues); hue++) {
+        for (size_t step = 0; step < VX_COUNT(ramp); step++)
+            *next++ = opaque | hues[hue] * ramp[step];
+    }
+}
+
+static void read_palette(vx_reader *content, uint32_t values[256]) {
+    for (int index = 1; index < 256; index++)
+        values[index] = opaque | __builtin_bswap32(vx_read_u32(content)) >> 8;
+}
+
+typedef struct parser {
+    proto_vox_file *file;
+    bool has_size; /* a SIZE chunk awaits its XYZI */
+    proto_vox_model model;
+} parser;
+
+static bool keep(vx_buffer *list, const void *item, size_t item_bytes, vx_error *error) {
+    if (list->size / item_bytes == PROTO_VOX_MAX_ITEMS)
+        return vx_fail(error, VX_TOO_LARGE, "too_large", "the file has more than %d of its kind",
+                       PROTO_VOX_MAX_ITEMS);
+    vx_buffer_append(list, item, item_bytes);
+    return vx_buffer_check(list, error);
+}
+
+static bool read_size(parser *state, vx_reader *content, vx_error *error) {
+    state->has_size = true;
+    for (int axis = 0; axis < 3; axis++) {
+        state->model.size[axis] = vx_read_u32(content);
+        if (state->model.size[axis] > PROTO_VOX_MAX_SIDE)
+            return vx_fail(error, VX_INVALID, "bad_vox", "a side is %d, outside 0 to %d",
+                           (int32_t)state->model.size[axis], PROTO_VOX_MAX_SIDE);
+    }
+    return true;
+}
+
+/* From the records and not the declared size, which writers do not always keep to. */
+static uint32_t bound_chunks(vx_slice records) {
+    uint32_t chunks = 1, count = (uint32_t)(records.size / PROTO_VOX_RECORD_BYTES);
+    for (size_t axis = 0; axis < 3; axis++) {
+        uint8_t highest = 0;
+        for (size_t at = axis; at < records.size; at += PROTO_VOX_RECORD_BYTES)
+            highest = records.data[at] > highest ? records.data[at] : highest;
+        chunks *= (highest + VX_CHUNK_SIDE - 1) / VX_CHUNK_SIDE + 1;
+    }
+    return chunks < count ? chunks : count;
+}
+
+static bool read_model(parser *state, vx_reader *content, vx_error *error) {
+    if (!state->has_size)
+        return vx_fail(error, VX_INVALID, "bad_vox", "no SIZE chunk comes before it");
+    state->has_size = false;
+    size_t count = vx_read_u32(content);
+    state->model.records = vx_read_slice(content, count * PROTO_VOX_RECORD_BYTES);
+    state->model.max_chunks = bound_chunks(state->model.records);
+    return keep(&state->file->models, &state->model, sizeof state->model, error);
+}
+
+static bool read_content(parser *state, vx_slice kind, vx_reader *content, vx_error *error) {
+    if (vx_slice_is(kind, "SIZE"))
+        return read_size(state, content, error);
+    if (vx_slice_is(kind, "XYZI"))
+        return read_model(state, content, error);
+    if (vx_slice_is(kind, "nTRN") || vx_slice_is(kind, "nGRP") || vx_slice_is(kind, "nSHP")) {
+        proto_vox_node node;
+        return proto_vox_read_node(kind, content, &node, error) &&
+               keep(&state->file->nodes, &node, sizeof node, error);
+    }
+    if (vx_slice_is(kind, "LAYR")) {
+        int32_t id;
+        bool hidden;
+        proto_vox_read_layer(content, &id, &hidden);
+        return !hidden || keep(&state->file->hidden_layers, &id, sizeof id, error);
+    }
+    if (vx_slice_is(kind, "RGBA"))
+        read_palette(content, state->file->values);
+    return true;
+}
+
+typedef struct chunk {
+    size_t offset;
+    vx_slice kind, content, children;
+} chunk;
+
+static bool read_chunk(vx_reader *reader, chunk *next, vx_error *error) {
+    next->offset = reader->offset;
+    next->kind = vx_read_slice(reader, 4);
+    size_t content_bytes = vx_read_u32(reader), children_bytes = vx_read_u32(reader);
+    if (reader->failed)
+        return vx_fail(error, VX_INVALID, "bad_vox", "byte %zu: a chunk's header is cut short",
+                       next->offset);
+    size_t left = vx_reader_left(reader);
+    next->content = vx_read_slice(reader, content_bytes);
+    next->children = vx_read_slice(reader, children_bytes);
+    return !reader->failed ||
+           vx_fail(error, VX_INVALID, "bad_vox",
+                   "%s chunk at byte %zu: it declares %zu bytes, but only %zu follow",
+                   proto_excerpt_of(next->kind).text, next->offset, content_bytes + children_bytes,
+                   left);
+}
+
+static bool read_children(vx_reader *reader, proto_vox_file *file, vx_error *error) {
+    parser state = {.file = file};
+    while (vx_reader_left(reader)) {
+        chunk next;
+        if (!read_chunk(reader, &next, error))
+            return false;
+        vx_reader content = vx_reader_of(next.content);
+        bool ok = read_content(&state, next.kind, &content, error);
+        if (content.failed)
+            ok = vx_fail(error, VX_INVALID, "bad_vox", "its %zu bytes are too few for its content",
+                         next.content.size);
+        if (!ok)
+            return vx_context(error, "%s chunk at byte %zu", proto_excerpt_of(next.kind).text,
+                              next.offset);
+    }
+    return file->models.size || file->nodes.size ||
+           vx_fail(error, VX_INVALID, "bad_vox", "the file holds no model");
+}
+
+/* Orders layer ids, and nodes, which start with theirs. */
+static int compare_ids(const void *a, const void *b) {
+    int32_t first = *(const int32_t *)a, second = *(const int32_t *)b;
+    return (first > second) - (first < second);
+}
+
+static void sort_by_id(vx_buffer *list, size_t item_bytes) {
+    if (list->size)
+        qsort(list->data, list->size / item_bytes, item_bytes, compare_ids);
+}
+
+static void *find_by_id(const vx_buffer *list, size_t item_bytes, int32_t id) {
+    if (list->size == 0)
+        return NULL;
+    return bsearch(&id, list->data, list->size / item_bytes, item_bytes, compare_ids);
+}
+
+static bool index_graph(proto_vox_file *file, vx_error *error) {
+    sort_by_id(&file->hidden_layers, sizeof(int32_t));
+    sort_by_id(&file->nodes, sizeof(proto_vox_node));
+    const proto_vox_node *nodes = (const proto_vox_node *)file->nodes.data;
+    for (size_t i = 1; i < file->nodes.size / sizeof *nodes; i++) {
+        if (nodes[i].id == nodes[i - 1].id)
+            return vx_fail(error, VX_INVALID, "bad_vox", "two nodes have the id %d", nodes[i].id);
+    }
+    return true;
+}
+
+bool proto_vox_recognize(vx_slice body) {
+    return body.size >= 4 && memcmp(body.data, "VOX ", 4) == 0;
+}
+
+bool proto_vox_read(vx_slice body, proto_vox_file *file, vx_error *error) {
+    *file = (proto_vox_file){0};
+    set_default_palette(file->values);
+    if (!proto_vox_recognize(body))
+        return vx_fail(error, VX_INVALID, "bad_vox",
+                       "not a MagicaVoxel file: it does not start with \"VOX \"");
+    vx_reader reader = vx_reader_of(body);
+    vx_read_u32(&reader); /* the magic */
+    file->version = vx_read_u32(&reader);
+    chunk root;
+    if (!read_chunk(&reader, &root, error))
+        return false;
+    if (!vx_slice_is(root.kind, "MAIN"))
+        return vx_fail(error, VX_INVALID, "bad_vox", "byte %zu: the first chunk is %s, not MAIN",
+                       root.offset, proto_excerpt_of(root.kind).text);
+    /* The children are read in place, so that messages count bytes from the file's start. */
+    reader.bytes.size = reader.offset;
+    reader.offset -= root.children.size;
+    return read_children(&reader, file, error) && index_graph(file, error);
+}
+
+void proto_vox_free(proto_vox_file *file) {
+    vx_buffer_free(&file->models);
+    vx_buffer_free(&file->nodes);
+    vx_buffer_free(&file->hidden_layers);
+}
+
+proto_vox_node *proto_vox_find_node(const proto_vox_file *file, int32_t id) {
+    return find_by_id(&file->nodes, sizeof(proto_vox_node), id);
+}
+
+bool proto_vox_is_hidden(const proto_vox_file *file, const proto_vox_node *node) {
+    return node->hidden ||
+           (node->layer >= 0 && find_by_id(&file->hidden_layers, sizeof(int32_t), node->layer));
+}

@@ -1,0 +1,140 @@
+#include "proto/json_values.h"
+
+#include "proto/text.h"
+
+bool proto_scan_real(proto_scanner *scanner, const char *name, double *real, vx_error *error) {
+    proto_number number;
+    return proto_scan_number(scanner, name, &number, error) &&
+           proto_number_finite(name, &number, real, error);
+}
+
+bool proto_scan_unsigned(proto_scanner *scanner, const char *name, uint64_t *number,
+                         vx_error *error) {
+    proto_number parsed;
+    return proto_scan_number(scanner, name, &parsed, error) &&
+           proto_number_unsigned(name, &parsed, 0, UINT64_MAX, number, error);
+}
+
+bool proto_scan_value(proto_scanner *scanner, const char *name, uint32_t *value, vx_error *error) {
+    if (proto_scan_peek(scanner) == '"') {
+        vx_slice text;
+        return proto_scan_string(scanner, name, &text, error) &&
+               proto_parse_color(name, text, value, error);
+    }
+    proto_number number;
+    return proto_scan_number(scanner, name, &number, error) &&
+           proto_number_value(name, &number, value, error);
+}
+
+static bool read_listed_value(proto_scanner *scanner, void *context, vx_error *error) {
+    proto_values *list = context;
+    if (list->count == PROTO_MAX_VALUES)
+        return vx_fail(error, VX_INVALID, "too_many_values", "a list holds at most %d values",
+                       PROTO_MAX_VALUES);
+    return proto_scan_value(scanner, "value", &list->values[list->count++], error);
+}
+
+bool proto_scan_values(proto_scanner *scanner, const char *name, proto_values *list,
+                       vx_error *error) {
+    list->count = 0;
+    return proto_scan_array(scanner, name, read_listed_value, list, error);
+}
+
+/* Reads an array that holds the values of all the fields, in their order. */
+static bool read_tuple(proto_scanner *scanner, const proto_fields *fields, void *context,
+                       vx_error *error) {
+    proto_scan_take(scanner, '[');
+    for (size_t i = 0; i < fields->count; i++) {
+        if (proto_scan_peek(scanner) == ']')
+            return vx_fail(error, VX_INVALID, "wrong_length", "%s is missing: %zu items, not %zu",
+                           fields->names[i], i, fields->count);
+        if (i && !proto_scan_take(scanner, ','))
+            return proto_scan_expected(scanner, "`,`", error);
+        if (!fields->read(scanner, i, context, error))
+            return false;
+    }
+    if (!proto_scan_take(scanner, ','))
+        return proto_scan_take(scanner, ']') || proto_scan_expected(scanner, "`]`", error);
+    if (proto_scan_peek(scanner) == ']')
+        return proto_scan_expected(scanner, "no comma before `]`", error);
+    return vx_fail(error, VX_INVALID, "wrong_length", "more than %zu items", fields->count);
+}
+
+static bool read_component(proto_scanner *scanner, size_t axis, void *context, vx_error *error) {
+    double *vector = context;
+    return proto_scan_real(scanner, proto_axis_names[axis], &vector[axis], error);
+}
+
+bool proto_scan_vector(proto_scanner *scanner, const char *name, double vector[3],
+                       vx_error *error) {
+    static const proto_fields components = {proto_axis_names, 3, 0x7, read_component};
+    if (proto_scan_peek(scanner) != '[')
+        return proto_scan_mismatch(scanner, name, "[x,y,z]", error);
+    return read_tuple(scanner, &components, vector, error) || vx_context(error, "%s", name);
+}
+
+static const char *const row_names[] = {"x", "y", "z", "value"};
+
+static bool read_row_field(proto_scanner *scanner, size_t field, void *context, vx_error *error) {
+    vx_voxel *voxel = context;
+    if (field == 3)
+        return proto_scan_value(scanner, row_names[field], &voxel->value, error);
+    proto_number number;
+    return proto_scan_number(scanner, row_names[field], &number, error) &&
+           proto_number_coordinate(row_names[field], &number, &voxel->cell.v[field], error);
+}
+
+/*
+ * Takes a row as programs print them: four plain integers in range, with at most a space after each
+ * comma. It takes nothing otherwise, which leaves other spellings and all errors to the general
+ * path. Such a row has a greatest size, so one bounds check serves for all of it.
+ */
+static bool take_plain_row(proto_scanner *scanner, vx_voxel *voxel) {
+    enum {
+        MAX_DIGITS = 10,
+        MAX_ROW_BYTES = 1 + 4 * (MAX_DIGITS + 3)
+    };
+    if (scanner->text.size - scanner->offset < MAX_ROW_BYTES)
+        return false;
+    const uint8_t *at = scanner->text.data + scanner->offset + 1;
+    int64_t numbers[4];
+    for (int i = 0; i < 4; i++) {
+        at += *at == ' ';
+        bool negative = *at == '-';
+        at += negative;
+        int64_t number = 0;
+        int digits = 0;
+        for (; digits < MAX_DIGITS && proto_is_digit(at[digits]); digits++)
+            number = number * 10 + (at[digits] - '0');
+        if (digits == 0 || (digits > 1 && *at == '0') || at[digits] != (i < 3 ? ',' : ']'))
+            return false;
+        at += digits + 1;
+        numbers[i] = negative ? -number : number;
+        if (numbers[i] < (i < 3 ? INT32_MIN : 0) ||
+            numbers[i] > (i < 3 ? INT32_MAX : (int64_t)UINT32_MAX))
+            return false;
+    }
+    *voxel = (vx_voxel){{{(int32_t)numbers[0], (int32_t)numbers[1], (int32_t)numbers[2]}},
+                        (uint32_t)numbers[3]};
+    scanner->offset = (size_t)(at - scanner->text.data);
+    return true;
+}
+
+bool proto_scan_row(proto_scanner *scanner, vx_voxel *voxel, vx_error *error) {
+    static const proto_fields fields = {row_names, VX_COUNT(row_names), 0xf, read_row_field};
+    int first = proto_scan_peek(scanner);
+    if (first == '[')
+        return take_plain_row(scanner, voxel) || read_tuple(scanner, &fields, voxel, error);
+    if (first == '{')
+        return proto_scan_object(scanner, "the row", &fields, voxel, error);
+    return proto_scan_mismatch(scanner, "the row", "[x,y,z,value]", error);
+}
+
+static bool read_row_into_sink(proto_scanner *scanner, void *sink, vx_error *error) {
+    vx_voxel voxel = {0};
+    return proto_scan_row(scanner, &voxel, error) && proto_sink_add_voxel(sink, voxel, error);
+}
+
+bool proto_scan_rows(proto_scanner *scanner, const char *name, proto_sink *sink, vx_error *error) {
+    return proto_scan_array(scanner, name, read_row_into_sink, sink, error);
+}

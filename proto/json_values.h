@@ -1,0 +1,26 @@
+/* Reads engine types from a JSON scanner. `name` is what messages call the value. */
+#ifndef PROTO_JSON_VALUES_H
+#define PROTO_JSON_VALUES_H
+
+#include "proto/json_scan.h"
+#include "proto/params.h"
+#include "proto/sink.h"
+
+/* A finite number. */
+bool proto_scan_real(proto_scanner *scanner, const char *name, double *real, vx_error *error);
+bool proto_scan_unsigned(proto_scanner *scanner, const char *name, uint64_t *number,
+                         vx_error *error);
+/* A uint32 or "#rrggbb". */
+bool proto_scan_value(proto_scanner *scanner, const char *name, uint32_t *value, vx_error *error);
+/* An array of at most PROTO_MAX_VALUES of those. */
+bool proto_scan_values(proto_scanner *scanner, const char *name, proto_values *list,
+                       vx_error *error);
+/* [x,y,z], each finite. */
+bool proto_scan_vector(proto_scanner *scanner, const char *name, double vector[3], vx_error *error);
+
+/* [x,y,z,value] or {"x","y","z","value"}. */
+bool proto_scan_row(proto_scanner *scanner, vx_voxel *voxel, vx_error *error);
+/* An array of rows. */
+bool proto_scan_rows(proto_scanner *scanner, const char *name, proto_sink *sink, vx_error *error);
+
+#endif

@@ -1,0 +1,229 @@
+#include "proto/rays.h"
+
+#include <stdalign.h>
+
+#include "proto/json_write.h"
+#include "proto/ray_request.h"
+
+/* Neighbouring rays that ignore the same values, and so can be cast in one call. */
+typedef struct run {
+    size_t end; /* the index after its last ray */
+    size_t first_value, value_count;
+} run;
+
+struct proto_rays {
+    bool binary;
+    size_t count;
+    const vx_ray *rays; /* in the body, or in `storage` */
+    vx_buffer storage;
+    vx_buffer runs;
+    vx_buffer values; /* of uint32_t, for the runs */
+    vx_buffer hits;
+};
+
+static vx_values values_of(const proto_rays *batch, const run *of) {
+    if (of->value_count == 0)
+        return (vx_values){0};
+    return (vx_values){(const uint32_t *)batch->values.data + of->first_value, of->value_count};
+}
+
+static vx_slice bytes_of(vx_values list) {
+    return (vx_slice){(const uint8_t *)list.values, list.count * sizeof *list.values};
+}
+
+/* Counts `count` more rays, which ignore these values. */
+static bool add_rays(proto_rays *batch, size_t count, vx_values ignore, vx_error *error) {
+    batch->count += count;
+    run *last = batch->runs.size ? (run *)(batch->runs.data + batch->runs.size) - 1 : NULL;
+    if (last && vx_slice_equal(bytes_of(values_of(batch, last)), bytes_of(ignore))) {
+        last->end = batch->count;
+        return true;
+    }
+    run next = {batch->count, batch->values.size / sizeof(uint32_t), ignore.count};
+    vx_buffer_append(&batch->runs, &next, sizeof next);
+    vx_buffer_append(&batch->values, ignore.values, bytes_of(ignore).size);
+    return vx_buffer_check(&batch->runs, error) && vx_buffer_check(&batch->values, error);
+}
+
+static bool check_count(size_t count, int limit, vx_error *error) {
+    return count <= (size_t)limit ||
+           vx_fail(error, VX_TOO_LARGE, "too_many_rays", "a request holds at most %d rays", limit);
+}
+
+typedef struct json_job {
+    proto_rays *batch;
+    vx_values default_ignore;
+} json_job;
+
+static bool read_ray(proto_scanner *scanner, void *context, vx_error *error) {
+    json_job *job = context;
+    vx_ray ray;
+    proto_values ignore;
+    bool has_ignore;
+    if (!check_count(job->batch->count + 1, PROTO_MAX_JSON_RAYS, error) ||
+        !proto_scan_ray(scanner, &ray, &ignore, &has_ignore, error))
+        return false;
+    vx_buffer_append(&job->batch->storage, &ray, sizeof ray);
+    return vx_buffer_check(&job->batch->storage, error) &&
+           add_rays(job->batch, 1, has_ignore ? proto_values_view(&ignore) : job->default_ignore,
+                    error);
+}
+
+static const char *const field_names[] = {"rays"};
+
+static bool read_field(proto_scanner *scanner, size_t field, void *job, vx_error *error) {
+    return proto_scan_array(scanner, field_names[field], read_ray, job, error);
+}
+
+static bool read_body(proto_scanner *scanner, void *job, vx_error *error) {
+    static const proto_fields fields = {field_names, 1, 1, read_field};
+    if (proto_scan_peek(scanner) == '[')
+        return read_field(scanner, 0, job, error);
+    return proto_scan_object(scanner, "the body", &fields, job, error);
+}
+
+static bool read_json(proto_rays *batch, vx_slice body, vx_values ignore, vx_error *error) {
+    json_job job = {batch, ignore};
+    bool ok = proto_scan_document(body, read_body, &job, error);
+    batch->rays = (const vx_ray *)batch->storage.data;
+    return ok;
+}
+
+static bool read_binary(proto_rays *batch, vx_slice body, vx_values ignore, vx_error *error) {
+    size_t count = body.size / sizeof(vx_ray);
+    if (body.size % sizeof(vx_ray))
+        return vx_fail(error, VX_INVALID, "bad_length",
+                       "rays[%zu] is cut short: the body's %zu bytes are not a multiple of 56",
+                       count, body.size);
+    if (!check_count(count, PROTO_MAX_BIN_RAYS, error))
+        return false;
+    if ((uintptr_t)body.data % alignof(vx_ray)) {
+        vx_buffer_append(&batch->storage, body.data, body.size);
+        if (!vx_buffer_check(&batch->storage, error))
+            return false;
+        body = vx_buffer_slice(&batch->storage);
+    }
+    batch->rays = (const vx_ray *)body.data;
+    for (size_t i = 0; i < count; i++) {
+        if (!vx_ray_check(&batch->rays[i], error))
+            return vx_context(error, "rays[%zu]", i);
+    }
+    return add_rays(batch, count, ignore, error);
+}
+
+static proto_rays *decode(bool binary, vx_slice body, vx_values ignore, vx_error *error) {
+    proto_rays *batch = vx_alloc_zeroed(1, sizeof *batch);
+    if (!batch) {
+        (void)vx_no_memory(error);
+        return NULL;
+    }
+    batch->binary = binary;
+    if ((binary ? read_binary : read_json)(batch, body, ignore, error)) {
+        if (vx_buffer_reserve(&batch->hits, batch->count * sizeof(vx_hit))) {
+            batch->hits.size = batch->count * sizeof(vx_hit);
+            return batch;
+        }
+        (void)vx_no_memory(error);
+    }
+    proto_rays_free(batch);
+    return NULL;
+}
+
+proto_rays *proto_rays_decode_json(vx_slice body, vx_values ignore, vx_error *error) {
+    return decode(false, body, ignore, error);
+}
+
+proto_rays *proto_rays_decode_bin(vx_slice body, vx_values ignore, vx_error *error) {
+    return decode(true, body, ignore, error);
+}
+
+void proto_rays_free(proto_rays *rays) {
+    if (!rays)
+        return;
+    vx_buffer_free(&rays->storage);
+    vx_buffer_free(&rays->runs);
+    vx_buffer_free(&rays->values);
+    vx_buffer_free(&rays->hits);
+    vx_free(rays);
+}
+
+size_t proto_rays_count(const proto_rays *rays) {
+    return rays->count;
+}
+
+/* The run that holds a ray, by bisection. */
+static const run *find_run(const proto_rays *batch, size_t index) {
+    const run *runs = (const run *)batch->runs.data;
+    size_t low = 0, high = batch->runs.size / sizeof *runs - 1;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (runs[middle].end <= index)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return &runs[low];
+}
+
+bool proto_rays_cast(proto_rays *rays, const vx_world *world, size_t first, size_t count,
+                     vx_wait wait, vx_error *error) {
+    if (count == 0)
+        return true;
+    vx_hit *hits = (vx_hit *)rays->hits.data;
+    size_t end = first + count;
+    for (const run *next = find_run(rays, first); first < end; next++) {
+        size_t stop = next->end < end ? next->end : end;
+        if (!vx_world_cast(world, rays->rays + first, stop - first, values_of(rays, next), wait,
+                           hits + first, error))
+            return false;
+        first = stop;
+    }
+    return true;
+}
+
+void proto_json_hit(vx_buffer *out, const vx_ray *ray, const vx_hit *hit) {
+    if (hit->value == 0) {
+        vx_buffer_text(out, "{\"hit\":false}");
+        return;
+    }
+    double point[3];
+    vx_hit_point(ray, hit, point);
+    vx_buffer_text(out, "{\"hit\":true,\"voxel\":");
+    proto_json_cell(out, hit->cell);
+    vx_buffer_text(out, ",\"value\":");
+    proto_json_unsigned(out, hit->value);
+    vx_buffer_text(out, ",\"distance\":");
+    proto_json_real(out, hit->distance);
+    vx_buffer_text(out, ",\"point\":");
+    proto_json_vector(out, point);
+    vx_buffer_text(out, ",\"normal\":");
+    proto_json_cell(out, (vx_point){{hit->normal[0], hit->normal[1], hit->normal[2]}});
+    vx_buffer_text(out, ",\"inside\":");
+    proto_json_bool(out, hit->inside);
+    vx_buffer_u8(out, '}');
+}
+
+static void write_json_results(const proto_rays *batch, uint64_t revision, vx_buffer *out) {
+    const vx_hit *hits = (const vx_hit *)batch->hits.data;
+    vx_buffer_text(out, "{\"revision\":");
+    proto_json_unsigned(out, revision);
+    vx_buffer_text(out, ",\"results\":[");
+    for (size_t i = 0; i < batch->count; i++) {
+        if (i)
+            vx_buffer_u8(out, ',');
+        proto_json_hit(out, &batch->rays[i], &hits[i]);
+    }
+    vx_buffer_text(out, "]}\n");
+}
+
+bool proto_rays_encode(proto_rays *rays, uint64_t revision, vx_buffer *out, vx_error *error) {
+    if (!rays->binary) {
+        write_json_results(rays, revision, out);
+    } else if (out->size || out->failed) {
+        vx_buffer_append(out, rays->hits.data, rays->hits.size);
+    } else {
+        vx_buffer_free(out);
+        *out = vx_buffer_take(&rays->hits);
+    }
+    return vx_buffer_check(out, error);
+}
