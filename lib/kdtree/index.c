@@ -1,29 +1,185 @@
+/* Carries ray indexes over edits. When memory runs out the successor simply has none. */
 #include "kdtree/index.h"
 
-void vx_chunk_index_inherit(vx_chunk *after, const vx_chunk *before,
-                            const struct vx_mask *changed) {
-    (void)after, (void)before, (void)changed;
+#include "kdtree/view.h"
+#include "octree/mask.h"
+
+enum {
+    MAX_ADDED_NODES = VX_MAX_ADDED / VX_KD_SLOTS,
+    MAX_CHANGED_BLOCKS = 16, /* a wider edit is not worth looking through */
+};
+
+typedef struct chunk_patch {
+    vx_chunk_node added[MAX_ADDED_NODES];
+    unsigned count, wear;
+} chunk_patch;
+
+static uint64_t occupancy(vx_subtree subtree, unsigned brick) {
+    if (subtree.block)
+        return vx_block_occupancy(subtree.block, brick);
+    return subtree.value ? VX_ALL_CHILDREN : 0;
+}
+
+/* Adds the box around some cells of a brick. */
+static bool add_cells(chunk_patch *patch, unsigned block, unsigned brick, uint64_t cells) {
+    static const uint64_t first_layer[3] = {0xffff, 0x000f000f000f000f, 0x1111111111111111};
+    if (patch->count == VX_MAX_ADDED)
+        return false;
+    vx_chunk_node *node = &patch->added[patch->count / VX_KD_SLOTS];
+    unsigned slot = patch->count++ % VX_KD_SLOTS;
+    if (slot == 0)
+        vx_chunk_node_clear(node);
+    for (int axis = 0; axis < 3; axis++) {
+        unsigned layers = 0;
+        for (unsigned layer = 0; layer < 4; layer++)
+            layers |= (unsigned)((cells >> (layer << (4 - 2 * axis)) & first_layer[axis]) != 0)
+                      << layer;
+        unsigned corner = 16 * vx_child_digit(block, axis) + 4 * vx_child_digit(brick, axis);
+        node->faces[axis][slot] = corner + vx_lowest(layers);
+        node->faces[3 + axis][slot] = corner + 32 - __builtin_clz(layers);
+    }
+    return true;
+}
+
+/* Costs a scan of each changed block's mask. False if the edit is too large for a patch. */
+static bool patch_chunk(chunk_patch *patch, const vx_chunk *after, const vx_chunk *before,
+                        const vx_mask *changed) {
+    uint64_t blocks = changed->full | changed->partial;
+    if (vx_popcount(blocks) > MAX_CHANGED_BLOCKS)
+        return false;
+    for (; blocks; blocks &= blocks - 1) {
+        unsigned block = vx_lowest(blocks);
+        vx_subtree old = vx_chunk_subtree(before, block);
+        vx_subtree new = vx_chunk_subtree(after, block);
+        bool full = changed->full & vx_bit(block);
+        for (unsigned brick = 0; brick < VX_FANOUT; brick++) {
+            if (!full && !changed->cells[block][brick])
+                continue;
+            uint64_t was = occupancy(old, brick);
+            uint64_t is = occupancy(new, brick);
+            patch->wear += was != is && patch->wear < VX_WORN_OUT;
+            if (is & ~was && !add_cells(patch, block, brick, is & ~was))
+                return false;
+        }
+    }
+    return true;
+}
+
+/* Gives `index` the tree of `view` with these added leaves, unless it has a view already. */
+static void pass_on(vx_index *index, const vx_view *view, const void *added, size_t node_bytes,
+                    unsigned count, unsigned wear) {
+    size_t nodes = (count + VX_KD_SLOTS - 1) / VX_KD_SLOTS;
+    vx_view *derived = vx_view_derive(view, added, nodes * node_bytes);
+    if (!derived)
+        return;
+    derived->added_count = count;
+    derived->wear = wear;
+    vx_view_replace(index, NULL, derived);
+}
+
+void vx_chunk_index_inherit(vx_chunk *after, const vx_chunk *before, const vx_mask *changed) {
+    if (!after || after == before || !vx_chunk_needs_tree(after))
+        return;
+    atomic_store_explicit(&after->index.edited, true, memory_order_relaxed);
+    vx_view *view = before ? vx_view_acquire(&before->index) : NULL;
+    if (!view)
+        return;
+    chunk_patch patch;
+    patch.count = view->added_count;
+    patch.wear = view->wear;
+    memcpy(patch.added, view->added, view->added_bytes);
+    if (patch_chunk(&patch, after, before, changed))
+        pass_on(&after->index, view, patch.added, sizeof patch.added[0], patch.count, patch.wear);
+    vx_view_release(view);
+}
+
+typedef struct world_patch {
+    vx_world_node added[MAX_ADDED_NODES];
+    unsigned count, wear;
+    bool changed;
+} world_patch;
+
+/* Lists a chunk's bounds, in place of its earlier ones if it is listed. False if there is no room.
+ */
+static bool add_chunk(world_patch *patch, vx_point place, vx_box bounds) {
+    unsigned i = 0;
+    for (; i < patch->count; i++) {
+        vx_box listed = vx_world_node_box(&patch->added[i / VX_KD_SLOTS], i % VX_KD_SLOTS);
+        if (vx_point_equal(vx_chunk_of(listed.min), place))
+            break;
+    }
+    if (i == VX_MAX_ADDED)
+        return false;
+    if (i == patch->count) {
+        if (i % VX_KD_SLOTS == 0)
+            vx_world_node_clear(&patch->added[i / VX_KD_SLOTS]);
+        patch->count++;
+        patch->wear++;
+    }
+    vx_world_node_set(&patch->added[i / VX_KD_SLOTS], i % VX_KD_SLOTS, bounds);
+    patch->changed = true;
+    return true;
+}
+
+/*
+ * The tree holds boxes and no chunks, so only a chunk that outgrows its bounds needs listing.
+ * Costs a look-up for each changed chunk.
+ */
+static bool patch_world(world_patch *patch, const vx_world *before, const vx_placed_chunk *chunks,
+                        size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        if (!chunks[i].chunk) {
+            patch->wear += patch->wear < VX_WORN_OUT;
+            patch->changed = true;
+            continue;
+        }
+        vx_box bounds = vx_chunk_bounds(chunks[i].chunk, chunks[i].place);
+        const vx_leaf *old = vx_tree_find(before, chunks[i].place);
+        bool covered = old && vx_box_covers(vx_leaf_node(old)->bounds, bounds);
+        if (!covered && !add_chunk(patch, chunks[i].place, bounds))
+            return false;
+    }
+    return true;
+}
+
+void vx_world_index_inherit(vx_world *after, const vx_world *before, const vx_placed_chunk *chunks,
+                            size_t count) {
+    vx_view *view = vx_view_acquire(&before->index);
+    if (!view)
+        return;
+    world_patch patch;
+    patch.count = view->added_count;
+    patch.wear = view->wear;
+    patch.changed = false;
+    memcpy(patch.added, view->added, view->added_bytes);
+    bool fits = patch_world(&patch, before, chunks, count);
+    if (fits && !patch.changed) {
+        vx_view_replace(&after->index, NULL, view);
+        return;
+    }
+    if (fits)
+        pass_on(&after->index, view, patch.added, sizeof patch.added[0], patch.count, patch.wear);
+    vx_view_release(view);
 }
 
 void vx_chunk_index_free(vx_chunk_index *index) {
-    (void)index;
+    vx_view_release(index->view);
+    index->view = NULL;
 }
 
 size_t vx_chunk_index_bytes(const vx_chunk_index *index) {
-    (void)index;
-    return 0;
-}
-
-void vx_world_index_inherit(vx_world *after, const vx_world *before,
-                            const struct vx_placed_chunk *chunks, size_t count) {
-    (void)after, (void)before, (void)chunks, (void)count;
+    vx_view *view = vx_view_acquire(index);
+    size_t size_bytes = view ? sizeof *view + view->added_bytes + sizeof *view->tree : 0;
+    if (vx_view_nodes(view))
+        size_bytes += view->tree->size_bytes + VX_KD_ALIGNMENT;
+    vx_view_release(view);
+    return size_bytes;
 }
 
 void vx_world_index_free(vx_world_index *index) {
-    (void)index;
+    vx_chunk_index_free(index);
 }
 
 size_t vx_world_index_bytes(const vx_world_index *index) {
-    (void)index;
-    return 0;
+    return vx_chunk_index_bytes(index);
 }

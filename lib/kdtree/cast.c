@@ -1,0 +1,152 @@
+#include "kdtree/cast.h"
+
+enum {
+    /* What a cast that may not wait gets: about 100 microseconds. */
+    NO_WAIT_STEPS = 2048,
+    FETCH_STEPS = 4,
+    WALK_STEPS = 8,
+    /* Building a tree costs about as much as it saves over this many walks or rays. */
+    WALKS_PER_CHUNK_TREE = 2048,
+    RAYS_PER_WORLD_TREE_CHUNK = 8,
+};
+
+static atomic_bool avx2_forbidden;
+static _Atomic uint64_t rays_cast, tree_visits, walk_visits;
+
+static bool use_avx2(void) {
+#ifdef __x86_64__
+    return !atomic_load_explicit(&avx2_forbidden, memory_order_relaxed) &&
+           __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+           __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
+#else
+    return false;
+#endif
+}
+
+const char *vx_ray_path(void) {
+    return use_avx2() ? "avx2" : "portable";
+}
+
+void vx_ray_allow_avx2(bool allow) {
+    atomic_store(&avx2_forbidden, !allow);
+}
+
+vx_ray_stats vx_ray_statistics(void) {
+    return (vx_ray_stats){.rays = atomic_load(&rays_cast),
+                          .tree_visits = atomic_load(&tree_visits),
+                          .walk_visits = atomic_load(&walk_visits),
+                          .trees_built = vx_chunk_trees_built()};
+}
+
+bool vx_cast_give_up(vx_cast *cast) {
+    cast->failed = true;
+    return vx_fail(cast->error, VX_WOULD_BLOCK, "would_block", "these rays need slow work");
+}
+
+static void let_go(vx_held_chunk *held) {
+    vx_view_release(held->view);
+    vx_chunk_release(held->chunk);
+}
+
+static void take_view(vx_held_chunk *held) {
+    vx_view_release(held->view);
+    held->view = vx_view_acquire(&held->chunk->index);
+    held->nodes = vx_view_nodes(held->view);
+}
+
+static bool build_tree(vx_cast *cast, vx_held_chunk *held) {
+    if (cast->wait == VX_NO_WAIT)
+        return vx_cast_give_up(cast);
+    cast->failed = !vx_chunk_refresh(held->chunk, cast->error);
+    take_view(held);
+    return !cast->failed;
+}
+
+vx_held_chunk *vx_cast_fetch(vx_cast *cast, vx_point corner, unsigned entry) {
+    if (!vx_cast_spend(cast, FETCH_STEPS))
+        return NULL;
+    vx_held_chunk *held = &cast->held[entry];
+    if (cast->holding[entry / 64] & vx_bit(entry % 64))
+        let_go(held);
+    cast->holding[entry / 64] |= vx_bit(entry % 64);
+    *held = (vx_held_chunk){.corner = corner};
+    const vx_leaf *leaf = vx_tree_find(cast->world, vx_chunk_of(corner));
+    vx_chunk *chunk = NULL;
+    if (leaf && !vx_leaf_load(cast->world, leaf, cast->wait, &chunk, cast->error)) {
+        cast->failed = true;
+        return NULL;
+    }
+    held->chunk = chunk;
+    if (!chunk || !vx_chunk_needs_tree(chunk))
+        return held;
+    take_view(held);
+    bool lacks_tree = !held->nodes && vx_view_is_due(held->view) && !chunk->index.edited;
+    return !lacks_tree || build_tree(cast, held) ? held : NULL;
+}
+
+void vx_cast_without_tree(vx_cast *cast, vx_held_chunk *held, vx_search *search) {
+    const vx_chunk *chunk = held->chunk;
+    if (!chunk || !vx_cast_spend(cast, WALK_STEPS))
+        return;
+    bool is_cuboid = vx_chunk_is_cuboid(chunk);
+    cast->tree_visits += is_cuboid;
+    cast->walk_visits += !is_cuboid;
+    vx_box bounds = vx_chunk_bounds(chunk, vx_chunk_of(held->corner));
+    vx_crossing entry;
+    if (vx_line_enter(&search->line, &bounds, &entry) &&
+        vx_crossing_before(entry, search->nearest.entry))
+        vx_walk_chunk(cast, chunk, vx_line_cursor(&search->line, entry), search);
+    if (++held->walks % WALKS_PER_CHUNK_TREE == 0 && vx_chunk_needs_tree(chunk))
+        build_tree(cast, held);
+}
+
+/* Leaves `held` as it is, which keeps the cost of a single ray low. */
+static void begin(vx_cast *cast, const vx_world *world, vx_values ignore, vx_wait wait) {
+    cast->world = world;
+    cast->ignore = ignore;
+    cast->wait = wait;
+    cast->view = vx_view_acquire(&world->index);
+    cast->nodes = vx_view_nodes(cast->view);
+    cast->steps_left =
+        wait == VX_WAIT ? INT64_MAX : NO_WAIT_STEPS / (1 + (int64_t)ignore.count / 32);
+    cast->tree_visits = cast->walk_visits = 0;
+    cast->failed = false;
+    memset(cast->holding, 0, sizeof cast->holding);
+}
+
+static void add_to(_Atomic uint64_t *total, uint64_t count) {
+    if (count)
+        atomic_fetch_add_explicit(total, count, memory_order_relaxed);
+}
+
+static void end(vx_cast *cast, size_t rays) {
+    for (unsigned word = 0; word < VX_COUNT(cast->holding); word++) {
+        for (uint64_t bits = cast->holding[word]; bits; bits &= bits - 1)
+            let_go(&cast->held[64 * word + vx_lowest(bits)]);
+    }
+    vx_view_release(cast->view);
+    if (cast->failed)
+        return;
+    add_to(&rays_cast, rays);
+    add_to(&tree_visits, cast->tree_visits);
+    add_to(&walk_visits, cast->walk_visits);
+}
+
+bool vx_world_cast(const vx_world *world, const vx_ray *rays, size_t count, vx_values ignore,
+                   vx_wait wait, vx_hit *hits, vx_error *error) {
+    bool tree_pays = world->root && count / RAYS_PER_WORLD_TREE_CHUNK >= world->root->chunks;
+    if (wait == VX_WAIT && tree_pays && !vx_world_refresh(world, error))
+        return false;
+    vx_cast cast;
+    cast.error = error;
+    begin(&cast, world, ignore, wait);
+    void (*cast_rays)(vx_cast *, const vx_ray *, size_t, vx_hit *) = vx_cast_portable;
+#ifdef __x86_64__
+    if (use_avx2())
+        cast_rays = vx_cast_avx2;
+#endif
+    if (count <= (uint64_t)cast.steps_left || vx_cast_give_up(&cast))
+        cast_rays(&cast, rays, count, hits);
+    end(&cast, count);
+    return !cast.failed;
+}

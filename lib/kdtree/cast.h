@@ -1,0 +1,94 @@
+/* The state of one call of vx_world_cast, shared by the ways of casting. One thread uses it. */
+#ifndef VX_KDTREE_CAST_H
+#define VX_KDTREE_CAST_H
+
+#include "kdtree/line.h"
+#include "kdtree/view.h"
+
+/* The search along one ray. */
+typedef struct vx_search {
+    vx_line line;
+    vx_cursor nearest; /* the best hit so far; until there is one, its entry is the line's reach */
+    uint32_t value;    /* 0 until there is a hit */
+} vx_search;
+
+/* A chunk that a cast holds references to. */
+typedef struct vx_held_chunk {
+    vx_point corner; /* its lowest cell */
+    uint32_t walks;
+    vx_chunk *chunk;            /* NULL if the place is empty */
+    vx_view *view;              /* may be NULL */
+    const vx_chunk_node *nodes; /* NULL if there is no tree to use */
+} vx_held_chunk;
+
+enum {
+    VX_HELD_CHUNKS = 512 /* any 8 by 8 by 8 chunks fit at once */
+};
+
+typedef struct vx_cast {
+    const vx_world *world;
+    vx_values ignore;
+    vx_wait wait;
+    vx_view *view;              /* the world's; may be NULL */
+    const vx_world_node *nodes; /* NULL if there is no tree to use */
+    int64_t steps_left;
+    uint64_t tree_visits, walk_visits;
+    bool failed; /* and `error` says why */
+    vx_error *error;
+    uint64_t holding[VX_HELD_CHUNKS / 64]; /* the entries of `held` that are in use */
+    vx_held_chunk held[VX_HELD_CHUNKS];
+} vx_cast;
+
+/* The same answers by two sets of instructions. They stop early if the cast fails. */
+void vx_cast_portable(vx_cast *cast, const vx_ray *rays, size_t count, vx_hit *hits);
+#ifdef __x86_64__
+void vx_cast_avx2(vx_cast *cast, const vx_ray *rays, size_t count, vx_hit *hits);
+#endif
+
+/* Fails the cast with VX_WOULD_BLOCK and returns false. */
+bool vx_cast_give_up(vx_cast *cast);
+
+/* Counts work in steps of some tens of nanoseconds. False if the cast may not go on. */
+static inline bool vx_cast_spend(vx_cast *cast, int steps) {
+    cast->steps_left -= steps;
+    return cast->steps_left >= 0 || vx_cast_give_up(cast);
+}
+
+/* The slow half of vx_cast_hold. */
+vx_held_chunk *vx_cast_fetch(vx_cast *cast, vx_point corner, unsigned entry);
+
+/* The chunk around a cell, good until the next call. NULL if the cast failed. */
+static inline vx_held_chunk *vx_cast_hold(vx_cast *cast, vx_point cell) {
+    vx_point place = vx_chunk_of(cell);
+    vx_point corner = vx_chunk_box(place).min;
+    unsigned entry = (place.v[0] & 7U) << 6 | (place.v[1] & 7U) << 3 | (place.v[2] & 7U);
+    vx_held_chunk *held = &cast->held[entry];
+    if (cast->holding[entry / 64] & vx_bit(entry % 64) && vx_point_equal(held->corner, corner))
+        return held;
+    return vx_cast_fetch(cast, corner, entry);
+}
+
+/* Searches a held chunk that has no tree to use. */
+void vx_cast_without_tree(vx_cast *cast, vx_held_chunk *held, vx_search *search);
+
+static inline bool vx_cast_stops_at(const vx_cast *cast, uint32_t value) {
+    bool stops = value != 0;
+    for (size_t i = 0; i < cast->ignore.count; i++)
+        stops &= value != cast->ignore.values[i];
+    return stops;
+}
+
+/* Follows the line through a chunk's octree from a cell inside it, and notes a nearer hit. */
+void vx_walk_chunk(const vx_cast *cast, const vx_chunk *chunk, vx_cursor from, vx_search *search);
+
+/* Searches the chunk around a cell, and notes a nearer hit. */
+typedef void vx_chunk_searcher(void *context, vx_point cell);
+
+/*
+ * Follows the line through the branches under `node`, and has each chunk whose bounds it meets
+ * searched, until there is a hit or the cast fails.
+ */
+void vx_walk_branches(vx_cast *cast, const vx_node *node, const vx_search *search,
+                      vx_chunk_searcher *searcher, void *context);
+
+#endif

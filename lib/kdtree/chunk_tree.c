@@ -1,0 +1,233 @@
+/*
+ * The kd-tree inside a chunk.
+ *
+ * Faces lie at 0 to 64, so sorting them is a histogram, and one sweep over it prices every plane.
+ * A level of the tree therefore costs O(N) and the build O(N log N). A cuboid that a split cuts is
+ * clipped to each side.
+ */
+#include "kdtree/build.h"
+#include "octree/block.h"
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
+enum {
+    SIDE = VX_CHUNK_SIDE,
+    LOW = 0,
+    HIGH = 1,
+};
+
+static const vx_cuboid NOTHING = {{{SIDE, SIDE, SIDE, SIDE}, {SIDE, SIDE, SIDE, SIDE}}};
+
+/* The cuboids of one kd cell. */
+typedef struct part {
+    size_t first; /* in the builder's `cuboids` */
+    unsigned count;
+    vx_cuboid bounds;
+} part;
+
+typedef struct split {
+    int axis;
+    unsigned plane;
+    uint64_t cost;
+} split;
+
+/* The cuboids that have one margin in common. */
+typedef struct bin {
+    vx_cuboid bounds;
+    uint64_t count;
+} bin;
+
+typedef struct builder {
+    vx_buffer cuboids; /* a stack: a node's parts are dropped when its subtree is done */
+    vx_buffer *nodes;
+    bin bins[2][3][SIDE + 1]; /* by side, axis and margin; empty between sweeps */
+} builder;
+
+static vx_cuboid around(vx_cuboid a, vx_cuboid b) {
+#ifdef __SSE2__
+    _mm_storeu_si64(&a, _mm_min_epu8(_mm_loadu_si64(&a), _mm_loadu_si64(&b)));
+#else
+    for (int side = LOW; side <= HIGH; side++) {
+        for (int axis = 0; axis < 3; axis++) {
+            if (b.margins[side][axis] < a.margins[side][axis])
+                a.margins[side][axis] = b.margins[side][axis];
+        }
+    }
+#endif
+    return a;
+}
+
+static unsigned extent(const vx_cuboid *box, int axis) {
+    return SIDE - box->margins[LOW][axis] - box->margins[HIGH][axis];
+}
+
+/* Half the surface area of a box that is cut to `length` along an axis. */
+static unsigned area(const vx_cuboid *box, int axis, unsigned length) {
+    unsigned width = extent(box, (axis + 1) % 3);
+    unsigned height = extent(box, (axis + 2) % 3);
+    return width * height + length * (width + height);
+}
+
+static vx_cuboid *cuboids_of(const builder *build, const part *cell) {
+    return (vx_cuboid *)build->cuboids.data + cell->first;
+}
+
+/* Prices one side of each plane, going inwards from that side, and empties the bins. */
+static inline void sweep(bin *bins, const vx_cuboid *bounds, int side, int axis, uint64_t *costs) {
+    bin passed = {NOTHING, 0};
+    unsigned end = SIDE - bounds->margins[!side][axis];
+    for (unsigned margin = bounds->margins[side][axis]; margin < end; margin++) {
+        passed.bounds = around(passed.bounds, bins[margin].bounds);
+        passed.count += bins[margin].count;
+        bins[margin] = (bin){NOTHING, 0};
+        unsigned reached = SIDE - passed.bounds.margins[!side][axis];
+        unsigned length = (reached <= margin ? reached : margin + 1) - bounds->margins[side][axis];
+        costs[margin + 1] = passed.count * area(&passed.bounds, axis, length);
+    }
+}
+
+static inline void try_axis(builder *build, const vx_cuboid *bounds, int axis, split *best) {
+    uint64_t below[SIDE + 1];
+    uint64_t above[SIDE + 1];
+    sweep(build->bins[LOW][axis], bounds, LOW, axis, below);
+    sweep(build->bins[HIGH][axis], bounds, HIGH, axis, above);
+    unsigned end = SIDE - bounds->margins[HIGH][axis];
+    for (unsigned plane = bounds->margins[LOW][axis] + 1; plane < end; plane++) {
+        uint64_t cost = below[plane] + above[SIDE - plane];
+        if (cost < best->cost)
+            *best = (split){axis, plane, cost};
+    }
+}
+
+/* The plane with the least N_L * SA_L + N_R * SA_R, over the tight boxes of its two sides. */
+static split choose_split(builder *build, const part *cell) {
+    const vx_cuboid *cuboids = cuboids_of(build, cell);
+    for (unsigned i = 0; i < cell->count; i++) {
+        vx_cuboid cuboid = cuboids[i];
+        for (int side = LOW; side <= HIGH; side++) {
+            for (int axis = 0; axis < 3; axis++) {
+                bin *same = &build->bins[side][axis][cuboid.margins[side][axis]];
+                same->bounds = around(same->bounds, cuboid);
+                same->count++;
+            }
+        }
+    }
+    split best = {.cost = UINT64_MAX};
+    try_axis(build, &cell->bounds, 0, &best);
+    try_axis(build, &cell->bounds, 1, &best);
+    try_axis(build, &cell->bounds, 2, &best);
+    return best;
+}
+
+static void measure(const builder *build, part *cell) {
+    const vx_cuboid *cuboids = cuboids_of(build, cell);
+    cell->bounds = NOTHING;
+    for (unsigned i = 0; i < cell->count; i++)
+        cell->bounds = around(cell->bounds, cuboids[i]);
+}
+
+/* Leaves the lower side in `low`, where it was, and puts the upper on the stack. */
+static bool divide(builder *build, split at, part *low, part *high) {
+    vx_cuboid *above = (vx_cuboid *)vx_buffer_reserve(&build->cuboids, low->count * sizeof *above);
+    if (!above)
+        return false;
+    vx_cuboid *below = cuboids_of(build, low);
+    unsigned count = low->count;
+    unsigned count_below = 0;
+    unsigned count_above = 0;
+    for (unsigned i = 0; i < count; i++) {
+        unsigned from = below[i].margins[LOW][at.axis];
+        unsigned to = SIDE - below[i].margins[HIGH][at.axis];
+        above[count_above] = below[count_below] = below[i];
+        above[count_above].margins[LOW][at.axis] = from > at.plane ? from : at.plane;
+        below[count_below].margins[HIGH][at.axis] = SIDE - (to < at.plane ? to : at.plane);
+        count_above += to > at.plane;
+        count_below += from < at.plane;
+    }
+    low->count = count_below;
+    *high = (part){.first = build->cuboids.size / sizeof *above, .count = count_above};
+    build->cuboids.size += count_above * sizeof *above;
+    measure(build, low);
+    measure(build, high);
+    return true;
+}
+
+/* The part that rays meet most among those too full for a leaf, or `count` if there is none. */
+static unsigned next_to_split(const part *parts, unsigned count) {
+    unsigned chosen = count;
+    unsigned largest = 0;
+    for (unsigned i = 0; i < count; i++) {
+        const vx_cuboid *bounds = &parts[i].bounds;
+        unsigned size = parts[i].count > VX_KD_SLOTS ? area(bounds, 0, extent(bounds, 0)) : 0;
+        chosen = size > largest ? i : chosen;
+        largest = size > largest ? size : largest;
+    }
+    return chosen;
+}
+
+static void set_slot(vx_chunk_node *node, unsigned slot, const vx_cuboid *box) {
+    for (int axis = 0; axis < 3; axis++) {
+        node->faces[axis][slot] = box->margins[LOW][axis];
+        node->faces[3 + axis][slot] = SIDE - box->margins[HIGH][axis];
+    }
+}
+
+static bool build_node(builder *build, const part *cell, size_t index) {
+    vx_chunk_node *node = (vx_chunk_node *)build->nodes->data + index;
+    vx_chunk_node_clear(node);
+    if (cell->count <= VX_KD_SLOTS) {
+        for (unsigned slot = 0; slot < cell->count; slot++)
+            set_slot(node, slot, cuboids_of(build, cell) + slot);
+        return true;
+    }
+    size_t stack_bytes = build->cuboids.size;
+    part parts[VX_KD_SLOTS] = {*cell};
+    vx_kd_ranking ranking = {0};
+    unsigned count = 1;
+    for (; count < VX_KD_SLOTS; count++) {
+        unsigned slot = next_to_split(parts, count);
+        if (slot == count)
+            break;
+        split at = choose_split(build, &parts[slot]);
+        if (!divide(build, at, &parts[slot], &parts[count]))
+            return false;
+        vx_kd_ranking_split(&ranking, slot, count, at.axis);
+    }
+    size_t children = build->nodes->size / sizeof *node;
+    node->children = (uint32_t)children;
+    node->order = vx_kd_ranking_finish(&ranking, count);
+    for (unsigned slot = 0; slot < count; slot++)
+        set_slot(node, slot, &parts[slot].bounds);
+    if (!vx_buffer_reserve(build->nodes, count * sizeof *node))
+        return false;
+    build->nodes->size += count * sizeof *node;
+    for (unsigned slot = 0; slot < count; slot++) {
+        if (!build_node(build, &parts[slot], children + slot))
+            return false;
+    }
+    build->cuboids.size = stack_bytes;
+    return true;
+}
+
+bool vx_chunk_tree_build(const vx_chunk *chunk, vx_buffer *nodes) {
+    builder build = {.nodes = nodes};
+    for (int side = LOW; side <= HIGH; side++) {
+        for (int axis = 0; axis < 3; axis++) {
+            for (unsigned margin = 0; margin <= SIDE; margin++)
+                build.bins[side][axis][margin].bounds = NOTHING;
+        }
+    }
+    bool ok = vx_buffer_reserve(&build.cuboids, VX_MAX_CUBOIDS * sizeof(vx_cuboid)) &&
+              vx_buffer_reserve(nodes, sizeof(vx_chunk_node));
+    if (ok) {
+        part all = {.count = (unsigned)vx_cuboids_merge(chunk, (vx_cuboid *)build.cuboids.data)};
+        build.cuboids.size = all.count * sizeof(vx_cuboid);
+        nodes->size = sizeof(vx_chunk_node);
+        measure(&build, &all);
+        ok = build_node(&build, &all, 0);
+    }
+    vx_buffer_free(&build.cuboids);
+    return ok;
+}
