@@ -46,8 +46,9 @@ static const proto_format *find_by_content_type(vx_slice content_type) {
 
 static const proto_format *find_by_content(vx_slice body) {
     for (size_t i = 0; i < VX_COUNT(formats); i++) {
-        if (formats[i]->recognize && formats[i]->recognize(body))
-            return formats[i];
+        const proto_format *format = formats[i];
+        if (format->recognize && format->recognize(body))
+            return format;
     }
     return NULL;
 }
