@@ -57,6 +57,41 @@ void vx_block_add(vx_block_builder *builder, unsigned brick, uint64_t cells, uin
         builder->words[plane][brick] |= cells & -(uint64_t)(index >> plane & 1);
 }
 
+void vx_block_begin_from(vx_block_builder *builder, const vx_block *block) {
+    unsigned planes = builder->planes = block->planes;
+    builder->palette_size = block->palette_size;
+    builder->touched = block->present;
+    memcpy(builder->palette, vx_block_palette(block), block->palette_size * sizeof(uint32_t));
+    hash_palette(builder);
+    memset(builder->words, 0, planes * sizeof builder->words[0]);
+    const uint64_t *word = block->words;
+    for (uint64_t rest = block->mixed; rest; rest &= rest - 1)
+        for (unsigned plane = 0; plane < planes; plane++)
+            builder->words[plane][vx_lowest(rest)] = *word++;
+    for (uint64_t rest = block->present & ~block->mixed; rest; rest &= rest - 1) {
+        unsigned index = vx_block_solid_index(block, vx_lowest(rest));
+        for (unsigned plane = 0; plane < planes; plane++)
+            builder->words[plane][vx_lowest(rest)] = -(uint64_t)(index >> plane & 1);
+    }
+}
+
+void vx_block_erase(vx_block_builder *builder, unsigned brick, uint64_t cells) {
+    for (unsigned plane = 0; plane < builder->planes; plane++)
+        builder->words[plane][brick] &= ~cells;
+}
+
+bool vx_block_still_holds(vx_block_builder *builder, uint32_t value) {
+    unsigned index = *find_slot(builder, value);
+    for (unsigned brick = 0; brick < VX_FANOUT; brick++) {
+        uint64_t others = 0;
+        for (unsigned plane = 0; plane < builder->planes; plane++)
+            others |= builder->words[plane][brick] ^ -(uint64_t)(index >> plane & 1);
+        if (others != VX_ALL_CHILDREN)
+            return true;
+    }
+    return false;
+}
+
 /* `layers` holds, for each digit along the axis, the union of those bricks' occupancies. */
 static void bound_axis(vx_block *header, int axis, const uint64_t layers[4]) {
     static const uint64_t first_layer[3] = {0xffff, 0x000f000f000f000f, 0x1111111111111111};

@@ -16,12 +16,33 @@ static uint64_t brick_difference(vx_subtree a, vx_subtree b, unsigned brick) {
     return differ;
 }
 
+/* Whether an index means the same in both, as it does after most edits. */
+static bool palettes_agree(const vx_block *a, const vx_block *b) {
+    size_t shared = a->palette_size < b->palette_size ? a->palette_size : b->palette_size;
+    return a->planes == b->planes &&
+           memcmp(vx_block_palette(a), vx_block_palette(b), shared * sizeof(uint32_t)) == 0;
+}
+
+static uint64_t plane_difference(const vx_block *a, const vx_block *b, unsigned brick) {
+    const uint64_t *planes_a = vx_block_planes(a, brick), *planes_b = vx_block_planes(b, brick);
+    uint64_t differ = 0;
+    for (unsigned plane = 0; plane < a->planes; plane++)
+        differ |= planes_a[plane] ^ planes_b[plane];
+    return differ;
+}
+
 static uint32_t block_difference(vx_subtree a, vx_subtree b, uint64_t cells[VX_FANOUT]) {
+    bool comparable = a.block && b.block && palettes_agree(a.block, b.block);
     memset(cells, 0, VX_FANOUT * sizeof *cells);
     uint32_t count = 0;
     for (uint64_t rest = vx_subtree_bricks(a) | vx_subtree_bricks(b); rest; rest &= rest - 1) {
         unsigned brick = vx_lowest(rest);
-        cells[brick] = brick_difference(a, b, brick);
+        if (!comparable || ((a.block->mixed ^ b.block->mixed) & vx_bit(brick)))
+            cells[brick] = brick_difference(a, b, brick);
+        else if (a.block->mixed & vx_bit(brick))
+            cells[brick] = plane_difference(a.block, b.block, brick);
+        else if (vx_block_get(a.block, brick, 0) != vx_block_get(b.block, brick, 0))
+            cells[brick] = VX_ALL_CHILDREN;
         count += vx_popcount(cells[brick]);
     }
     return count;

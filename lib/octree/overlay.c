@@ -26,6 +26,65 @@ static bool share(vx_subtree subtree, vx_subtree *result) {
     return true;
 }
 
+/* Each overwritten value costs a search, so past this many it is cheaper to start afresh. */
+enum {
+    MAX_OVERWRITTEN = 16
+};
+
+typedef struct overwritten {
+    uint32_t values[MAX_OVERWRITTEN];
+    unsigned count;
+} overwritten;
+
+static bool note_overwritten(overwritten *list, vx_subtree base, unsigned brick, uint64_t cells) {
+    if (!(cells & vx_subtree_occupancy(base, brick)))
+        return true;
+    vx_group groups[VX_FANOUT];
+    unsigned count = vx_subtree_groups(base, brick, groups);
+    for (const vx_group *group = groups; count--; group++) {
+        unsigned known = 0;
+        while (known < list->count && list->values[known] != group->value)
+            known++;
+        if (known < list->count || !(group->cells & cells))
+            continue;
+        if (list->count == MAX_OVERWRITTEN)
+            return false;
+        list->values[list->count++] = group->value;
+    }
+    return true;
+}
+
+/* The usual, quick way: copies the base's planes as they are. False if its palette cannot stay. */
+static bool patch(vx_block_builder *builder, vx_subtree base, vx_subtree values,
+                  const uint64_t cells[VX_FANOUT]) {
+    unsigned new_values = values.block ? values.block->palette_size : 1;
+    if (!base.block || base.block->palette_size + new_values > VX_BLOCK_CELLS)
+        return false;
+    vx_block_begin_from(builder, base.block);
+    overwritten lost = {.count = 0};
+    for (unsigned brick = 0; brick < VX_FANOUT; brick++) {
+        if (!cells[brick])
+            continue;
+        if (!note_overwritten(&lost, base, brick, cells[brick]))
+            return false;
+        vx_block_erase(builder, brick, cells[brick]);
+        add_brick(builder, values, brick, cells[brick]);
+    }
+    for (unsigned i = 0; i < lost.count; i++)
+        if (!vx_block_still_holds(builder, lost.values[i]))
+            return false;
+    return true;
+}
+
+static void rebuild(vx_block_builder *builder, vx_subtree base, vx_subtree values,
+                    const uint64_t cells[VX_FANOUT]) {
+    vx_block_begin(builder);
+    for (uint64_t rest = vx_subtree_bricks(base); rest; rest &= rest - 1)
+        add_brick(builder, base, vx_lowest(rest), ~cells[vx_lowest(rest)]);
+    for (uint64_t rest = vx_subtree_bricks(values); rest; rest &= rest - 1)
+        add_brick(builder, values, vx_lowest(rest), cells[vx_lowest(rest)]);
+}
+
 static bool overlay_block(vx_subtree base, vx_subtree values, const uint64_t cells[VX_FANOUT],
                           vx_subtree *result, vx_error *error) {
     if (base.block == values.block && base.value == values.value)
@@ -37,11 +96,8 @@ static bool overlay_block(vx_subtree base, vx_subtree values, const uint64_t cel
         return share(values, result);
 
     vx_block_builder builder;
-    vx_block_begin(&builder);
-    for (uint64_t rest = vx_subtree_bricks(base); rest; rest &= rest - 1)
-        add_brick(&builder, base, vx_lowest(rest), ~cells[vx_lowest(rest)]);
-    for (uint64_t rest = vx_subtree_bricks(values); rest; rest &= rest - 1)
-        add_brick(&builder, values, vx_lowest(rest), cells[vx_lowest(rest)]);
+    if (!patch(&builder, base, values, cells))
+        rebuild(&builder, base, values, cells);
     return vx_block_finish(&builder, result, error);
 }
 
