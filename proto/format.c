@@ -31,24 +31,22 @@ static bool has_media_type(vx_slice content_type, const char *media_type) {
     return proto_text_is(proto_text_trim(proto_text_split(&content_type, ';')), media_type);
 }
 
-static const proto_format *find_by_content_type(vx_slice content_type) {
-    if (has_media_type(content_type, PROTO_GENERIC_CONTENT_TYPE))
-        return NULL;
-    for (size_t i = 0; i < VX_COUNT(formats); i++) {
-        const char *const *types = formats[i]->content_types;
-        for (size_t j = 0; j < VX_COUNT(formats[i]->content_types) && types[j]; j++) {
-            if (has_media_type(content_type, types[j]))
-                return formats[i];
-        }
+static bool owns_content_type(const proto_format *format, vx_slice content_type) {
+    for (size_t i = 0; i < VX_COUNT(format->content_types) && format->content_types[i]; i++) {
+        if (has_media_type(content_type, format->content_types[i]))
+            return !has_media_type(content_type, PROTO_GENERIC_CONTENT_TYPE);
     }
-    return NULL;
+    return false;
 }
 
-static const proto_format *find_by_content(vx_slice body) {
+static const proto_format *detect(vx_slice content_type, vx_slice body) {
     for (size_t i = 0; i < VX_COUNT(formats); i++) {
-        const proto_format *format = formats[i];
-        if (format->recognize && format->recognize(body))
-            return format;
+        if (owns_content_type(formats[i], content_type))
+            return formats[i];
+    }
+    for (size_t i = 0; i < VX_COUNT(formats); i++) {
+        if (formats[i]->recognize && formats[i]->recognize(body))
+            return formats[i];
     }
     return NULL;
 }
@@ -67,9 +65,7 @@ const proto_format *proto_format_choose(vx_slice name, vx_slice content_type, vx
     }
     if (name.size)
         return proto_format_named(name, error);
-    const proto_format *format = find_by_content_type(content_type);
-    if (!format)
-        format = find_by_content(body);
+    const proto_format *format = detect(content_type, body);
     if (!format) {
         vx_error_set(error, VX_INVALID, "unknown_format",
                      "the body's first bytes do not show its format; set format= to one of");

@@ -182,9 +182,10 @@ bool proto_vox_read(vx_slice body, proto_vox_file *file, vx_error *error) {
     chunk root;
     if (!read_chunk(&reader, &root, error))
         return false;
-    if (!vx_slice_is(root.kind, "MAIN"))
+    proto_excerpt kind = proto_excerpt_of(root.kind);
+    if (strcmp(kind.text, "MAIN") != 0)
         return vx_fail(error, VX_INVALID, "bad_vox", "byte %zu: the first chunk is %s, not MAIN",
-                       root.offset, proto_excerpt_of(root.kind).text);
+                       root.offset, kind.text);
     /* The children are read in place, so that messages count bytes from the file's start. */
     reader.bytes.size = reader.offset;
     reader.offset -= root.children.size;
