@@ -143,7 +143,8 @@ class Build:
     def http_jobs(self, word: str = "") -> list[Job]:
         """Builds the server for the black-box modules whose names hold `word`."""
         self.make("server", ["voxeld"])
-        modules = sorted(set(HTTP_TESTS.glob(f"test_*{word}*.py")) - {QUICKSTART_TEST})
+        found = set(HTTP_TESTS.glob("test_*.py")) - {QUICKSTART_TEST}
+        modules = sorted(module for module in found if word in module.stem)
         variables = {"VOXELD": str(self.folder / "voxeld")}
         return [module_job(self.name, module, variables) for module in modules]
 
