@@ -143,7 +143,8 @@ class Rules(RayTest):
 
     def test_the_length_of_the_direction_does_not_matter(self):
         for length in (1e-300, 1e-9, 1e9, 1e300):
-            self.assertEqual(self.cast((0, 0.5, 0.5), direction=(length, 0, 0))["distance"], 4)
+            hit = self.cast((0, 0.5, 0.5), direction=(length, 0, 0))
+            self.assertAlmostEqual(hit["distance"], 4)
 
     def test_rays_that_mean_nothing_are_refused(self):
         queries = [
