@@ -1,5 +1,10 @@
 #include "http/http.h"
+#include "proto/number.h"
 #include "proto/text.h"
+
+enum {
+    ESCAPE_DIGITS = 2
+};
 
 bool http_query_next(vx_slice *query, vx_slice *name, vx_slice *value) {
     while (query->size > 0) {
@@ -12,13 +17,6 @@ bool http_query_next(vx_slice *query, vx_slice *name, vx_slice *value) {
     return false;
 }
 
-static int hex_value(uint8_t digit) {
-    if (proto_is_digit(digit))
-        return digit - '0';
-    uint8_t lower = digit | ('a' - 'A');
-    return lower >= 'a' && lower <= 'f' ? lower - 'a' + 10 : -1;
-}
-
 bool http_percent_decode(vx_slice text, bool in_query, uint8_t *room, vx_slice *decoded) {
     *decoded = text;
     if (text.size == 0 ||
@@ -28,13 +26,13 @@ bool http_percent_decode(vx_slice text, bool in_query, uint8_t *room, vx_slice *
     for (size_t i = 0; i < text.size; i++) {
         uint8_t byte = text.data[i];
         if (byte == '%') {
-            if (text.size - i < strlen("%00"))
+            uint32_t number;
+            if (text.size - i <= ESCAPE_DIGITS ||
+                !proto_hex_read((vx_slice){text.data + i + 1, ESCAPE_DIGITS}, &number) ||
+                number == 0)
                 return false;
-            int high = hex_value(text.data[++i]);
-            int low = hex_value(text.data[++i]);
-            if (high < 0 || low < 0 || high + low == 0)
-                return false;
-            byte = (uint8_t)(high << 4 | low);
+            byte = (uint8_t)number;
+            i += ESCAPE_DIGITS;
         } else if (byte == '+' && in_query) {
             byte = ' ';
         }

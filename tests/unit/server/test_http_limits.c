@@ -1,4 +1,6 @@
 /* Sizes, counts and timeouts, and stopping. */
+#include <sys/resource.h>
+
 #include "http_rig.h"
 
 enum {
@@ -99,6 +101,18 @@ static void connections_past_the_limit_are_told_to_retry(void **state) {
     rig_client *third = rig_connect(rig);
     rig_send(third, RIG_GET("/hello"));
     rig_expect(third, 200, "hi");
+}
+
+static void the_descriptor_limit_is_raised_to_fit_the_connections(void **state) {
+    http_rig *rig = *state;
+    struct rlimit limit;
+    assert_int_equal(getrlimit(RLIMIT_NOFILE, &limit), 0);
+    limit.rlim_cur = 64;
+    assert_int_equal(setrlimit(RLIMIT_NOFILE, &limit), 0);
+    rig->limits.max_connections = 500;
+    rig_connect(rig);
+    assert_int_equal(getrlimit(RLIMIT_NOFILE, &limit), 0);
+    assert_int_equal(limit.rlim_cur, 500 + 128);
 }
 
 static void only_idle_connections_time_out_as_idle(void **state) {
@@ -225,6 +239,7 @@ int main(void) {
         rig_test(a_client_that_sends_all_before_reading_sees_its_refusal),
         rig_test(bodies_share_a_budget_until_they_are_answered),
         rig_test(connections_past_the_limit_are_told_to_retry),
+        rig_test(the_descriptor_limit_is_raised_to_fit_the_connections),
         rig_test(only_idle_connections_time_out_as_idle),
         rig_test(a_trickled_request_gets_408),
         rig_test(a_client_that_does_not_read_is_cut_off),
