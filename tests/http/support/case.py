@@ -3,6 +3,7 @@
 import contextlib
 import os
 import random
+import signal
 import tempfile
 import time
 import unittest
@@ -12,12 +13,22 @@ from .client import PATIENCE_S, Refused
 from .server import Server
 from .wire import Wire
 
+# A run that is timed out should end as one that is interrupted does.
+signal.signal(signal.SIGTERM, signal.default_int_handler)
+
 
 class Test(unittest.TestCase):
     """Has `random`, seeded by $SEED and the test's name, and starts servers on request."""
 
     def setUp(self):
         self.random = random.Random(f"{os.environ.get('SEED', '1')} {self._testMethodName}")
+
+    def run(self, result=None):
+        try:
+            return super().run(result)
+        except KeyboardInterrupt:
+            self.doCleanups()  # which unittest skips, leaving servers behind
+            raise
 
     def new_folder(self):
         return Path(self.enterContext(tempfile.TemporaryDirectory(prefix="voxeld-test-")))
