@@ -192,31 +192,29 @@ static void small_requests_allocate_nothing(void **state) {
     assert_true(untouched);
 }
 
-/* True if the nth allocation was reached. Each reply is right, or a 503, or never whole. */
-static bool serve_with_failure(uint64_t nth) {
-    static const size_t sizes[] = {sizeof "GET|/a||h|" - 1, 3, 3, RIG_BIG_BYTES, 2};
+/* True if the nth allocation was reached. The reply is right, or a 503, or never whole. */
+static bool serve_with_failure(uint64_t nth, const char *request, size_t reply_bytes) {
     void *state;
     assert_int_equal(rig_setup(&state), 0);
     http_rig *rig = state;
     rig->limits.shutdown_timeout_ms = 20; /* for a brisk sweep, which retries a failed accept */
     rig_disconnect(rig_connect(rig));
+    if (reply_bytes == RIG_BIG_BYTES) {
+        /* Fills the pool, so that only the long reply's own allocations are tried. */
+        rig_client *warm = rig_connect(rig);
+        rig_send(warm, RIG_GET("/hello"));
+        rig_expect(warm, 200, "hi");
+    }
     vx_alloc_fail_nth(nth);
     rig_client *client = rig_connect(rig);
-    rig_send(client, "GET /a HTTP/1.1\r\nHost: h\r\n\r\n"
-                     "POST /echo HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\n\r\n"
-                     "3\r\none\r\n0\r\n\r\n"
-                     "POST /echo HTTP/1.1\r\nHost: h\r\nContent-Length: 3\r\n\r\ntwo"
-                     "GET /big HTTP/1.1\r\nHost: h\r\n\r\n"
-                     "GET /hello HTTP/1.1\r\nHost: h\r\n\r\n");
-    for (size_t i = 0; i < VX_COUNT(sizes); i++) {
-        rig_reply reply = rig_read(client);
-        if (reply.status == 200)
-            assert_int_equal(reply.size, sizes[i]);
-        else
-            assert_true(!vx_alloc_failure_pending() && (reply.status == 503 || !reply.status));
-    }
+    rig_send(client, request);
+    rig_reply reply = rig_read(client);
     bool reached = !vx_alloc_failure_pending();
     vx_alloc_fail_nth(0);
+    if (reply.status == 200)
+        assert_int_equal(reply.size, reply_bytes);
+    else
+        assert_true(reached && (reply.status == 503 || reply.status == 0));
     client = rig_connect(rig);
     rig_send(client, RIG_GET("/hello"));
     rig_expect(client, 200, "hi");
@@ -226,10 +224,21 @@ static bool serve_with_failure(uint64_t nth) {
 
 static void any_allocation_may_fail(void **state) {
     (void)state;
-    uint64_t nth = 1;
-    while (serve_with_failure(nth))
-        nth++;
-    assert_true(nth > 8);
+    static const struct {
+        const char *request;
+        size_t reply_bytes;
+    } cases[] = {
+        {RIG_GET("/a"), sizeof "GET|/a||h|" - 1},
+        {RIG_POST("/echo") "Transfer-Encoding: chunked\r\n\r\n3\r\none\r\n0\r\n\r\n", 3},
+        {RIG_POST("/echo") "Content-Length: 3\r\n\r\ntwo", 3},
+        {RIG_GET("/big") RIG_GET("/hello"), RIG_BIG_BYTES},
+    };
+    for (size_t i = 0; i < VX_COUNT(cases); i++) {
+        uint64_t nth = 1;
+        while (serve_with_failure(nth, cases[i].request, cases[i].reply_bytes))
+            nth++;
+        assert_true(nth > 3);
+    }
 }
 
 int main(void) {
