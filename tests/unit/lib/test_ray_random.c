@@ -6,7 +6,7 @@ enum {
     RAYS = 120
 };
 
-static const uint32_t IGNORED[] = {3, 1};
+static const uint32_t IGNORED[] = {3, UINT32_MAX};
 
 /* Rays from nearby and from afar, with none, one and two values ignored. */
 static void assert_random_rays(const vx_world *world, const model *map, test_random *random,
