@@ -57,6 +57,7 @@ stop_server() {
 }
 
 explain_failed_start() {
+    is_our_server "$pid" || rm -f "$pid_file"
     cat "$log_file" >&2
     if grep -qi 'address already in use' "$log_file"; then
         die "Another program is listening on $listen. Stop it, or choose another port:" \
@@ -75,7 +76,8 @@ start_server() {
     pid=$!
     echo "$pid" >"$pid_file"
     for ((tries = 0; tries < START_LIMIT_TENTHS; tries++)); do
-        url=$(grep -Eo -m 1 'http://[^ /"]+:[0-9]+' "$log_file") && return
+        url=$(sed -n 's/^voxeld is serving at //p' "$log_file")
+        [[ -z $url ]] || return 0
         kill -0 "$pid" 2>/dev/null || break
         sleep 0.1
     done
@@ -84,7 +86,7 @@ start_server() {
 
 load_demo_if_missing() {
     local status
-    status=$(curl -sS --noproxy '*' -o /dev/null -w '%{http_code}' "$url/v1/worlds/demo")
+    status=$(curl -sS -m 60 --noproxy '*' -o /dev/null -w '%{http_code}' "$url/v1/worlds/demo")
     case $status in
     200) echo "The world 'demo' is already there." ;;
     404) python3 "$ROOT/deploy/demo_world.py" --url "$url" ;;
