@@ -121,6 +121,7 @@ static void answer_read(world *self, world_read *read) {
         read->done(read, &error);
     } else {
         read->view = world_view_copy(&self->durable);
+        read->view.history_floor = self->durable.first_revision;
         read->done(read, NULL);
     }
 }

@@ -25,6 +25,7 @@ typedef struct world_view {
     uint64_t time_ms; /* of its last edit */
     uint64_t created_ms;
     uint64_t first_revision;
+    uint64_t history_floor; /* the oldest `since` that it can answer; set for reads only */
 } world_view;
 
 world_view world_view_copy(const world_view *view);
