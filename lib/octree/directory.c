@@ -1,5 +1,6 @@
 /* What a world tells about its chunks. */
 #include "octree/node.h"
+#include "palette/palette.h"
 
 vx_world_info vx_world_describe(const vx_world *world) {
     const vx_node *root = world->root;
@@ -23,8 +24,8 @@ static uint64_t node_bytes(const vx_node *node) {
 }
 
 uint64_t vx_world_memory_bytes(const vx_world *world) {
-    return sizeof *world + vx_world_index_bytes(&world->index) +
-           (world->root ? node_bytes(world->root) : 0);
+    return sizeof *world + vx_palette_memory_bytes(world->palette) +
+           vx_world_index_bytes(&world->index) + (world->root ? node_bytes(world->root) : 0);
 }
 
 bool vx_world_find_chunk(const vx_world *world, vx_point chunk, vx_chunk_info *info) {

@@ -41,6 +41,7 @@ struct vx_world {
     uint64_t revision;
     vx_node *root; /* NULL if the world has no leaves */
     struct vx_shared_source *source;
+    struct vx_palette *palette; /* a reference; may be NULL */
     vx_world_index index;
 };
 

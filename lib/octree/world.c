@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "octree/node.h"
-#include "voxeld/bytes.h"
+#include "palette/palette.h"
 
 /* A world with no leaves yet, which shares `source`. */
 static vx_world *world_new(struct vx_shared_source *source, uint64_t revision, vx_error *error) {
@@ -45,6 +45,7 @@ void vx_world_release(vx_world *world) {
     vx_world_index_free(&world->index);
     vx_node_release(world->root);
     release_source(world->source);
+    vx_palette_release(world->palette);
     vx_free(world);
 }
 
@@ -141,6 +142,7 @@ vx_world *vx_tree_update(const vx_world *base, vx_placed_chunk *chunks, size_t c
     vx_world *world = world_new(base->source, base->revision + 1, error);
     if (!world)
         return NULL;
+    world->palette = vx_palette_retain(base->palette);
     vx_tree_sort(chunks, count, sizeof *chunks);
     vx_buffer leaves = {0};
     for (size_t i = 0; i < count && !leaves.failed; i++) {
@@ -168,6 +170,7 @@ vx_world *vx_world_forget_emptied(const vx_world *world, uint64_t revision, vx_e
         vx_no_memory(error);
         return NULL;
     }
+    pruned->palette = vx_palette_retain(world->palette);
     vx_world_index_inherit(pruned, world, NULL, 0);
     return pruned;
 }

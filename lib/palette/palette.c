@@ -1,0 +1,142 @@
+#include "palette/palette.h"
+
+#include "octree/tree.h"
+
+/* One allocation: header | entries | the bytes of their names. */
+struct vx_palette {
+    _Atomic uint32_t references;
+    uint64_t revision;
+    size_t count;
+    size_t memory_bytes;
+    vx_palette_entry entries[];
+};
+
+const vx_palette *vx_world_palette(const vx_world *world) {
+    return world->palette;
+}
+
+vx_palette *vx_palette_retain(const vx_palette *palette) {
+    if (palette)
+        vx_count_retain(&palette->references);
+    return (vx_palette *)palette;
+}
+
+void vx_palette_release(vx_palette *palette) {
+    if (palette && vx_count_release(&palette->references))
+        vx_free(palette);
+}
+
+size_t vx_palette_memory_bytes(const vx_palette *palette) {
+    return palette ? palette->memory_bytes : 0;
+}
+
+uint64_t vx_palette_revision(const vx_palette *palette) {
+    return palette ? palette->revision : 0;
+}
+
+size_t vx_palette_size(const vx_palette *palette) {
+    return palette ? palette->count : 0;
+}
+
+const vx_palette_entry *vx_palette_entries(const vx_palette *palette) {
+    return palette ? palette->entries : NULL;
+}
+
+const vx_palette_entry *vx_palette_find(const vx_palette *palette, uint32_t value) {
+    for (size_t low = 0, high = vx_palette_size(palette); low < high;) {
+        size_t middle = low + (high - low) / 2;
+        if (palette->entries[middle].value == value)
+            return &palette->entries[middle];
+        if (palette->entries[middle].value < value)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return NULL;
+}
+
+/*
+ * Steps of the golden angle keep the hues of neighbouring values far apart. Two other irrational
+ * steps vary the brightest and the dimmest channel, within bounds that avoid both grey and neon.
+ */
+static uint32_t derived_color(uint32_t value) {
+    uint32_t hue = (value * 0x9e3779b9U >> 16) * 6; /* a sixth of the circle is 65,536 */
+    uint32_t high = 176 + (value * 0xc13fa9a9U >> 26), low = 72 + (value * 0x91e10da5U >> 27);
+    uint32_t step = (high - low) * (hue & 0xffff) >> 16;
+    const uint32_t levels[6] = {high, high - step, low, low, low + step, high};
+    uint32_t sixth = hue >> 16;
+    return 0xff000000U | levels[sixth] << 16 | levels[(sixth + 4) % 6] << 8 |
+           levels[(sixth + 2) % 6];
+}
+
+uint32_t vx_palette_color(const vx_palette *palette, uint32_t value) {
+    const vx_palette_entry *entry = vx_palette_find(palette, value);
+    if (entry && entry->color)
+        return entry->color;
+    return value >> 24 ? value : derived_color(value);
+}
+
+static vx_palette *pack(const vx_palette_entry *entries, size_t count, uint64_t revision) {
+    size_t size_bytes = sizeof(vx_palette) + count * sizeof *entries;
+    for (size_t i = 0; i < count; i++)
+        size_bytes += entries[i].name.size;
+    vx_palette *palette = vx_alloc(size_bytes);
+    if (!palette)
+        return NULL;
+    *palette = (vx_palette){1, revision, count, size_bytes};
+    uint8_t *names = (uint8_t *)(palette->entries + count);
+    for (size_t i = 0; i < count; names += entries[i++].name.size) {
+        palette->entries[i] = entries[i];
+        palette->entries[i].name.data = names;
+        if (entries[i].name.size)
+            memcpy(names, entries[i].name.data, entries[i].name.size);
+    }
+    return palette;
+}
+
+/* Lists the patched entries in one pass over both lists. False if they are the palette's own. */
+static bool list_merged(const vx_palette *base, const vx_palette_patch *patches, size_t count,
+                        vx_buffer *list) {
+    bool differs = false;
+    size_t next = 0, size = vx_palette_size(base);
+    for (const vx_palette_patch *patch = patches; count--; patch++) {
+        vx_palette_entry before = {.value = patch->entry.value}, after = patch->entry;
+        for (; next < size && base->entries[next].value < after.value; next++)
+            vx_buffer_append(list, &base->entries[next], sizeof after);
+        if (next < size && base->entries[next].value == after.value)
+            before = base->entries[next++];
+        after.name = patch->keeps_name ? before.name : after.name;
+        after.color = patch->keeps_color ? before.color : after.color;
+        differs |= !vx_palette_entry_equal(before, after);
+        if (after.name.size || after.color)
+            vx_buffer_append(list, &after, sizeof after);
+    }
+    if (next < size)
+        vx_buffer_append(list, &base->entries[next], (size - next) * sizeof(vx_palette_entry));
+    return differs;
+}
+
+static bool replace(vx_palette **palette, const vx_buffer *list, uint64_t revision,
+                    vx_error *error) {
+    size_t count = list->size / sizeof(vx_palette_entry);
+    if (count > VX_PALETTE_MAX_ENTRIES)
+        return vx_fail(error, VX_TOO_LARGE, "palette_full",
+                       "the palette would have %zu entries; the limit is %d", count,
+                       VX_PALETTE_MAX_ENTRIES);
+    vx_palette *packed = pack((const vx_palette_entry *)list->data, count, revision);
+    if (!packed)
+        return vx_no_memory(error);
+    vx_palette_release(*palette);
+    *palette = packed;
+    return true;
+}
+
+bool vx_palette_merge(vx_palette **palette, const vx_palette_patch *patches, size_t count,
+                      uint64_t revision, vx_error *error) {
+    vx_buffer list = {0};
+    bool differs = list_merged(*palette, patches, count, &list);
+    bool ok =
+        vx_buffer_check(&list, error) && (!differs || replace(palette, &list, revision, error));
+    vx_buffer_free(&list);
+    return ok;
+}

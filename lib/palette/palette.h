@@ -1,0 +1,24 @@
+/* Making palettes, for the engine itself. */
+#ifndef VX_PALETTE_PALETTE_H
+#define VX_PALETTE_PALETTE_H
+
+#include "voxeld/palette.h"
+
+/* Retaining returns its argument. All three accept NULL. */
+vx_palette *vx_palette_retain(const vx_palette *palette);
+void vx_palette_release(vx_palette *palette);
+size_t vx_palette_memory_bytes(const vx_palette *palette);
+
+static inline bool vx_palette_entry_equal(vx_palette_entry a, vx_palette_entry b) {
+    return a.value == b.value && a.color == b.color && vx_slice_equal(a.name, b.name);
+}
+
+/*
+ * Replaces the caller's reference in `palette` with one to the patched palette, which is the same
+ * one if nothing differs and otherwise has `revision`. The patches are in rising order of value.
+ * VX_TOO_LARGE if it would have too many entries.
+ */
+bool vx_palette_merge(vx_palette **palette, const vx_palette_patch *patches, size_t count,
+                      uint64_t revision, vx_error *error);
+
+#endif
