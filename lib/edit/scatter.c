@@ -5,7 +5,6 @@
  */
 #include "edit/batch.h"
 #include "octree/builder.h"
-#include "octree/tree.h"
 
 #ifdef __SSE2__
 #include <emmintrin.h>
@@ -84,39 +83,21 @@ static bool gather_chunk(const scattered *from, vx_chunk **chunk, vx_error *erro
     return vx_chunk_make(subtrees, chunk, error);
 }
 
-typedef struct placed_bucket {
-    vx_point place;
-    uint32_t number;
-} placed_bucket;
-
-/* In tree order, neighbours are allocated together: every later pass reads memory in sequence. */
-static placed_bucket *sort_buckets(const vx_places *buckets) {
-    placed_bucket *order = vx_alloc(buckets->count * sizeof *order);
-    if (!order)
-        return NULL;
-    for (uint32_t number = 0; number < buckets->count; number++)
-        order[number] = (placed_bucket){*(vx_point *)vx_places_at(buckets, number), number};
-    vx_tree_sort(order, buckets->count, sizeof *order);
-    return order;
-}
-
 bool vx_batch_apply(const vx_batch *batch, vx_draft *draft, vx_error *error) {
     if (!vx_draft_spend(draft, batch->voxels, batch->buckets.count, error))
         return false;
     size_t most_blocks = batch->voxels < VX_FANOUT ? batch->voxels : VX_FANOUT;
     uint32_t *room = vx_alloc(most_blocks * VX_BLOCK_CELLS * sizeof *room);
-    placed_bucket *order = sort_buckets(&batch->buckets);
-    bool ok = (room && order) || vx_no_memory(error);
+    bool ok = room || vx_no_memory(error);
     scattered entries;
     for (size_t i = 0; ok && i < batch->buckets.count; i++) {
-        const vx_bucket *bucket = vx_places_at(&batch->buckets, order[i].number);
+        const vx_bucket *bucket = vx_places_at(&batch->buckets, i);
         scatter(bucket, room, &entries);
         vx_chunk *values = NULL;
         ok = gather_chunk(&entries, &values, error) &&
              vx_draft_write(draft, bucket->place, values, &entries.mask, error);
         vx_chunk_release(values);
     }
-    vx_free(order);
     vx_free(room);
     return ok;
 }
