@@ -88,6 +88,7 @@ bool vx_batch_add(vx_batch *batch, const void *voxels, size_t count, vx_error *e
         vx_point first = voxel.cell;
         uint32_t *end = bucket->end, *limit = bucket->limit;
         do {
+            vx_prefetch_ahead(records + next * sizeof voxel);
             end = append_entry(end, &voxel);
             if (++next == count)
                 break;

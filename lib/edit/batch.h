@@ -37,6 +37,13 @@ static inline const uint32_t *vx_segment_end(const vx_bucket *bucket, const vx_s
     return segment->next ? segment->words + segment->size : bucket->end;
 }
 
+/* The processor's own prefetching stops at every page. The address need not be a valid one. */
+static inline void vx_prefetch_ahead(const void *position) {
+    const uintptr_t distance_bytes = 2048;
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not be moved past its array
+    __builtin_prefetch((const void *)((uintptr_t)position + distance_bytes));
+}
+
 bool vx_batch_apply(const vx_batch *batch, vx_draft *draft, vx_error *error);
 
 #endif

@@ -21,6 +21,7 @@ static void scatter(const vx_bucket *bucket, uint32_t *room, scattered *out) {
     for (const vx_segment *segment = bucket->first; segment; segment = segment->next) {
         const uint32_t *end = vx_segment_end(bucket, segment);
         for (const uint32_t *word = segment->words; word < end;) {
+            vx_prefetch_ahead(word);
             uint32_t entry = *word++, value = entry >> VX_ENTRY_CELL_BITS;
             if (value == VX_VALUE_FOLLOWS)
                 value = *word++;
