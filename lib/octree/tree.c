@@ -1,4 +1,6 @@
 /* Branches: finding, merging in and pruning leaves. Recursion is at most VX_TREE_LEVELS deep. */
+#include <assert.h>
+
 #include "octree/node.h"
 
 vx_node *vx_node_retain(const vx_node *node) {
@@ -49,6 +51,7 @@ const vx_leaf *vx_tree_find(const vx_world *world, vx_point place) {
 
 /* A branch over two children or more, in order. Takes over their references, even on failure. */
 static vx_node *branch_new(unsigned level, vx_node *const *children, unsigned count) {
+    assert(count >= 2);
     vx_branch *branch = vx_alloc(sizeof *branch + count * sizeof *children);
     if (!branch) {
         release_all(children, count);
@@ -64,9 +67,9 @@ static vx_node *branch_new(unsigned level, vx_node *const *children, unsigned co
         node.voxels += child->voxels;
         node.chunks += child->chunks;
         node.revision = child->revision > node.revision ? child->revision : node.revision;
+        for (int axis = 0; axis < 3; axis++)
+            node.key[axis] = child->key[axis] >> 2 * level << 2 * level;
     }
-    for (int axis = 0; axis < 3; axis++)
-        node.key[axis] = children[0]->key[axis] >> 2 * level << 2 * level;
     branch->node = node;
     branch->present = present;
     return &branch->node;

@@ -126,14 +126,14 @@ vx_world *vx_world_open(vx_source source, uint64_t revision, const vx_chunk_info
     vx_world *world = world_new(shared, revision, error);
     release_source(shared);
 
-    vx_buffer copy = {0};
-    vx_buffer_append(&copy, chunks, count * sizeof *chunks);
-    if (!world || !vx_buffer_check(&copy, error) ||
-        !plant_stored(world, (vx_chunk_info *)copy.data, count, error)) {
+    vx_chunk_info *copy = vx_alloc(count * sizeof *copy);
+    for (size_t i = 0; copy && i < count; i++)
+        copy[i] = chunks[i];
+    if (!world || !(copy ? plant_stored(world, copy, count, error) : vx_no_memory(error))) {
         vx_world_release(world);
         world = NULL;
     }
-    vx_buffer_free(&copy);
+    vx_free(copy);
     return world;
 }
 

@@ -14,7 +14,7 @@ static void forget_emptied(vx_world **world, uint64_t revision) {
     vx_error error;
     vx_world *pruned = vx_world_forget_emptied(*world, revision, &error);
     assert_ok(pruned != NULL, &error);
-    assert_int_equal(pruned->revision, (*world)->revision);
+    assert_int_equal(vx_world_describe(pruned).revision, vx_world_describe(*world).revision);
     vx_world_release(*world);
     *world = pruned;
 }
