@@ -130,6 +130,17 @@ bool vx_adfs_decode_body(vx_reader *reader, vx_chunk **chunk, vx_error *error) {
     }
 }
 
+bool vx_adfs_skip_body(vx_reader *reader) {
+    uint8_t kind = vx_read_u8(reader);
+    if (kind == BODY_SOLID)
+        vx_read_u32(reader);
+    if (kind == BODY_ZSTD)
+        vx_read_varint(reader);
+    if (kind == BODY_PLAIN || kind == BODY_ZSTD)
+        vx_read_sized(reader);
+    return kind <= BODY_ZSTD && !reader->failed;
+}
+
 uint64_t vx_adfs_payload_bytes(const vx_reader *reader) {
     vx_reader ahead = *reader;
     uint8_t kind = vx_read_u8(&ahead);

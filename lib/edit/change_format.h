@@ -3,10 +3,11 @@
 #define VX_EDIT_CHANGE_FORMAT_H
 
 #include "edit/draft.h"
+#include "voxeld/change.h"
 
 enum {
-    VX_CHANGE_FLAGS = 0,       /* none is defined yet */
-    VX_CHANGE_MAX_ROWS = 4096, /* more changed cells than this are written as chunks */
+    VX_CHANGE_FLAGS = 0,   /* those that a reader accepts */
+    VX_CHANGE_PALETTE = 1, /* the edit wrote the palette */
 };
 
 /* Appends the change of chunks in tree order, in which `changed` cells differ in all. */

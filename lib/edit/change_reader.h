@@ -1,0 +1,48 @@
+/*
+ * The one reader of changes. Nothing in a change is trusted, and nothing is allocated on a count's
+ * word. Every fault is VX_DAMAGED and names its byte. A reader holds no memory.
+ */
+#ifndef VX_EDIT_CHANGE_READER_H
+#define VX_EDIT_CHANGE_READER_H
+
+#include "edit/change_format.h"
+
+typedef struct vx_change_reader {
+    vx_reader bytes;
+    uint8_t flags;
+    uint64_t changed;   /* cells in the whole change */
+    bool has_rows;      /* else each chunk has bodies */
+    vx_point place;     /* of the chunk being visited */
+    uint32_t cells;     /* changed in that chunk */
+    uint32_t unread;    /* those of them that the visitor has yet to read */
+    uint32_t next_cell; /* the lowest number that the next row can have */
+} vx_change_reader;
+
+/* Reads what precedes the chunks. The reader borrows the change. */
+bool vx_change_open(vx_change_reader *reader, vx_slice change, vx_error *error);
+
+/* May read the chunk's rows or bodies. What it leaves unread is skipped. */
+typedef bool vx_change_visitor(vx_change_reader *reader, void *context, vx_error *error);
+
+/* Visits each chunk in tree order, and checks that the change ends there. Call it once. */
+bool vx_change_visit(vx_change_reader *reader, vx_change_visitor *visitor, void *context,
+                     vx_error *error);
+
+typedef struct vx_change_row {
+    vx_point cell;
+    uint32_t before, after;
+} vx_change_row;
+
+/* For a change that has rows, while some are unread. */
+bool vx_change_read_row(vx_change_reader *reader, vx_change_row *row, vx_error *error);
+
+typedef struct vx_change_bodies {
+    vx_chunk *before, *after; /* empty outside the mask; NULL is empty */
+    vx_mask mask;             /* the changed cells */
+} vx_change_bodies;
+
+/* For any other change, once a chunk. On success the caller releases the bodies. */
+bool vx_change_read_bodies(vx_change_reader *reader, vx_change_bodies *bodies, vx_error *error);
+void vx_change_bodies_release(vx_change_bodies *bodies);
+
+#endif
