@@ -8,7 +8,7 @@ declare -A GROUP_PACKAGES=(
     [bench]="python3 libembree-dev libopenvdb-dev libtbb-dev libboost-iostreams-dev
              nginx-light redis-server redis-tools wrk"
     [demo]="curl python3"
-    [test]="libcmocka-dev ninja-build curl git python3
+    [test]="libcmocka-dev ninja-build curl git python3 wrk
             clang-format clang-tidy shellcheck black flake8 mypy"
 )
 
