@@ -15,6 +15,12 @@ bool proto_scan_unsigned(proto_scanner *scanner, const char *name, uint64_t *num
            proto_number_unsigned(name, &parsed, 0, UINT64_MAX, number, error);
 }
 
+bool proto_scan_bool(proto_scanner *scanner, const char *name, bool *truth, vx_error *error) {
+    *truth = proto_scan_word(scanner, "true");
+    return *truth || proto_scan_word(scanner, "false") ||
+           proto_scan_mismatch(scanner, name, "true or false", error);
+}
+
 bool proto_scan_value(proto_scanner *scanner, const char *name, uint32_t *value, vx_error *error) {
     if (proto_scan_peek(scanner) == '"') {
         vx_slice text;
@@ -73,15 +79,27 @@ bool proto_scan_vector(proto_scanner *scanner, const char *name, double vector[3
     return read_tuple(scanner, &components, vector, error) || vx_context(error, "%s", name);
 }
 
+static bool read_coordinate(proto_scanner *scanner, size_t axis, void *context, vx_error *error) {
+    vx_point *cell = context;
+    proto_number number;
+    return proto_scan_number(scanner, proto_axis_names[axis], &number, error) &&
+           proto_number_coordinate(proto_axis_names[axis], &number, &cell->v[axis], error);
+}
+
+bool proto_scan_cell(proto_scanner *scanner, const char *name, vx_point *cell, vx_error *error) {
+    static const proto_fields coordinates = {proto_axis_names, 3, 0x7, read_coordinate};
+    if (proto_scan_peek(scanner) != '[')
+        return proto_scan_mismatch(scanner, name, "[x,y,z]", error);
+    return read_tuple(scanner, &coordinates, cell, error) || vx_context(error, "%s", name);
+}
+
 static const char *const row_names[] = {"x", "y", "z", "value"};
 
 static bool read_row_field(proto_scanner *scanner, size_t field, void *context, vx_error *error) {
     vx_voxel *voxel = context;
     if (field == 3)
         return proto_scan_value(scanner, row_names[field], &voxel->value, error);
-    proto_number number;
-    return proto_scan_number(scanner, row_names[field], &number, error) &&
-           proto_number_coordinate(row_names[field], &number, &voxel->cell.v[field], error);
+    return read_coordinate(scanner, field, &voxel->cell, error);
 }
 
 /*

@@ -15,6 +15,9 @@ bool proto_scan_value(proto_scanner *scanner, const char *name, uint32_t *value,
 /* An array of at most PROTO_MAX_VALUES of those. */
 bool proto_scan_values(proto_scanner *scanner, const char *name, proto_values *list,
                        vx_error *error);
+bool proto_scan_bool(proto_scanner *scanner, const char *name, bool *truth, vx_error *error);
+/* [x,y,z], each an int32. */
+bool proto_scan_cell(proto_scanner *scanner, const char *name, vx_point *cell, vx_error *error);
 /* [x,y,z], each finite. */
 bool proto_scan_vector(proto_scanner *scanner, const char *name, double vector[3], vx_error *error);
 

@@ -85,10 +85,7 @@ static bool decode_solid(vx_reader *reader, vx_chunk **chunk, vx_error *error) {
         return false;
     if (!value)
         return vx_bad_adfs(error, "a solid chunk has the value 0");
-    vx_subtree subtrees[VX_FANOUT];
-    for (unsigned child = 0; child < VX_FANOUT; child++)
-        subtrees[child] = (vx_subtree){.value = value};
-    return vx_chunk_make(subtrees, chunk, error);
+    return vx_chunk_solid(value, chunk, error);
 }
 
 static bool decode_plain(vx_reader *reader, vx_chunk **chunk, vx_error *error) {

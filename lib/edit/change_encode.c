@@ -18,8 +18,7 @@ static void write_rows(const vx_draft_chunk *chunk, const vx_mask *mask, vx_buff
     for (uint64_t rest = mask->full | mask->partial; rest; rest &= rest - 1) {
         unsigned block = vx_lowest(rest);
         for (unsigned brick = 0; brick < VX_FANOUT; brick++) {
-            uint64_t cells =
-                mask->full & vx_bit(block) ? VX_ALL_CHILDREN : mask->cells[block][brick];
+            uint64_t cells = vx_mask_brick(mask, block, brick);
             write_brick_rows(chunk, (block * VX_FANOUT + brick) * VX_FANOUT, cells, &next_cell,
                              out);
         }

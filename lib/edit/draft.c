@@ -41,6 +41,12 @@ static vx_draft_chunk *open_chunk(vx_draft *draft, vx_point place, vx_error *err
     return chunk;
 }
 
+bool vx_draft_read(vx_draft *draft, vx_point place, const vx_chunk **contents, vx_error *error) {
+    const vx_draft_chunk *chunk = open_chunk(draft, place, error);
+    *contents = chunk ? chunk->after : NULL;
+    return chunk != NULL;
+}
+
 bool vx_draft_write(vx_draft *draft, vx_point place, const vx_chunk *values, const vx_mask *mask,
                     vx_error *error) {
     if (!vx_draft_spend(draft, 0, vx_popcount(mask->full | mask->partial), error))

@@ -27,6 +27,9 @@ void vx_draft_free(vx_draft *draft);
 /* Announces work before it is done. With VX_NO_WAIT, too much in all is VX_WOULD_BLOCK. */
 bool vx_draft_spend(vx_draft *draft, uint64_t voxels, uint64_t blocks, vx_error *error);
 
+/* Lends the chunk at `place` as it is so far, NULL if empty, until that place is next written. */
+bool vx_draft_read(vx_draft *draft, vx_point place, const vx_chunk **contents, vx_error *error);
+
 /* Makes the cells in `mask` of the chunk at `place` what they are in `values`, which may be NULL.
  */
 bool vx_draft_write(vx_draft *draft, vx_point place, const vx_chunk *values, const vx_mask *mask,

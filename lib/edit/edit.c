@@ -1,10 +1,12 @@
 /* An edit is a list of operations, applied in order to one draft. */
 #include "edit/batch.h"
 #include "edit/paste.h"
+#include "edit/restore.h"
 
 typedef enum operation_kind {
     OPERATION_SET,
     OPERATION_PASTE,
+    OPERATION_RESTORE,
 } operation_kind;
 
 typedef struct operation {
@@ -12,6 +14,7 @@ typedef struct operation {
     union {
         vx_batch *batch;
         vx_paste paste;
+        vx_restore restore;
     };
 } operation;
 
@@ -27,6 +30,9 @@ static void free_operation(const operation *step) {
     case OPERATION_PASTE:
         vx_world_release(step->paste.source);
         break;
+    case OPERATION_RESTORE:
+        vx_restore_free(&step->restore);
+        break;
     }
 }
 
@@ -38,6 +44,9 @@ static bool apply_operation(const operation *step, vx_draft *draft, vx_error *er
         break;
     case OPERATION_PASTE:
         ok = vx_paste_apply(&step->paste, draft, error);
+        break;
+    case OPERATION_RESTORE:
+        ok = vx_restore_apply(&step->restore, draft, error);
         break;
     }
     return ok;
@@ -87,6 +96,10 @@ bool vx_edit_paste(vx_edit *edit, const vx_world *source, vx_point offset, vx_er
     return vx_paste_check(source, offset, error) &&
            append(edit, (operation){OPERATION_PASTE, .paste = {vx_world_retain(source), offset}},
                   error);
+}
+
+bool vx_edit_restore(vx_edit *edit, vx_restore restore, vx_error *error) {
+    return append(edit, (operation){OPERATION_RESTORE, .restore = restore}, error);
 }
 
 bool vx_edit_apply(const vx_edit *edit, const vx_world *base, vx_wait wait, vx_outcome *outcome,

@@ -62,6 +62,13 @@ bool vx_chunk_make(const vx_subtree subtrees[VX_FANOUT], vx_chunk **chunk, vx_er
     return true;
 }
 
+bool vx_chunk_solid(uint32_t value, vx_chunk **chunk, vx_error *error) {
+    vx_subtree subtrees[VX_FANOUT];
+    for (unsigned child = 0; child < VX_FANOUT; child++)
+        subtrees[child] = (vx_subtree){.value = value};
+    return vx_chunk_make(subtrees, chunk, error);
+}
+
 void vx_subtrees_release(const vx_subtree *subtrees, unsigned count) {
     for (unsigned child = 0; child < count; child++)
         vx_subtree_release(subtrees[child]);

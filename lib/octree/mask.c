@@ -61,3 +61,37 @@ void vx_mask_add_voxels(vx_mask *mask, const vx_chunk *chunk) {
             cells[vx_lowest(bricks)] |= vx_block_occupancy(block, vx_lowest(bricks));
     }
 }
+
+uint32_t vx_mask_count(const vx_mask *mask) {
+    uint32_t count = vx_popcount(mask->full) * VX_BLOCK_CELLS;
+    for (uint64_t rest = mask->partial & ~mask->full; rest; rest &= rest - 1)
+        for (unsigned brick = 0; brick < VX_FANOUT; brick++)
+            count += vx_popcount(mask->cells[vx_lowest(rest)][brick]);
+    return count;
+}
+
+/* Keeps the cells in `other`, or with `flip` all ones, those outside it. */
+static void narrow(vx_mask *mask, const vx_mask *other, uint64_t flip) {
+    uint64_t cut = other->partial & ~other->full, kept = (other->full ^ flip) & ~cut;
+    uint64_t partial = mask->partial & kept;
+    for (uint64_t rest = (mask->full | mask->partial) & cut; rest; rest &= rest - 1) {
+        unsigned block = vx_lowest(rest);
+        uint64_t any = 0;
+        for (unsigned brick = 0; brick < VX_FANOUT; brick++) {
+            mask->cells[block][brick] =
+                vx_mask_brick(mask, block, brick) & (other->cells[block][brick] ^ flip);
+            any |= mask->cells[block][brick];
+        }
+        partial |= any ? vx_bit(block) : 0;
+    }
+    mask->full &= kept;
+    mask->partial = partial;
+}
+
+void vx_mask_intersect(vx_mask *mask, const vx_mask *other) {
+    narrow(mask, other, 0);
+}
+
+void vx_mask_subtract(vx_mask *mask, const vx_mask *other) {
+    narrow(mask, other, VX_ALL_CHILDREN);
+}

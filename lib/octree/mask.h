@@ -29,6 +29,18 @@ static inline uint64_t *vx_mask_open_block(vx_mask *mask, unsigned child) {
     return mask->cells[child];
 }
 
+/* The cells of one brick that are in the set. */
+static inline uint64_t vx_mask_brick(const vx_mask *mask, unsigned block, unsigned brick) {
+    if (mask->full & vx_bit(block))
+        return VX_ALL_CHILDREN;
+    return mask->partial & vx_bit(block) ? mask->cells[block][brick] : 0;
+}
+
+uint32_t vx_mask_count(const vx_mask *mask);
+/* Keep only the cells that are, or are not, in `other`. */
+void vx_mask_intersect(vx_mask *mask, const vx_mask *other);
+void vx_mask_subtract(vx_mask *mask, const vx_mask *other);
+
 /* Adds the cells where `chunk`, which may be NULL, has a voxel. */
 void vx_mask_add_voxels(vx_mask *mask, const vx_chunk *chunk);
 

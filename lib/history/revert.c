@@ -1,0 +1,232 @@
+/*
+ * A revert is two drafts over an empty world: one marks the open cells, the other holds their
+ * remembered values. A change with bodies costs a few mask operations for each chunk, so a solid
+ * fill stays solid. Writing one cell would rebuild a block, so rows gather in a hash map first and
+ * reach the drafts as batches: a row costs a probe or two.
+ */
+#include "voxeld/revert.h"
+
+#include <inttypes.h>
+
+#include "edit/batch.h"
+#include "edit/change_reader.h"
+#include "edit/restore.h"
+
+enum {
+    OPEN = 1, /* the value that marks a cell */
+    MAX_PENDING_CELLS = 1 << 16,
+    /* A record and its share of the slots, in a map that has just doubled. */
+    PENDING_CELL_BYTES = 72,
+    DRAFT_CHUNK_BYTES = 96,
+};
+
+/* Overrides what the drafts say of a cell. */
+typedef struct pending_cell {
+    vx_point cell;
+    uint32_t remembered; /* 0 unless it is open */
+    bool open;
+} pending_cell;
+
+struct vx_revert {
+    vx_box box;
+    uint64_t max_bytes;
+    uint64_t chunk_bytes; /* held by the drafts' chunks */
+    vx_world *empty;
+    vx_chunk *all_open;
+    vx_draft open, remembered;
+    vx_places pending; /* of pending_cell */
+    bool matches;      /* whether the change being added does */
+};
+
+vx_revert *vx_revert_new(vx_box box, uint64_t max_bytes, vx_error *error) {
+    vx_revert *revert = vx_alloc(sizeof *revert);
+    if (!revert) {
+        vx_no_memory(error);
+        return NULL;
+    }
+    vx_world *empty = vx_world_new(error);
+    *revert = (vx_revert){.box = box,
+                          .max_bytes = max_bytes,
+                          .empty = empty,
+                          .open = vx_draft_of(empty, VX_WAIT),
+                          .remembered = vx_draft_of(empty, VX_WAIT),
+                          .pending.record_bytes = sizeof(pending_cell)};
+    if (empty && vx_chunk_solid(OPEN, &revert->all_open, error))
+        return revert;
+    vx_revert_free(revert);
+    return NULL;
+}
+
+void vx_revert_free(vx_revert *revert) {
+    if (!revert)
+        return;
+    vx_places_free(&revert->pending);
+    vx_draft_free(&revert->open);
+    vx_draft_free(&revert->remembered);
+    vx_chunk_release(revert->all_open);
+    vx_world_release(revert->empty);
+    vx_free(revert);
+}
+
+static const vx_chunk *chunk_in(const vx_draft *draft, vx_point place) {
+    const vx_draft_chunk *chunk = vx_places_find(&draft->chunks, place);
+    return chunk ? chunk->after : NULL;
+}
+
+static uint64_t bytes_at(const vx_revert *revert, vx_point place) {
+    const vx_chunk *open = chunk_in(&revert->open, place);
+    const vx_chunk *remembered = chunk_in(&revert->remembered, place);
+    return (open ? open->memory_bytes : 0) + (remembered ? remembered->memory_bytes : 0);
+}
+
+static uint64_t bytes_under(const vx_revert *revert, const vx_batch *batch) {
+    uint64_t size_bytes = 0;
+    for (size_t i = 0; i < batch->buckets.count; i++)
+        size_bytes += bytes_at(revert, *(vx_point *)vx_places_at(&batch->buckets, i));
+    return size_bytes;
+}
+
+static bool fits(const vx_revert *revert) {
+    size_t chunks = revert->open.chunks.count + revert->remembered.chunks.count;
+    return revert->chunk_bytes + chunks * DRAFT_CHUNK_BYTES +
+               revert->pending.count * PENDING_CELL_BYTES <=
+           revert->max_bytes;
+}
+
+static bool check_size(const vx_revert *revert, vx_error *error) {
+    return fits(revert) || vx_fail(error, VX_TOO_LARGE, "revert_too_large",
+                                   "the revert needs more than %" PRIu64
+                                   " bytes of memory; do it one smaller box at a time",
+                                   revert->max_bytes);
+}
+
+static bool write_pending(vx_revert *revert, vx_batch *open, vx_batch *remembered,
+                          vx_error *error) {
+    for (size_t i = 0; i < revert->pending.count; i++) {
+        const pending_cell *next = vx_places_at(&revert->pending, i);
+        if (!vx_batch_add(open, &(vx_voxel){next->cell, next->open ? OPEN : 0}, 1, error) ||
+            !vx_batch_add(remembered, &(vx_voxel){next->cell, next->remembered}, 1, error))
+            return false;
+    }
+    revert->chunk_bytes -= bytes_under(revert, open);
+    if (!vx_batch_apply(open, &revert->open, error) ||
+        !vx_batch_apply(remembered, &revert->remembered, error))
+        return false;
+    revert->chunk_bytes += bytes_under(revert, open);
+    return true;
+}
+
+static bool flush_pending(vx_revert *revert, vx_error *error) {
+    if (revert->pending.count == 0)
+        return true;
+    vx_batch *open = vx_batch_new(error), *remembered = vx_batch_new(error);
+    bool ok = open && remembered && write_pending(revert, open, remembered, error);
+    vx_batch_free(open);
+    vx_batch_free(remembered);
+    vx_places_free(&revert->pending);
+    revert->pending = (vx_places){.record_bytes = sizeof(pending_cell)};
+    return ok && check_size(revert, error);
+}
+
+static bool add_row(vx_revert *revert, const vx_change_row *row, vx_error *error) {
+    vx_point cell = row->cell;
+    pending_cell *pending = vx_places_find(&revert->pending, cell);
+    bool open = pending ? pending->open
+                        : vx_chunk_get(chunk_in(&revert->open, vx_chunk_of(cell)), cell.v[0],
+                                       cell.v[1], cell.v[2]) == OPEN;
+    if (open == revert->matches)
+        return true;
+    if (!pending)
+        pending = vx_places_add(&revert->pending, cell, error);
+    if (!pending)
+        return false;
+    *pending = (pending_cell){cell, revert->matches ? row->before : 0, revert->matches};
+    return (revert->pending.count < MAX_PENDING_CELLS && fits(revert)) ||
+           flush_pending(revert, error);
+}
+
+static bool add_rows(vx_change_reader *reader, void *context, vx_error *error) {
+    vx_revert *revert = context;
+    vx_change_row row;
+    while (reader->unread > 0)
+        if (!vx_change_read_row(reader, &row, error) ||
+            (vx_box_contains(revert->box, row.cell) && !add_row(revert, &row, error)))
+            return false;
+    return true;
+}
+
+/* Narrows the changed cells to those in the box that the change opens, or closes. */
+static void keep_turning_cells(const vx_revert *revert, vx_point place, vx_mask *changed) {
+    vx_mask other;
+    vx_mask_of_box(&other, place, revert->box);
+    vx_mask_intersect(changed, &other);
+    other.full = other.partial = 0;
+    vx_mask_add_voxels(&other, chunk_in(&revert->open, place));
+    if (revert->matches)
+        vx_mask_subtract(changed, &other);
+    else
+        vx_mask_intersect(changed, &other);
+}
+
+static bool turn_cells(vx_revert *revert, vx_point place, const vx_change_bodies *bodies,
+                       vx_error *error) {
+    const vx_chunk *open = revert->matches ? revert->all_open : NULL;
+    const vx_chunk *remembered = revert->matches ? bodies->before : NULL;
+    revert->chunk_bytes -= bytes_at(revert, place);
+    if (!vx_draft_write(&revert->open, place, open, &bodies->mask, error) ||
+        !vx_draft_write(&revert->remembered, place, remembered, &bodies->mask, error))
+        return false;
+    revert->chunk_bytes += bytes_at(revert, place);
+    return check_size(revert, error);
+}
+
+static bool add_bodies(vx_change_reader *reader, void *context, vx_error *error) {
+    vx_revert *revert = context;
+    if (!vx_box_overlaps(revert->box, vx_chunk_box(reader->place)) ||
+        (!revert->matches && !chunk_in(&revert->open, reader->place)))
+        return true;
+    vx_change_bodies bodies;
+    if (!vx_change_read_bodies(reader, &bodies, error))
+        return false;
+    keep_turning_cells(revert, reader->place, &bodies.mask);
+    bool ok = vx_mask_count(&bodies.mask) == 0 || turn_cells(revert, reader->place, &bodies, error);
+    vx_change_bodies_release(&bodies);
+    return ok;
+}
+
+bool vx_revert_add(vx_revert *revert, vx_slice change, bool matches, vx_error *error) {
+    vx_change_reader reader;
+    if (!vx_change_open(&reader, change, error))
+        return false;
+    revert->matches = matches;
+    if (reader.has_rows)
+        return vx_change_visit(&reader, add_rows, revert, error);
+    return flush_pending(revert, error) && vx_change_visit(&reader, add_bodies, revert, error);
+}
+
+static bool restore_chunk(vx_restore *restore, const vx_revert *revert, vx_point place,
+                          const vx_world *seen, vx_error *error) {
+    vx_mask open;
+    open.full = open.partial = 0;
+    vx_mask_add_voxels(&open, chunk_in(&revert->open, place));
+    vx_chunk *current = NULL, *expected = NULL;
+    bool ok = vx_world_load_chunk(seen, place, VX_WAIT, &current, error) &&
+              vx_chunk_overlay(NULL, current, &open, &expected, error) &&
+              vx_restore_add(restore, place, expected, chunk_in(&revert->remembered, place), error);
+    vx_chunk_release(current);
+    vx_chunk_release(expected);
+    return ok;
+}
+
+bool vx_edit_revert(vx_edit *edit, vx_revert *revert, const vx_world *seen, vx_error *error) {
+    vx_restore restore = {0};
+    bool ok = flush_pending(revert, error);
+    for (size_t i = 0; ok && i < revert->open.chunks.count; i++) {
+        const vx_draft_chunk *open = vx_places_at(&revert->open.chunks, i);
+        ok = !open->after || restore_chunk(&restore, revert, open->place, seen, error);
+    }
+    if (ok)
+        return vx_edit_restore(edit, restore, error);
+    vx_restore_free(&restore);
+    return false;
+}

@@ -1,0 +1,12 @@
+/* RFC 3339 times, as milliseconds since 1970 began in UTC. Any thread may call these. */
+#ifndef PROTO_TIMESTAMP_H
+#define PROTO_TIMESTAMP_H
+
+#include "voxeld/bytes.h"
+
+/* Takes any offset from UTC and any number of decimals, which round down. */
+bool proto_parse_time(const char *name, vx_slice text, int64_t *time_ms, vx_error *error);
+/* Appends "2026-01-31T23:59:59.000Z" with its quotes. */
+void proto_json_time(vx_buffer *out, int64_t time_ms);
+
+#endif
