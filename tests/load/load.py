@@ -9,7 +9,7 @@ import signal
 import sys
 
 from load_players import run_players
-from load_target import LoadError, Summary, existing_world, run_wrk, scratch_world
+from load_target import LoadError, Summary, Target, existing_world, run_wrk, scratch_world
 
 TESTS = ("voxels", "regions", "rays", "edits", "players")
 TESTS_THAT_WRITE = ("edits", "players")
@@ -42,13 +42,15 @@ def parse_arguments() -> argparse.Namespace:
     return options
 
 
-def run(options: argparse.Namespace) -> dict[str, Summary]:
+def open_target(options: argparse.Namespace) -> contextlib.AbstractContextManager[Target]:
     url = options.url.rstrip("/")
-    with contextlib.ExitStack() as cleanup:
-        if options.world:
-            target = existing_world(url, options.world, options.token)
-        else:
-            target = cleanup.enter_context(scratch_world(url, options.token))
+    if options.world:
+        return contextlib.nullcontext(existing_world(url, options.world, options.token))
+    return scratch_world(url, options.token)
+
+
+def run(options: argparse.Namespace) -> dict[str, Summary]:
+    with open_target(options) as target:
         load = (target, options.seconds, options.connections)
         if options.test == "players":
             return run_players(*load, options.rate)

@@ -48,15 +48,13 @@ class Player:
         self.world_path = parts.path
         headers = {"Host": parts.netloc} | target.headers
         self.headers = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
-        x, y, z = map(random.randint, target.low, target.high)
-        self.place = (x, y, z)
+        self.place = tuple(map(random.randint, target.low, target.high))
 
     def near(self, reach: int) -> Cell:
-        x, y, z = (
+        return tuple(
             random.randint(max(low, here - reach), min(high, here + reach))
             for here, low, high in zip(self.place, self.target.low, self.target.high)
         )
-        return x, y, z
 
     async def read_body(self, headers: dict[bytes, bytes]) -> None:
         if b"content-length" in headers:

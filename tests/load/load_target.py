@@ -8,9 +8,10 @@ import os
 import secrets
 import struct
 import subprocess
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any
 from urllib.parse import urlsplit
 
 SCRIPTS = Path(__file__).resolve().parent
@@ -18,7 +19,7 @@ PATIENCE_S = 60
 HILLS_SIDE = 256
 HILLS_HEIGHT = 64
 
-Cell = tuple[int, int, int]
+Cell = tuple[int, ...]
 
 
 class LoadError(Exception):
