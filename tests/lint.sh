@@ -43,7 +43,7 @@ compiled_sources() {
     done
 }
 
-check clang-format clang-format --dry-run --Werror < <(matching '\.[ch]$')
+check clang-format clang-format --dry-run --Werror < <(matching '\.[ch](pp)?$')
 check shellcheck shellcheck < <(matching '\.sh$|^\.ci/run$')
 check black black --quiet --check --diff < <(matching '\.py$')
 check flake8 flake8 < <(matching '\.py$')

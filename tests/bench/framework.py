@@ -37,9 +37,11 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
+PROGRAM = "tests/bench/voxeld_bench"  # in the build directory
 VOXEL_BYTES = 16
 RAY_BYTES = 56
 PATIENCE_S = 300
+IDLE_S = 0.4  # longer than the pause after which the server starts indexing
 
 
 class BenchError(Exception):
@@ -65,7 +67,10 @@ def at_most(bound: float, absolute: bool = False) -> Target:
 
 @dataclass(frozen=True)
 class Row:
-    """One figure of ours, with what it stands beside in the same unit."""
+    """One figure of ours, with what it stands beside in the same unit.
+
+    Rows that name a `case` are printed as a grid, with a line for each case.
+    """
 
     work: str
     unit: str
@@ -74,6 +79,7 @@ class Row:
     peer: float | None = None
     target: Target | None = None
     note: str = ""
+    case: str = ""
 
     @property
     def ratio(self) -> float | None:
@@ -196,6 +202,18 @@ class Server:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.split("RssAnon:")[1].split()[0]) * 1024
 
+    def wait_until_idle(self) -> None:
+        """Returns once the ray indexes that follow an edit are built."""
+        before = None
+        for _ in range(int(PATIENCE_S / IDLE_S)):
+            status = Path(f"/proc/{self.process.pid}/stat").read_text()
+            user_and_system_time = status.rpartition(")")[2].split()[11:13]
+            if user_and_system_time == before:
+                return
+            before = user_and_system_time
+            time.sleep(IDLE_S)
+        raise BenchError("voxeld did not become idle")
+
     def disk_bytes(self) -> int:
         return sum(path.stat().st_blocks * 512 for path in self.data.iterdir())
 
@@ -220,10 +238,16 @@ class Bench:
             server.stop()
             shutil.rmtree(folder)
 
+    def generate(self, kind: str) -> Path:
+        """A `bin` file of terrain, isolated or checkerboard voxels."""
+        path = self.work / f"{kind}.bin"
+        subprocess.run([self.build / PROGRAM, kind, path], check=True)
+        return path
+
     @contextmanager
     def engine(self, scene: Scene) -> Iterator[Worker]:
         """Our library in process. engine/workloads.c lists the workloads."""
-        yield from _worker(self.build / "tests/bench/voxeld_bench", "run", scene.voxels, scene.rays)
+        yield from _worker(self.build / PROGRAM, "run", scene.voxels, scene.rays)
 
     @contextmanager
     def peers(self, scene: Scene) -> Iterator[Worker]:

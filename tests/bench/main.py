@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import report
-from framework import BENCHMARKS, ROOT, VOXEL_BYTES, Bench, BenchError, Scene
+from framework import BENCHMARKS, PROGRAM, ROOT, VOXEL_BYTES, Bench, BenchError, Scene
 
 HERE = Path(__file__).resolve().parent
 # A scene of this many voxels counts as a terrain; smaller ones are models.
@@ -64,10 +64,10 @@ def build_programs(build: Path) -> None:
 
 def prepare(arguments: argparse.Namespace, work: Path) -> Bench:
     build = arguments.build.resolve()
-    program = build / "tests/bench/voxeld_bench"
+    program = build / PROGRAM
     paths = arguments.scenes
     if not paths:
-        paths = [work / "terrain.bin"]
+        paths = [work / "generated.bin"]
         subprocess.run([program, "terrain", paths[0]], check=True)
     scenes = [Scene(path, program, work) for path in paths]
     terrains = [scene for scene in scenes if scene.voxel_count >= TERRAIN_VOXELS]

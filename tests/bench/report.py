@@ -42,9 +42,18 @@ def _cells(row: Row) -> dict[str, str]:
     }
 
 
+def _grid(rows: Sequence[Row]) -> list[dict[str, str]]:
+    lines: dict[str, dict[str, str]] = {}
+    for row in rows:
+        text = figure(row.ours) + ("" if row.ratio is None else f" ({figure(row.ratio)}x)")
+        line = lines.setdefault(row.case, {"Case": row.case})
+        line[f"{row.work}, {row.unit}"] = f"**{text}, not met**" if row.met is False else text
+    return list(lines.values())
+
+
 def markdown_table(rows: Sequence[Row]) -> str:
     """Leaves out the columns that no row fills."""
-    table = [_cells(row) for row in rows]
+    table = _grid(rows) if rows[0].case else [_cells(row) for row in rows]
     columns = [column for column in table[0] if any(cells[column] for cells in table)]
     lines = [columns, ["---"] * len(columns)]
     lines += [[cells[column].replace("|", "\\|") for column in columns] for cells in table]
@@ -54,6 +63,7 @@ def markdown_table(rows: Sequence[Row]) -> str:
 def json_row(name: str, row: Row) -> dict[str, object]:
     return {
         "benchmark": name,
+        "case": row.case or None,
         "work": row.work,
         "unit": row.unit,
         "ours": row.ours,
