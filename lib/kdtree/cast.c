@@ -4,7 +4,7 @@ enum {
     /* What a cast that may not wait gets: about 100 microseconds. */
     NO_WAIT_STEPS = 2048,
     FETCH_STEPS = 4,
-    WALK_STEPS = 8,
+
     /* Building a tree costs about as much as it saves over this many walks or rays. */
     WALKS_PER_CHUNK_TREE = 2048,
     RAYS_PER_WORLD_TREE_CHUNK = 8,
@@ -63,13 +63,17 @@ static bool build_tree(vx_cast *cast, vx_held_chunk *held) {
 }
 
 vx_held_chunk *vx_cast_fetch(vx_cast *cast, vx_point corner, unsigned entry) {
-    if (!vx_cast_spend(cast, FETCH_STEPS))
-        return NULL;
     vx_held_chunk *held = &cast->held[entry];
-    if (cast->holding[entry / 64] & vx_bit(entry % 64))
+    if (cast->holding[entry / 64] & vx_bit(entry % 64)) {
+        if (held->round == cast->round)
+            return NULL;
         let_go(held);
+    }
+    cast->steps_left -= FETCH_STEPS;
     cast->holding[entry / 64] |= vx_bit(entry % 64);
-    *held = (vx_held_chunk){.corner = corner};
+    *held = (vx_held_chunk){.corner = corner,
+                            .real_corner = {corner.v[0], corner.v[1], corner.v[2]},
+                            .round = cast->round};
     const vx_leaf *leaf = vx_tree_find(cast->world, vx_chunk_of(corner));
     vx_chunk *chunk = NULL;
     if (leaf && !vx_leaf_load(cast->world, leaf, cast->wait, &chunk, cast->error)) {
@@ -86,7 +90,7 @@ vx_held_chunk *vx_cast_fetch(vx_cast *cast, vx_point corner, unsigned entry) {
 
 void vx_cast_without_tree(vx_cast *cast, vx_held_chunk *held, vx_search *search) {
     const vx_chunk *chunk = held->chunk;
-    if (!chunk || !vx_cast_spend(cast, WALK_STEPS))
+    if (!chunk)
         return;
     bool is_cuboid = vx_chunk_is_cuboid(chunk);
     cast->tree_visits += is_cuboid;
@@ -110,6 +114,7 @@ static void begin(vx_cast *cast, const vx_world *world, vx_values ignore, vx_wai
     cast->steps_left =
         wait == VX_WAIT ? INT64_MAX : NO_WAIT_STEPS / (1 + (int64_t)ignore.count / 32);
     cast->tree_visits = cast->walk_visits = 0;
+    cast->round = 0;
     cast->failed = false;
     memset(cast->holding, 0, sizeof cast->holding);
 }
@@ -134,7 +139,13 @@ static void end(vx_cast *cast, size_t rays) {
 
 bool vx_world_cast(const vx_world *world, const vx_ray *rays, size_t count, vx_values ignore,
                    vx_wait wait, vx_hit *hits, vx_error *error) {
-    bool tree_pays = world->root && count / RAYS_PER_WORLD_TREE_CHUNK >= world->root->chunks;
+    if (!world->root) {
+        for (size_t i = 0; i < count; i++)
+            hits[i] = (vx_hit){0};
+        add_to(&rays_cast, count);
+        return true;
+    }
+    bool tree_pays = count / RAYS_PER_WORLD_TREE_CHUNK >= world->root->chunks;
     if (wait == VX_WAIT && tree_pays && !vx_world_refresh(world, error))
         return false;
     vx_cast cast;

@@ -16,6 +16,8 @@ typedef struct vx_search {
 typedef struct vx_held_chunk {
     vx_point corner; /* its lowest cell */
     uint32_t walks;
+    double real_corner[4];
+    uint64_t round;             /* in which it was last asked for */
     vx_chunk *chunk;            /* NULL if the place is empty */
     vx_view *view;              /* may be NULL */
     const vx_chunk_node *nodes; /* NULL if there is no tree to use */
@@ -32,6 +34,7 @@ typedef struct vx_cast {
     vx_view *view;              /* the world's; may be NULL */
     const vx_world_node *nodes; /* NULL if there is no tree to use */
     int64_t steps_left;
+    uint64_t round; /* a chunk stays held at least until this changes */
     uint64_t tree_visits, walk_visits;
     bool failed; /* and `error` says why */
     vx_error *error;
@@ -49,23 +52,24 @@ void vx_cast_avx2(vx_cast *cast, const vx_ray *rays, size_t count, vx_hit *hits)
 bool vx_cast_give_up(vx_cast *cast);
 
 /* Counts work in steps of some tens of nanoseconds. False if the cast may not go on. */
-static inline bool vx_cast_spend(vx_cast *cast, int steps) {
+static inline bool vx_cast_spend(vx_cast *cast, int64_t steps) {
     cast->steps_left -= steps;
-    return cast->steps_left >= 0 || vx_cast_give_up(cast);
+    return !cast->failed && (cast->steps_left >= 0 || vx_cast_give_up(cast));
 }
 
 /* The slow half of vx_cast_hold. */
 vx_held_chunk *vx_cast_fetch(vx_cast *cast, vx_point corner, unsigned entry);
 
-/* The chunk around a cell, good until the next call. NULL if the cast failed. */
+/* The chunk around a cell. NULL if the cast failed, or has no room for it in this round. */
 static inline vx_held_chunk *vx_cast_hold(vx_cast *cast, vx_point cell) {
     vx_point place = vx_chunk_of(cell);
     vx_point corner = vx_chunk_box(place).min;
     unsigned entry = (place.v[0] & 7U) << 6 | (place.v[1] & 7U) << 3 | (place.v[2] & 7U);
     vx_held_chunk *held = &cast->held[entry];
-    if (cast->holding[entry / 64] & vx_bit(entry % 64) && vx_point_equal(held->corner, corner))
-        return held;
-    return vx_cast_fetch(cast, corner, entry);
+    if (!(cast->holding[entry / 64] & vx_bit(entry % 64)) || !vx_point_equal(held->corner, corner))
+        return vx_cast_fetch(cast, corner, entry);
+    held->round = cast->round;
+    return held;
 }
 
 /* Searches a held chunk that has no tree to use. */
@@ -79,16 +83,13 @@ static inline bool vx_cast_stops_at(const vx_cast *cast, uint32_t value) {
 }
 
 /* Follows the line through a chunk's octree from a cell inside it, and notes a nearer hit. */
-void vx_walk_chunk(const vx_cast *cast, const vx_chunk *chunk, vx_cursor from, vx_search *search);
-
-/* Searches the chunk around a cell, and notes a nearer hit. */
-typedef void vx_chunk_searcher(void *context, vx_point cell);
+void vx_walk_chunk(vx_cast *cast, const vx_chunk *chunk, vx_cursor from, vx_search *search);
 
 /*
- * Follows the line through the branches under `node`, and has each chunk whose bounds it meets
- * searched, until there is a hit or the cast fails.
+ * Follows the line through the branches under `node` to the first leaf whose bounds it enters after
+ * `entry`, and moves `entry` there. NULL if there is none within reach, or the cast failed.
  */
-void vx_walk_branches(vx_cast *cast, const vx_node *node, const vx_search *search,
-                      vx_chunk_searcher *searcher, void *context);
+const vx_node *vx_walk_branches(vx_cast *cast, const vx_node *node, const vx_search *search,
+                                vx_crossing *entry);
 
 #endif

@@ -174,12 +174,17 @@ static void set_slot(vx_chunk_node *node, unsigned slot, const vx_cuboid *box) {
     }
 }
 
-static bool build_node(builder *build, const part *cell, size_t index) {
+static bool build_node(builder *build, const part *cell, size_t index, unsigned depth) {
     vx_chunk_node *node = (vx_chunk_node *)build->nodes->data + index;
     vx_chunk_node_clear(node);
     if (cell->count <= VX_KD_SLOTS) {
         for (unsigned slot = 0; slot < cell->count; slot++)
             set_slot(node, slot, cuboids_of(build, cell) + slot);
+        return true;
+    }
+    if (depth == VX_MAX_CHUNK_DEPTH) {
+        /* Like a stale cuboid, this covers too much and leaves the rest to the walk. */
+        set_slot(node, 0, &cell->bounds);
         return true;
     }
     size_t stack_bytes = build->cuboids.size;
@@ -204,7 +209,7 @@ static bool build_node(builder *build, const part *cell, size_t index) {
         return false;
     build->nodes->size += count * sizeof *node;
     for (unsigned slot = 0; slot < count; slot++) {
-        if (!build_node(build, &parts[slot], children + slot))
+        if (!build_node(build, &parts[slot], children + slot, depth + 1))
             return false;
     }
     build->cuboids.size = stack_bytes;
@@ -226,7 +231,7 @@ bool vx_chunk_tree_build(const vx_chunk *chunk, vx_buffer *nodes) {
         build.cuboids.size = all.count * sizeof(vx_cuboid);
         nodes->size = sizeof(vx_chunk_node);
         measure(&build, &all);
-        ok = build_node(&build, &all, 0);
+        ok = build_node(&build, &all, 0, 0);
     }
     vx_buffer_free(&build.cuboids);
     return ok;

@@ -88,7 +88,9 @@ static bool is_distant(const double origin[3]) {
 bool vx_line_of(const vx_ray *ray, vx_line *line) {
     double *direction = line->direction;
     scale_direction(ray->direction, direction);
-    memcpy(line->origin, ray->origin, sizeof line->origin);
+    memcpy(line->origin, ray->origin, sizeof ray->origin);
+    line->origin[3] = 0;
+    direction[3] = 1;
     line->length = sqrt(direction[0] * direction[0] + direction[1] * direction[1] +
                         direction[2] * direction[2]);
     line->skipped = 0;

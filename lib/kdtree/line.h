@@ -21,8 +21,8 @@
  * creeps up from the middle of the cell too slowly ever to leave it.
  */
 typedef struct vx_line {
-    double origin[3];
-    double direction[3];
+    double origin[4]; /* the fourth components only fill a vector */
+    double direction[4];
     double length;  /* of the direction */
     double skipped; /* voxels from the ray's origin to the line's */
     double reach;   /* a t that is a little past the ray's max_distance */

@@ -24,8 +24,7 @@ vx_kd_order vx_kd_ranking_finish(const vx_kd_ranking *ranking, unsigned slots) {
 }
 
 void vx_world_node_clear(vx_world_node *node) {
-    vx_kd_ranking unsplit = {0};
-    node->order = vx_kd_ranking_finish(&unsplit, 1);
+    node->order = VX_KD_OWN_ORDER;
     node->children = 0;
     node->inner = 0;
     for (unsigned slot = 0; slot < VX_KD_SLOTS; slot++)

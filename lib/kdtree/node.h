@@ -21,7 +21,10 @@
 
 enum {
     VX_KD_SLOTS = 8,
-    VX_KD_MAX_DEPTH = 3 * VX_CHUNK_SIDE, /* a split takes at least one layer off a chunk */
+    /* The most nodes above a leaf. The builders keep to these, and the rays' stacks rely on them.
+     */
+    VX_MAX_CHUNK_DEPTH = 12,
+    VX_MAX_WORLD_DEPTH = 38,
     VX_KD_ALIGNMENT = 64,
 };
 
@@ -32,6 +35,10 @@ enum {
 typedef struct vx_kd_order {
     uint8_t ranks[4][3];
 } vx_kd_order;
+
+/* Slots 0 to 7 in turn: 076543210 in octal. */
+static const vx_kd_order VX_KD_OWN_ORDER = {
+    {{0x88, 0xc6, 0xfa}, {0x88, 0xc6, 0xfa}, {0x88, 0xc6, 0xfa}, {0x88, 0xc6, 0xfa}}};
 
 /* Row `axis` has the low faces and row 3 + `axis` the high ones. Unused slots are inside out. */
 typedef struct vx_chunk_node {
@@ -78,6 +85,7 @@ static inline unsigned vx_kd_slot(uint32_t ranks, unsigned rank) {
 /* A leaf without cuboids. */
 static inline void vx_chunk_node_clear(vx_chunk_node *node) {
     memset(node, 0, sizeof *node);
+    node->order = VX_KD_OWN_ORDER;
     memset(node->faces, UINT8_MAX, sizeof node->faces / 2);
 }
 

@@ -2,94 +2,162 @@
  * Casts rays through the kd-trees. Each set of instructions includes this once, after defining:
  *
  *   KERNEL           the attributes of a function that may use those instructions
- *   chunk_lanes      a vx_chunk_probe, made ready by spread_probe for testing eight boxes
  *   slot_times       for each slot, when the line enters its box; infinite if it does not
- *   test_chunk_node  gives those for a node
+ *   time_cuboids     gives those for a chunk's node
  *   slots_by         the slots entered by some t, as bits
- *   ranks_by         the same, but with bit n for the nth slot from the front
  *   earliest_slot    the slot entered first
- *   test_world_node  the slots of a world's node entered by some t, as ranks_by gives them
+ *   test_chunk_node  the slots entered, with bit n for the nth from the front
+ *   test_world_node  the same for a world's node
  *
  * A ray costs one step for each node whose box it meets before its hit: O(log N) in most scenes.
  */
 #ifndef VX_KDTREE_TRAVERSE_H
 #define VX_KDTREE_TRAVERSE_H
 
-#include "kdtree/cast.h"
-#include "kdtree/probe.h"
+#include "kdtree/bundle.h"
 
-typedef struct traversal {
-    vx_cast *cast;
-    vx_search search;
-    vx_probe probe;
-} traversal;
-
-/* The children of a node that are still to be visited. */
-typedef struct pending {
-    uint32_t children;
-    uint32_t ranks;
-    unsigned waiting; /* by rank */
-} pending;
-
-/* Settles a leaf's candidates by the exact rule. True if one is entered before `first`. */
-KERNEL static inline bool enter_leaf(const vx_line *line, const vx_chunk_probe *probe,
-                                     const vx_chunk_node *leaf, vx_point corner, slot_times times,
-                                     unsigned candidates, vx_crossing *first) {
-    bool entered = false;
-    unsigned slot = earliest_slot(times);
-    for (;;) {
-        vx_box box = vx_chunk_node_box(leaf, slot, corner);
-        vx_crossing entry;
-        candidates &= ~(1U << slot);
-        if (vx_line_enter(line, &box, &entry) && vx_crossing_before(entry, *first)) {
-            *first = entry;
-            entered = true;
-            candidates &= slots_by(times, vx_probe_time(probe, entry.t));
-        }
-        if (!candidates)
-            return entered;
-        slot = vx_lowest(candidates);
+KERNEL static void test_world_nodes(vx_bundle *bundle) {
+    for (unsigned i = 0, count = vx_queue_drain(&bundle->to_test); i < count; i++) {
+        vx_flight *ray = bundle->to_test.flights[i];
+        const vx_world_node *node = bundle->world_nodes + ray->world_node;
+        uint32_t ranks = vx_kd_ranks(&node->order, ray->probe.octant);
+        unsigned waiting = test_world_node(&ray->probe, node, ray->search.nearest.entry.t, ranks);
+        ray->world_depth =
+            vx_stack_push(ray->world_stack, ray->world_depth, ray->world_node, ranks, waiting);
+        vx_queue_add_if(&bundle->to_advance, ray, true);
     }
 }
 
-/* Moves `first` to where the line enters a cuboid of a chunk's view, if that is earlier. */
-KERNEL static inline bool enter_cuboid(const traversal *ray, const vx_held_chunk *held,
-                                       vx_crossing *first) {
-    const vx_line *line = &ray->search.line;
-    vx_chunk_probe probe = vx_probe_chunk(&ray->probe, line, held->corner);
-    chunk_lanes lanes = spread_probe(&ray->probe, &probe);
-    float end = vx_probe_time(&probe, first->t);
-    bool entered = false;
-    const vx_chunk_node *added = (const vx_chunk_node *)held->view->added;
-    for (unsigned i = 0; i < vx_view_added_nodes(held->view); i++) {
-        slot_times times = test_chunk_node(&lanes, &added[i]);
-        unsigned candidates = slots_by(times, end);
-        if (candidates)
-            entered |= enter_leaf(line, &probe, &added[i], held->corner, times, candidates, first);
+/* Sends each ray to the next node or chunk on its way, if there is one. */
+KERNEL static void advance_in_tree(vx_bundle *bundle) {
+    for (unsigned i = 0, count = vx_queue_drain(&bundle->to_advance); i < count; i++) {
+        vx_flight *ray = bundle->to_advance.flights[i];
+        unsigned slot;
+        const vx_world_node *node =
+            bundle->world_nodes +
+            vx_stack_take(ray->world_stack, &ray->world_depth, ray->probe.backwards, &slot);
+        ray->world_node = node->children + vx_rank(node->inner, slot);
+        ray->next_cell = vx_world_node_box(node, slot).min;
+        bool more = ray->world_depth != 0;
+        bool inner = node->inner >> slot & 1;
+        vx_queue_add_if(&bundle->to_test, ray, more & inner);
+        vx_queue_add_if(&bundle->to_enter, ray, more & !inner);
     }
-    pending stack[VX_KD_MAX_DEPTH + 1];
-    unsigned depth = 0;
-    for (const vx_chunk_node *node = held->nodes;;) {
-        slot_times times = test_chunk_node(&lanes, node);
-        pending next = {node->children, vx_kd_ranks(&node->order, ray->probe.octant), 0};
-        if (next.children) {
-            next.waiting = ranks_by(&lanes, times, end, next.ranks);
+}
+
+KERNEL static void advance_in_branches(vx_bundle *bundle) {
+    vx_cast *cast = bundle->cast;
+    for (unsigned i = 0, count = vx_queue_drain(&bundle->to_advance); i < count; i++) {
+        vx_flight *ray = bundle->to_advance.flights[i];
+        const vx_node *leaf =
+            vx_walk_branches(cast, cast->world->root, &ray->search, &ray->last_entry);
+        if (leaf)
+            ray->next_cell = leaf->bounds.min;
+        vx_queue_add_if(&bundle->to_enter, ray, leaf != NULL);
+    }
+}
+
+/* Settles a leaf's candidates by the exact rule. True if one is entered before `first`. */
+KERNEL static inline bool enter_leaf(vx_flight *ray, const vx_chunk_node *leaf) {
+    slot_times times = time_cuboids(&ray->probe, leaf);
+    unsigned candidates = slots_by(times, ray->probe.end);
+    bool entered = false;
+    for (unsigned slot = earliest_slot(times); candidates;) {
+        vx_box box = vx_chunk_node_box(leaf, slot, ray->held->corner);
+        vx_crossing entry;
+        candidates &= ~(1U << slot);
+        if (vx_line_enter(&ray->search.line, &box, &entry) &&
+            vx_crossing_before(entry, ray->first)) {
+            entered = true;
+            ray->first = entry;
+            ray->probe.end = vx_probe_time(&ray->probe, entry.t);
+            candidates &= slots_by(times, ray->probe.end);
+        }
+        slot = vx_lowest(candidates | 1U << VX_KD_SLOTS);
+    }
+    return entered;
+}
+
+KERNEL static inline void go_on_unless_done(vx_bundle *bundle, vx_flight *ray) {
+    vx_queue_add_if(&bundle->to_advance, ray, !(bundle->ordered & (ray->search.value != 0)));
+}
+
+KERNEL static inline void start_descent(vx_flight *ray, const vx_held_chunk *held) {
+    ray->held = held;
+    ray->node = ray->nodes = held->nodes;
+    ray->stack[0] = VX_STACK_FLOOR;
+    ray->depth = 1;
+    ray->entered = false;
+    ray->first = ray->search.nearest.entry;
+    vx_probe_chunk(&ray->probe, &ray->search.line, held->real_corner, ray->first.t);
+    const vx_chunk_node *added = (const vx_chunk_node *)held->view->added;
+    for (unsigned i = 0; i < vx_view_added_nodes(held->view); i++)
+        ray->entered |= enter_leaf(ray, &added[i]);
+}
+
+KERNEL static void enter_chunks(vx_bundle *bundle) {
+    vx_cast *cast = bundle->cast;
+    cast->round++;
+    for (unsigned i = 0, count = vx_queue_drain(&bundle->to_enter); i < count; i++) {
+        vx_flight *ray = bundle->to_enter.flights[i];
+        vx_held_chunk *held = vx_cast_hold(cast, ray->next_cell);
+        if (cast->failed)
+            return;
+        if (!held) {
+            vx_queue_add_if(&bundle->to_enter, ray, true);
+        } else if (held->nodes) {
+            start_descent(ray, held);
+            vx_queue_add_if(&bundle->to_descend, ray, true);
         } else {
-            unsigned candidates = slots_by(times, end);
-            if (candidates &&
-                enter_leaf(line, &probe, node, held->corner, times, candidates, first))
-                return true;
+            vx_cast_without_tree(cast, held, &ray->search);
+            go_on_unless_done(bundle, ray);
         }
-        if (!next.waiting) {
-            if (depth == 0)
-                return entered;
-            next = stack[--depth];
+    }
+    cast->tree_visits += bundle->to_descend.count;
+}
+
+/* Takes each ray on until it has candidates in a leaf, or has left the chunk. */
+KERNEL static void descend(vx_bundle *bundle) {
+    vx_flight **flights = bundle->to_descend.flights;
+    vx_flight **stopped = bundle->to_settle.flights;
+    for (unsigned count = vx_queue_drain(&bundle->to_descend), left; count; count = left) {
+        left = 0;
+        for (unsigned i = 0; i < count; i++) {
+            vx_flight *ray = flights[i];
+            const vx_chunk_node *node = ray->node;
+            uint32_t ranks = vx_kd_ranks(&node->order, ray->probe.octant);
+            unsigned entered = test_chunk_node(&ray->probe, node, ranks);
+            unsigned waiting = entered & -(unsigned)(node->children != 0);
+            uint32_t depth = vx_stack_push(ray->stack, ray->depth, node->children, ranks, waiting);
+            unsigned slot;
+            uint32_t children = vx_stack_take(ray->stack, &depth, ray->probe.backwards, &slot);
+            ray->node = ray->nodes + children + slot;
+            __builtin_prefetch(ray->node);
+            ray->depth = depth;
+            ray->leaf = entered != waiting ? node : NULL;
+            bool goes_on = (entered == waiting) & (depth != 0);
+            flights[left] = *stopped = ray;
+            left += goes_on;
+            stopped += !goes_on;
         }
-        unsigned rank = vx_lowest(next.waiting) ^ ray->probe.backwards;
-        node = held->nodes + next.children + vx_kd_slot(next.ranks, rank);
-        next.waiting &= next.waiting - 1;
-        stack[depth] = next;
-        depth += next.waiting != 0;
+        bundle->cast->steps_left -= count;
+    }
+    for (vx_flight **next = bundle->to_settle.flights; next < stopped; next++) {
+        vx_flight *ray = *next;
+        bool has_left = !ray->leaf;
+        vx_queue_add_if(&bundle->to_settle, ray, !has_left);
+        vx_queue_add_if(&bundle->to_look_up, ray, has_left & ray->entered);
+        vx_queue_add_if(&bundle->to_advance, ray, has_left & !ray->entered);
+    }
+}
+
+KERNEL static void settle(vx_bundle *bundle) {
+    for (unsigned i = 0, count = vx_queue_drain(&bundle->to_settle); i < count; i++) {
+        vx_flight *ray = bundle->to_settle.flights[i];
+        if (enter_leaf(ray, ray->leaf) || (ray->depth == 0 && ray->entered))
+            vx_queue_add_if(&bundle->to_look_up, ray, true);
+        else
+            vx_queue_add_if(ray->depth ? &bundle->to_descend : &bundle->to_advance, ray, true);
     }
 }
 
@@ -97,86 +165,101 @@ KERNEL static inline bool enter_cuboid(const traversal *ray, const vx_held_chunk
  * The tree says where the first voxel may be, and the octree what is there. If that was erased or
  * is ignored, the walk takes over for the rest of the chunk.
  */
-KERNEL static void search_chunk(void *context, vx_point cell) {
-    traversal *ray = context;
-    vx_cast *cast = ray->cast;
-    vx_search *search = &ray->search;
-    vx_held_chunk *held = vx_cast_hold(cast, cell);
-    if (!held)
-        return;
-    if (!held->nodes) {
-        vx_cast_without_tree(cast, held, search);
-        return;
+KERNEL static void look_up(vx_bundle *bundle) {
+    vx_cast *cast = bundle->cast;
+    unsigned count = vx_queue_drain(&bundle->to_look_up);
+    for (unsigned i = 0; i < count; i++) {
+        vx_flight *ray = bundle->to_look_up.flights[i];
+        ray->next_cell = vx_line_cursor(&ray->search.line, ray->first).cell;
     }
-    cast->tree_visits++;
-    vx_crossing first = search->nearest.entry;
-    if (!vx_cast_spend(cast, 2) || !enter_cuboid(ray, held, &first))
-        return;
-    vx_cursor at = vx_line_cursor(&search->line, first);
-    uint32_t value = vx_chunk_get(held->chunk, at.cell.v[0], at.cell.v[1], at.cell.v[2]);
-    if (vx_cast_stops_at(cast, value)) {
-        search->nearest = at;
-        search->value = value;
-    } else if (vx_cast_spend(cast, 8)) {
-        vx_walk_chunk(cast, held->chunk, at, search);
-    }
-}
-
-/* Searches the chunks under a node from front to back. True if the search is over. */
-KERNEL static bool search_world_node(traversal *ray, const vx_world_probe *probe,
-                                     const vx_world_node *node, bool ordered) {
-    vx_cast *cast = ray->cast;
-    const vx_crossing *best = &ray->search.nearest.entry;
-    if (!vx_cast_spend(cast, 1))
-        return true;
-    uint32_t ranks = vx_kd_ranks(&node->order, ray->probe.octant);
-    unsigned waiting = test_world_node(&ray->probe, probe, node, best->t, ranks);
-    for (; waiting; waiting &= waiting - 1) {
-        unsigned slot = vx_kd_slot(ranks, vx_lowest(waiting) ^ ray->probe.backwards);
-        if (node->inner >> slot & 1) {
-            const vx_world_node *child = cast->nodes + node->children + vx_rank(node->inner, slot);
-            if (search_world_node(ray, probe, child, true))
-                return true;
-            continue;
+    for (unsigned i = 0; i < count; i++) {
+        vx_flight *ray = bundle->to_look_up.flights[i];
+        vx_cursor at = {ray->first, ray->next_cell};
+        uint32_t value = vx_chunk_get(ray->held->chunk, at.cell.v[0], at.cell.v[1], at.cell.v[2]);
+        if (vx_cast_stops_at(cast, value)) {
+            ray->search.nearest = at;
+            ray->search.value = value;
+        } else {
+            vx_walk_chunk(cast, ray->held->chunk, at, &ray->search);
         }
-        double before = best->t;
-        search_chunk(ray, vx_world_node_box(node, slot).min);
-        if (cast->failed || (ordered && best->t < before))
-            return true;
+        go_on_unless_done(bundle, ray);
     }
-    return false;
 }
 
-KERNEL static inline void search_world(traversal *ray) {
-    vx_cast *cast = ray->cast;
-    vx_probe_begin(&ray->probe, &ray->search.line);
-    if (!cast->nodes) {
-        vx_walk_branches(cast, cast->world->root, &ray->search, search_chunk, ray);
-        return;
+/* Takes every ray through one tree over chunks, a chunk in each round. */
+KERNEL static void search(vx_bundle *bundle, const vx_world_node *nodes, bool ordered) {
+    vx_cast *cast = bundle->cast;
+    bundle->world_nodes = nodes;
+    bundle->ordered = ordered;
+    for (unsigned i = 0; i < bundle->cast_rays.count; i++) {
+        vx_flight *ray = bundle->cast_rays.flights[i];
+        ray->world_stack[0] = VX_STACK_FLOOR;
+        ray->world_depth = 1;
+        ray->world_node = 0;
+        ray->last_entry.t = -1;
+        ray->last_entry.axis = 0;
+        vx_queue_add_if(nodes ? &bundle->to_test : &bundle->to_advance, ray, true);
     }
-    vx_world_probe probe = vx_probe_world(&ray->probe, &ray->search.line);
-    const vx_world_node *added = (const vx_world_node *)cast->view->added;
-    for (unsigned i = 0; i < vx_view_added_nodes(cast->view); i++) {
-        if (search_world_node(ray, &probe, &added[i], false))
-            return;
+    do {
+        if (!nodes)
+            advance_in_branches(bundle);
+        while (bundle->to_test.count + bundle->to_advance.count) {
+            if (!vx_cast_spend(cast, bundle->to_test.count))
+                return;
+            test_world_nodes(bundle);
+            advance_in_tree(bundle);
+        }
+        enter_chunks(bundle);
+        while (bundle->to_descend.count) {
+            descend(bundle);
+            settle(bundle);
+        }
+        look_up(bundle);
+    } while (bundle->to_advance.count + bundle->to_enter.count && vx_cast_spend(cast, 1));
+}
+
+KERNEL static void cast_bundle(vx_bundle *bundle, const vx_ray *rays, unsigned count,
+                               vx_hit *hits) {
+    vx_cast *cast = bundle->cast;
+    bundle->cast_rays.count = 0;
+    for (unsigned i = 0; i < count; i++) {
+        vx_search *start = &bundle->flights[i].search;
+        start->value = 0;
+        vx_queue_add_if(&bundle->cast_rays, &bundle->flights[i],
+                        vx_line_of(&rays[i], &start->line));
     }
-    search_world_node(ray, &probe, cast->nodes, true);
+    for (unsigned i = 0; i < bundle->cast_rays.count; i++) {
+        vx_flight *ray = bundle->cast_rays.flights[i];
+        ray->search.nearest.entry = (vx_crossing){ray->search.line.reach, 0};
+        vx_probe_begin(&ray->probe, &ray->search.line);
+    }
+    search(bundle, cast->nodes, true);
+    for (unsigned i = 0; cast->nodes && i < vx_view_added_nodes(cast->view) && !cast->failed; i++)
+        search(bundle, (const vx_world_node *)cast->view->added + i, false);
+
+    unsigned hitting[VX_BUNDLE_RAYS];
+    unsigned hit_count = 0;
+    for (unsigned i = 0; i < count; i++) {
+        hits[i] = (vx_hit){0};
+        hitting[hit_count] = i;
+        hit_count += bundle->flights[i].search.value != 0;
+    }
+    for (unsigned i = 0; i < hit_count; i++) {
+        const vx_search *found = &bundle->flights[hitting[i]].search;
+        vx_line_report(&found->line, &rays[hitting[i]], &found->nearest, found->value,
+                       &hits[hitting[i]]);
+    }
 }
 
 KERNEL static inline void cast_rays(vx_cast *cast, const vx_ray *rays, size_t count, vx_hit *hits) {
-    traversal ray;
-    ray.cast = cast;
-    vx_search *search = &ray.search;
-    for (size_t i = 0; i < count && !cast->failed; i++) {
-        search->value = 0;
-        if (cast->world->root && vx_line_of(&rays[i], &search->line)) {
-            search->nearest.entry = (vx_crossing){search->line.reach, 0};
-            search_world(&ray);
-        }
-        if (search->value)
-            vx_line_report(&search->line, &rays[i], &search->nearest, search->value, &hits[i]);
-        else
-            hits[i] = (vx_hit){0};
+    vx_bundle bundle;
+    bundle.cast = cast;
+    bundle.to_test.count = bundle.to_advance.count = bundle.to_enter.count = 0;
+    bundle.to_descend.count = bundle.to_settle.count = bundle.to_look_up.count = 0;
+    for (size_t done = 0; done < count && !cast->failed; done += VX_BUNDLE_RAYS) {
+        size_t left = count - done;
+        cast_bundle(&bundle, rays + done, left < VX_BUNDLE_RAYS ? left : VX_BUNDLE_RAYS,
+                    hits + done);
     }
 }
 

@@ -58,7 +58,7 @@ static bool check_chunk_node(chunk_check *check, const vx_chunk_node *node, vx_b
             return broken(check->error, "a box leaves its parent's");
         if (!node->children)
             cover(check, boxes[slot]);
-        else if (node->children + slot >= check->node_count || depth == VX_KD_MAX_DEPTH)
+        else if (node->children + slot >= check->node_count || depth == VX_MAX_CHUNK_DEPTH)
             return broken(check->error, "a child is outside its chunk's tree");
         else if (!check_chunk_node(check, &check->nodes[node->children + slot], boxes[slot],
                                    depth + 1))
@@ -98,9 +98,9 @@ static const vx_world_node *child_at(const vx_view *view, const vx_world_node *n
 }
 
 static bool check_world_node(const vx_view *view, const vx_world_node *node, vx_box outer,
-                             vx_error *error) {
+                             unsigned depth, vx_error *error) {
     size_t node_count = view->tree->size_bytes / sizeof *node;
-    if (node->children + vx_popcount(node->inner) > node_count)
+    if (node->children + vx_popcount(node->inner) > node_count || depth > VX_MAX_WORLD_DEPTH)
         return broken(error, "a child is outside the world's tree");
     vx_box chunks[VX_KD_SLOTS];
     for (unsigned slot = 0; slot < VX_KD_SLOTS; slot++) {
@@ -113,7 +113,7 @@ static bool check_world_node(const vx_view *view, const vx_world_node *node, vx_
         bool inner = node->inner >> slot & 1;
         if (inner == vx_point_equal(chunks[slot].min, chunks[slot].max))
             return broken(error, "a slot is neither a node nor one chunk");
-        if (inner && !check_world_node(view, child_at(view, node, slot), box, error))
+        if (inner && !check_world_node(view, child_at(view, node, slot), box, depth + 1, error))
             return false;
     }
     return check_order(&node->order, chunks, error);
@@ -155,7 +155,7 @@ bool vx_world_index_validate(const vx_world *world, vx_error *error) {
     const vx_world_node *root = vx_view_nodes(view);
     world_check check = {world, root ? view : NULL, error};
     bool ok =
-        (!root || check_world_node(view, root, vx_box_all(), error)) &&
+        (!root || check_world_node(view, root, vx_box_all(), 0, error)) &&
         vx_world_visit_chunks(world, &(vx_chunk_filter){.box = vx_box_all()}, check_place, &check);
     vx_view_release(view);
     return ok;

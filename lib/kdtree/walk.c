@@ -105,38 +105,46 @@ static bool cross_subtree(const vx_cast *cast, const vx_chunk *chunk, walker *wa
     return false;
 }
 
-void vx_walk_chunk(const vx_cast *cast, const vx_chunk *chunk, vx_cursor from, vx_search *search) {
+void vx_walk_chunk(vx_cast *cast, const vx_chunk *chunk, vx_cursor from, vx_search *search) {
     vx_box bounds = vx_chunk_bounds(chunk, vx_chunk_of(from.cell));
     walker walk = walker_from(search, from, &bounds);
     uint32_t value = 0;
-    while (cross_subtree(cast, chunk, &walk, &value)) {
-    }
+    do
+        cast->steps_left--;
+    while (cross_subtree(cast, chunk, &walk, &value));
     if (value) {
         search->nearest = walk.at;
         search->value = value;
     }
 }
 
-void vx_walk_branches(vx_cast *cast, const vx_node *node, const vx_search *search,
-                      vx_chunk_searcher *searcher, void *context) {
-    vx_crossing entry;
-    if (node->voxels == 0 || !vx_line_enter(&search->line, &node->bounds, &entry) ||
-        !vx_crossing_before(entry, search->nearest.entry))
-        return;
+const vx_node *vx_walk_branches(vx_cast *cast, const vx_node *node, const vx_search *search,
+                                vx_crossing *entry) {
+    vx_crossing in;
+    if (node->voxels == 0 || !vx_line_enter(&search->line, &node->bounds, &in) ||
+        !vx_crossing_before(in, search->nearest.entry))
+        return NULL;
+    bool is_new = vx_crossing_before(*entry, in);
     if (node->level == 0) {
-        searcher(context, node->bounds.min);
-        return;
+        *entry = is_new ? in : *entry;
+        return is_new ? node : NULL;
     }
     const vx_branch *branch = (const vx_branch *)node;
     unsigned shift = VX_CHUNK_BITS + 2 * (node->level - 1);
-    walker walk = walker_from(search, vx_line_cursor(&search->line, entry), &node->bounds);
+    vx_cursor from = vx_line_cursor(&search->line, is_new ? in : *entry);
+    walker walk = walker_from(search, from, &node->bounds);
+    if (!vx_crossing_before(from.entry, walk.end))
+        return NULL;
     do {
         const int32_t *cell = walk.at.cell.v;
         const uint32_t sign = (uint32_t)INT32_MIN; /* keys count from the lowest cell */
         unsigned child = vx_child_at(cell[0] ^ sign, cell[1] ^ sign, cell[2] ^ sign, shift);
-        if (branch->present & vx_bit(child))
-            vx_walk_branches(cast, branch->children[vx_rank(branch->present, child)], search,
-                             searcher, context);
-    } while (!search->value && !cast->failed && vx_cast_spend(cast, 1) &&
-             leave_cube(&walk, (int64_t)1 << shift));
+        if (!(branch->present & vx_bit(child)))
+            continue;
+        const vx_node *leaf = vx_walk_branches(
+            cast, branch->children[vx_rank(branch->present, child)], search, entry);
+        if (leaf)
+            return leaf;
+    } while (vx_cast_spend(cast, 2) && leave_cube(&walk, (int64_t)1 << shift));
+    return NULL;
 }

@@ -10,8 +10,8 @@
 #include "kdtree/build.h"
 
 enum {
-    /* Deeper nodes are cut in the middle, which ends within 26 splits an axis. */
-    MAX_PRICED_DEPTH = 24
+    /* Deeper nodes halve their cell three times, and a chunk's coordinates have 3 * 26 bits. */
+    MAX_PRICED_DEPTH = VX_MAX_WORLD_DEPTH - 26
 };
 
 typedef struct entry {
@@ -23,6 +23,7 @@ typedef struct entry {
 typedef struct part {
     size_t first, end;
     vx_box bounds;
+    unsigned splits; /* above it in the tree */
 } part;
 
 typedef struct split {
@@ -87,8 +88,8 @@ static split middle_split(const builder *build, const part *cell) {
     return at;
 }
 
-static part part_of(const builder *build, size_t first, size_t end) {
-    part cell = {first, end, vx_box_none()};
+static part part_of(const builder *build, size_t first, size_t end, unsigned splits) {
+    part cell = {first, end, vx_box_none(), splits};
     for (size_t i = first; i < end; i++)
         cell.bounds = vx_box_union(cell.bounds, build->boxes[build->lists[0][i].box]);
     return cell;
@@ -109,18 +110,22 @@ static void divide(const builder *build, split at, part *low, part *high) {
         }
         memcpy(list + below, build->spare, above * sizeof *list);
     }
-    *high = part_of(build, at.middle, low->end);
-    *low = part_of(build, low->first, at.middle);
+    *high = part_of(build, at.middle, low->end, low->splits + 1);
+    *low = part_of(build, low->first, at.middle, low->splits + 1);
 }
 
-/* The part that rays meet most among those with several chunks, or `count` if there is none. */
-static unsigned next_to_split(const part *parts, unsigned count) {
+/*
+ * Among the parts with several chunks, the one that rays meet most, or if splits are not `priced`
+ * the least split. `count` if there is none.
+ */
+static unsigned next_to_split(const part *parts, unsigned count, bool priced) {
     unsigned chosen = count;
-    double largest = 0;
+    double highest = -INFINITY;
     for (unsigned i = 0; i < count; i++) {
-        if (parts[i].end - parts[i].first > 1 && area(&parts[i].bounds) > largest) {
+        double priority = priced ? area(&parts[i].bounds) : -(double)parts[i].splits;
+        if (parts[i].end - parts[i].first > 1 && priority > highest) {
             chosen = i;
-            largest = area(&parts[i].bounds);
+            highest = priority;
         }
     }
     return chosen;
@@ -129,13 +134,13 @@ static unsigned next_to_split(const part *parts, unsigned count) {
 static bool build_node(const builder *build, const part *cell, size_t index, unsigned depth) {
     part parts[VX_KD_SLOTS] = {*cell};
     vx_kd_ranking ranking = {0};
+    bool priced = depth < MAX_PRICED_DEPTH;
     unsigned count = 1;
     for (; count < VX_KD_SLOTS; count++) {
-        unsigned slot = next_to_split(parts, count);
+        unsigned slot = next_to_split(parts, count, priced);
         if (slot == count)
             break;
-        split at = depth < MAX_PRICED_DEPTH ? cheapest_split(build, &parts[slot])
-                                            : middle_split(build, &parts[slot]);
+        split at = priced ? cheapest_split(build, &parts[slot]) : middle_split(build, &parts[slot]);
         divide(build, at, &parts[slot], &parts[count]);
         vx_kd_ranking_split(&ranking, slot, count, at.axis);
     }
@@ -189,7 +194,7 @@ bool vx_world_tree_build(const vx_world *world, vx_buffer *nodes) {
         vx_world_visit_chunks(world, &(vx_chunk_filter){.box = vx_box_all()}, add_chunk, &build);
         for (int axis = 0; axis < 3; axis++)
             qsort(build.lists[axis], count, sizeof *entries, compare_entries);
-        part all = part_of(&build, 0, count);
+        part all = part_of(&build, 0, count, 0);
         ok = build_node(&build, &all, 0, 0);
     }
     vx_free(entries);

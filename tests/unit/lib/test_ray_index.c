@@ -77,7 +77,7 @@ static void small_edits_keep_a_tree_until_they_wear_it_out(void **state) {
             world_index(world);
         vx_ray ray = DOWN;
         ray.origin[0] = cell.v[0];
-        assert_int_equal(cost_of(world, &map, ray).tree_visits, edit <= VX_MAX_ADDED);
+        assert_int_equal(cost_of(world, &map, ray).walk_visits == 0, edit <= VX_MAX_ADDED);
     }
     assert_int_equal(vx_ray_statistics().trees_built, built);
     world_index(world);
@@ -242,7 +242,7 @@ static void answers_survive_any_failed_allocation(void **state) {
         vx_ray rays[] = {DOWN, aimed_ray(&random, &now, 50)};
         assert_rays_match(world, &now, rays, VX_COUNT(rays), NO_VALUES);
         world_index(world);
-        assert_int_equal(cost_of(world, &now, DOWN).tree_visits, 1);
+        assert_int_equal(cost_of(world, &now, DOWN).walk_visits, 0);
         vx_world_release(world);
         model_free(&now);
     }
