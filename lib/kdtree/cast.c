@@ -5,9 +5,9 @@ enum {
     NO_WAIT_STEPS = 2048,
     FETCH_STEPS = 4,
 
-    /* Building a tree costs about as much as it saves over this many walks or rays. */
-    WALKS_PER_CHUNK_TREE = 2048,
-    RAYS_PER_WORLD_TREE_CHUNK = 8,
+    /* Building a tree costs about as much as it saves over this many rays for each chunk. */
+    RAYS_PER_CHUNK_TREE = 1024,
+    RAYS_PER_WORLD_TREE = 8,
 };
 
 static atomic_bool avx2_forbidden;
@@ -48,17 +48,19 @@ static void let_go(vx_held_chunk *held) {
     vx_chunk_release(held->chunk);
 }
 
-static void take_view(vx_held_chunk *held) {
+static void take_view(vx_cast *cast, vx_held_chunk *held) {
     vx_view_release(held->view);
     held->view = vx_view_acquire(&held->chunk->index);
     held->nodes = vx_view_nodes(held->view);
+    held->added_nodes = held->nodes ? vx_view_added_nodes(held->view) : 0;
+    cast->patched |= held->added_nodes != 0;
 }
 
 static bool build_tree(vx_cast *cast, vx_held_chunk *held) {
     if (cast->wait == VX_NO_WAIT)
         return vx_cast_give_up(cast);
     cast->failed = !vx_chunk_refresh(held->chunk, cast->error);
-    take_view(held);
+    take_view(cast, held);
     return !cast->failed;
 }
 
@@ -83,9 +85,9 @@ vx_held_chunk *vx_cast_fetch(vx_cast *cast, vx_point corner, unsigned entry) {
     held->chunk = chunk;
     if (!chunk || !vx_chunk_needs_tree(chunk))
         return held;
-    take_view(held);
-    bool lacks_tree = !held->nodes && vx_view_is_due(held->view) && !chunk->index.edited;
-    return !lacks_tree || build_tree(cast, held) ? held : NULL;
+    take_view(cast, held);
+    bool can_do_without = !cast->rebuilds && (held->nodes || chunk->index.edited);
+    return can_do_without || !vx_view_is_due(held->view) || build_tree(cast, held) ? held : NULL;
 }
 
 void vx_cast_without_tree(vx_cast *cast, vx_held_chunk *held, vx_search *search) {
@@ -100,7 +102,7 @@ void vx_cast_without_tree(vx_cast *cast, vx_held_chunk *held, vx_search *search)
     if (vx_line_enter(&search->line, &bounds, &entry) &&
         vx_crossing_before(entry, search->nearest.entry))
         vx_walk_chunk(cast, chunk, vx_line_cursor(&search->line, entry), search);
-    if (++held->walks % WALKS_PER_CHUNK_TREE == 0 && vx_chunk_needs_tree(chunk))
+    if (++held->walks % RAYS_PER_CHUNK_TREE == 0 && vx_chunk_needs_tree(chunk))
         build_tree(cast, held);
 }
 
@@ -115,6 +117,7 @@ static void begin(vx_cast *cast, const vx_world *world, vx_values ignore, vx_wai
         wait == VX_WAIT ? INT64_MAX : NO_WAIT_STEPS / (1 + (int64_t)ignore.count / 32);
     cast->tree_visits = cast->walk_visits = 0;
     cast->round = 0;
+    cast->patched = false;
     cast->failed = false;
     memset(cast->holding, 0, sizeof cast->holding);
 }
@@ -139,17 +142,18 @@ static void end(vx_cast *cast, size_t rays) {
 
 bool vx_world_cast(const vx_world *world, const vx_ray *rays, size_t count, vx_values ignore,
                    vx_wait wait, vx_hit *hits, vx_error *error) {
-    if (!world->root) {
+    if (!world->root || world->root->chunks == 0) {
         for (size_t i = 0; i < count; i++)
             hits[i] = (vx_hit){0};
         add_to(&rays_cast, count);
         return true;
     }
-    bool tree_pays = count / RAYS_PER_WORLD_TREE_CHUNK >= world->root->chunks;
-    if (wait == VX_WAIT && tree_pays && !vx_world_refresh(world, error))
+    uint64_t rays_per_chunk = wait == VX_WAIT ? count / world->root->chunks : 0;
+    if (rays_per_chunk >= RAYS_PER_WORLD_TREE && !vx_world_refresh(world, error))
         return false;
     vx_cast cast;
     cast.error = error;
+    cast.rebuilds = rays_per_chunk >= RAYS_PER_CHUNK_TREE;
     begin(&cast, world, ignore, wait);
     void (*cast_rays)(vx_cast *, const vx_ray *, size_t, vx_hit *) = vx_cast_portable;
 #ifdef __x86_64__

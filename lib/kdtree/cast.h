@@ -15,7 +15,8 @@ typedef struct vx_search {
 /* A chunk that a cast holds references to. */
 typedef struct vx_held_chunk {
     vx_point corner; /* its lowest cell */
-    uint32_t walks;
+    uint16_t walks;
+    uint16_t added_nodes; /* in the view */
     double real_corner[4];
     uint64_t round;             /* in which it was last asked for */
     vx_chunk *chunk;            /* NULL if the place is empty */
@@ -31,12 +32,14 @@ typedef struct vx_cast {
     const vx_world *world;
     vx_values ignore;
     vx_wait wait;
+    bool rebuilds;              /* there are so many rays that any tree that is due pays at once */
     vx_view *view;              /* the world's; may be NULL */
     const vx_world_node *nodes; /* NULL if there is no tree to use */
     int64_t steps_left;
     uint64_t round; /* a chunk stays held at least until this changes */
     uint64_t tree_visits, walk_visits;
-    bool failed; /* and `error` says why */
+    bool patched; /* some held chunk has had added boxes */
+    bool failed;  /* and `error` says why */
     vx_error *error;
     uint64_t holding[VX_HELD_CHUNKS / 64]; /* the entries of `held` that are in use */
     vx_held_chunk held[VX_HELD_CHUNKS];

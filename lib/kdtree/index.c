@@ -7,6 +7,8 @@
 enum {
     MAX_ADDED_NODES = VX_MAX_ADDED / VX_KD_SLOTS,
     MAX_CHANGED_BLOCKS = 16, /* a wider edit is not worth looking through */
+    /* The tree of a world this small takes microseconds, so one added box wears it out. */
+    SMALL_WORLD_CHUNKS = 128,
 };
 
 typedef struct chunk_patch {
@@ -157,6 +159,8 @@ void vx_world_index_inherit(vx_world *after, const vx_world *before, const vx_pl
         vx_view_replace(&after->index, NULL, view);
         return;
     }
+    if (patch.count && before->root && before->root->chunks <= SMALL_WORLD_CHUNKS)
+        patch.wear = VX_WORN_OUT;
     if (fits)
         pass_on(&after->index, view, patch.added, sizeof patch.added[0], patch.count, patch.wear);
     vx_view_release(view);

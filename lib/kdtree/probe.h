@@ -17,8 +17,8 @@
 #define VX_PROBE_MARGIN 0x1p-10
 /* A line from further away than this is restarted beside the chunk before it becomes floats. */
 #define VX_PROBE_RANGE 1024.0
-/* Keeps float products finite. Over the whole int32 range it bends a line by under 2^-20. */
-#define VX_PROBE_MAX_INVERSE 0x1p60
+/* Added to a direction, it keeps float products finite and bends a line by under 2^-20 cells. */
+#define VX_PROBE_LEAST_SPEED 0x1p-60
 
 /* The line reaches face f of a node's row at t = f * inverse - offset. */
 typedef struct vx_probe {
@@ -36,9 +36,8 @@ typedef struct vx_probe {
 
 static inline void vx_probe_begin(vx_probe *restrict probe, const vx_line *restrict line) {
     for (int axis = 0; axis < 4; axis++) {
-        double inverse = 1 / line->direction[axis];
-        inverse = inverse < VX_PROBE_MAX_INVERSE ? inverse : VX_PROBE_MAX_INVERSE;
-        inverse = inverse > -VX_PROBE_MAX_INVERSE ? inverse : -VX_PROBE_MAX_INVERSE;
+        double speed = line->direction[axis];
+        double inverse = 1 / (speed + copysign(VX_PROBE_LEAST_SPEED, speed));
         /* A world's rows hold cells, whose faces are half a cell from their middles. */
         double middle = (line->origin[axis] - 0.5) * inverse;
         double widening = (0.5 + VX_PROBE_MARGIN) * fabs(inverse);

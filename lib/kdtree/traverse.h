@@ -90,9 +90,24 @@ KERNEL static inline void start_descent(vx_flight *ray, const vx_held_chunk *hel
     ray->entered = false;
     ray->first = ray->search.nearest.entry;
     vx_probe_chunk(&ray->probe, &ray->search.line, held->real_corner, ray->first.t);
-    const vx_chunk_node *added = (const vx_chunk_node *)held->view->added;
-    for (unsigned i = 0; i < vx_view_added_nodes(held->view); i++)
-        ray->entered |= enter_leaf(ray, &added[i]);
+}
+
+/* Tests the boxes that edits added to the chunks just entered: a leaf for each ray in a pass. */
+KERNEL static void enter_added(const vx_queue *entering) {
+    vx_queue patched;
+    patched.count = 0;
+    for (unsigned i = 0; i < entering->count; i++)
+        vx_queue_add_if(&patched, entering->flights[i],
+                        entering->flights[i]->held->added_nodes != 0);
+    for (unsigned leaf = 0; patched.count; leaf++) {
+        for (unsigned i = 0, count = vx_queue_drain(&patched); i < count; i++) {
+            vx_flight *ray = patched.flights[i];
+            const vx_chunk_node *added = (const vx_chunk_node *)ray->held->view->added + leaf;
+            if (slots_by(time_cuboids(&ray->probe, added), ray->probe.end))
+                ray->entered |= enter_leaf(ray, added);
+            vx_queue_add_if(&patched, ray, leaf + 1 < ray->held->added_nodes);
+        }
+    }
 }
 
 KERNEL static void enter_chunks(vx_bundle *bundle) {
@@ -114,6 +129,8 @@ KERNEL static void enter_chunks(vx_bundle *bundle) {
         }
     }
     cast->tree_visits += bundle->to_descend.count;
+    if (cast->patched)
+        enter_added(&bundle->to_descend);
 }
 
 /* Takes each ray on until it has candidates in a leaf, or has left the chunk. */
@@ -161,6 +178,14 @@ KERNEL static void settle(vx_bundle *bundle) {
     }
 }
 
+/* Starts to fetch the block around a cell. Fetching any other address does no harm. */
+KERNEL static inline void prefetch_block(const vx_chunk *chunk, vx_point cell) {
+    uint64_t child = vx_bit(vx_child_at(cell.v[0], cell.v[1], cell.v[2], 4)) & chunk->mixed;
+    unsigned rank = vx_popcount(chunk->present & (child - 1)) & -(unsigned)(child != 0);
+    if (chunk->mixed)
+        __builtin_prefetch(chunk->children[rank].block);
+}
+
 /*
  * The tree says where the first voxel may be, and the octree what is there. If that was erased or
  * is ignored, the walk takes over for the rest of the chunk.
@@ -171,6 +196,7 @@ KERNEL static void look_up(vx_bundle *bundle) {
     for (unsigned i = 0; i < count; i++) {
         vx_flight *ray = bundle->to_look_up.flights[i];
         ray->next_cell = vx_line_cursor(&ray->search.line, ray->first).cell;
+        prefetch_block(ray->held->chunk, ray->next_cell);
     }
     for (unsigned i = 0; i < count; i++) {
         vx_flight *ray = bundle->to_look_up.flights[i];
@@ -218,12 +244,15 @@ KERNEL static void search(vx_bundle *bundle, const vx_world_node *nodes, bool or
     } while (bundle->to_advance.count + bundle->to_enter.count && vx_cast_spend(cast, 1));
 }
 
-KERNEL static void cast_bundle(vx_bundle *bundle, const vx_ray *rays, unsigned count,
-                               vx_hit *hits) {
+/* Casts as many of the `left` rays as a bundle holds. */
+KERNEL static void cast_bundle(vx_bundle *bundle, const vx_ray *rays, size_t left, vx_hit *hits) {
+    unsigned count = left < VX_BUNDLE_RAYS ? (unsigned)left : VX_BUNDLE_RAYS;
     vx_cast *cast = bundle->cast;
     bundle->cast_rays.count = 0;
     for (unsigned i = 0; i < count; i++) {
         vx_search *start = &bundle->flights[i].search;
+        __builtin_prefetch(&hits[i], 1);
+        __builtin_prefetch(&rays[left - i > VX_BUNDLE_RAYS ? i + VX_BUNDLE_RAYS : i]);
         start->value = 0;
         vx_queue_add_if(&bundle->cast_rays, &bundle->flights[i],
                         vx_line_of(&rays[i], &start->line));
@@ -256,11 +285,8 @@ KERNEL static inline void cast_rays(vx_cast *cast, const vx_ray *rays, size_t co
     bundle.cast = cast;
     bundle.to_test.count = bundle.to_advance.count = bundle.to_enter.count = 0;
     bundle.to_descend.count = bundle.to_settle.count = bundle.to_look_up.count = 0;
-    for (size_t done = 0; done < count && !cast->failed; done += VX_BUNDLE_RAYS) {
-        size_t left = count - done;
-        cast_bundle(&bundle, rays + done, left < VX_BUNDLE_RAYS ? left : VX_BUNDLE_RAYS,
-                    hits + done);
-    }
+    for (size_t done = 0; done < count && !cast->failed; done += VX_BUNDLE_RAYS)
+        cast_bundle(&bundle, rays + done, count - done, hits + done);
 }
 
 #endif
