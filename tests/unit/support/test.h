@@ -16,6 +16,16 @@
 
 void test_require(bool ok, const vx_error *error, const char *file, int line);
 
+/* A failed assertion leaves the test by longjmp, which the analyzer cannot see. */
+#ifdef __clang_analyzer__
+#undef assert_true
+#undef assert_non_null
+#define assert_true(condition) ((condition) ? (void)0 : __builtin_trap())
+#define assert_non_null(pointer) assert_true((pointer) != NULL)
+#undef assert_ok
+#define assert_ok(call, error) ((void)(error), assert_true(call))
+#endif
+
 typedef struct test_random {
     uint64_t state;
 } test_random;
