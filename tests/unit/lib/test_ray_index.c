@@ -258,6 +258,7 @@ static void the_validator_finds_a_damaged_tree(void **state) {
     vx_chunk *chunk = vx_leaf_peek(vx_tree_find(world, (vx_point){{0, 0, 0}}));
     vx_chunk_node *inner = (vx_chunk_node *)vx_view_nodes(chunk->index.view);
     vx_world_node *top = (vx_world_node *)vx_view_nodes(world->index.view);
+    assert_true(inner && top);
     uint8_t *bytes[] = {&inner->faces[3][0], &inner->order.ranks[0][0],
                         (uint8_t *)&top->cells[3][0], &top->order.ranks[0][0]};
     for (size_t i = 0; i < VX_COUNT(bytes); i++) {
