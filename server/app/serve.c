@@ -25,6 +25,7 @@ static void stop_workers(void *context) {
 
 static void stop_worlds(void *context) {
     app *self = context;
+    feed_hub_close(self->service.feeds);
     if (self->service.worlds)
         worlds_close(self->service.worlds, stop_workers, self);
     else
@@ -60,8 +61,13 @@ static bool start(app *self, vx_error *error) {
     if (parts->db)
         parts->workers = workers_start(&self->loop, settings->workers, error);
     if (parts->workers)
-        parts->worlds = worlds_open(&self->loop, parts->db, parts->workers, error);
-    if (!parts->worlds)
+        parts->worlds =
+            worlds_open(&self->loop, parts->db, parts->workers, settings->history, error);
+    feed_options feeds = {&self->loop, parts->worlds, parts->workers, settings->max_subscribers,
+                          settings->heartbeat_ms};
+    if (parts->worlds)
+        parts->feeds = feed_hub_new(&feeds, error);
+    if (!parts->feeds)
         return false;
     http_application routes = routes_application(parts);
     self->http = http_server_start(&self->loop, (const struct sockaddr *)&settings->listen,

@@ -8,6 +8,7 @@
 
 #include "http/http.h"
 #include "log/log.h"
+#include "store/history.h"
 
 enum {
     CONFIG_MAX_ARGUMENTS = 8
@@ -29,6 +30,9 @@ typedef struct config {
     char config_file[PATH_MAX]; /* empty if there is none */
     struct sockaddr_storage listen;
     http_limits http;
+    history_limits history;
+    uint32_t max_subscribers;
+    uint64_t heartbeat_ms;
     uint32_t workers; /* at least 1 */
     log_level log_level;
 } config;

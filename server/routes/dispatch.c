@@ -52,7 +52,7 @@ static bool read_url(request *self, const route_match *match, vx_error *error) {
         !http_percent_decode(match->segment, false, self->room, &self->segment))
         return vx_fail(error, VX_INVALID, "bad_path", "%.*s: bad percent-encoding",
                        quoted_size(match->segment), match->segment.data);
-    return query_parse(&self->query, http_query(self->exchange), self->route->params,
+    return query_parse(&self->query, http_query(self->exchange), route_params(self->route),
                        self->room + match->segment.size, error);
 }
 

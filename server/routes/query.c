@@ -8,6 +8,7 @@ enum {
 };
 
 static const char *const NAMES[PARAM_COUNT] = {
+    [PARAM_ACTOR] = "actor",
     [PARAM_CURSOR] = "cursor",
     [PARAM_DIRECTION] = "direction",
     [PARAM_FORMAT] = "format",
@@ -16,8 +17,10 @@ static const char *const NAMES[PARAM_COUNT] = {
     [PARAM_MAX] = "max",
     [PARAM_MAX_DISTANCE] = "max_distance",
     [PARAM_MIN] = "min",
+    [PARAM_MIN_REVISION] = "min_revision",
     [PARAM_OFFSET] = "offset",
     [PARAM_ORIGIN] = "origin",
+    [PARAM_SINCE] = "since",
     [PARAM_TO] = "to",
 };
 

@@ -6,6 +6,7 @@
 #include "voxeld/geometry.h"
 
 typedef enum param {
+    PARAM_ACTOR,
     PARAM_CURSOR,
     PARAM_DIRECTION,
     PARAM_FORMAT,
@@ -14,8 +15,10 @@ typedef enum param {
     PARAM_MAX,
     PARAM_MAX_DISTANCE,
     PARAM_MIN,
+    PARAM_MIN_REVISION,
     PARAM_OFFSET,
     PARAM_ORIGIN,
+    PARAM_SINCE,
     PARAM_TO,
     PARAM_COUNT,
 } param;

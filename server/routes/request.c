@@ -86,6 +86,7 @@ void request_free(request *self) {
     request_keep(self, NULL, NULL);
     world_view_release(&self->read.view);
     vx_edit_free(self->write.edit);
+    vx_buffer_free(&self->actor);
     vx_buffer_free(&self->reply.headers);
     vx_buffer_free(&self->reply.body);
     vx_free(self);

@@ -59,6 +59,7 @@ struct request {
 
     world_read read; /* `read.view` is the world for a step of serve_read */
     world_write write;
+    vx_buffer actor; /* where `write.actor` lies if it had to be converted */
     reply reply;
     bool bulk;   /* it may take long, and must not hold up small requests */
     void *state; /* the route's own, released with the request */
@@ -92,13 +93,19 @@ static inline const vx_world *request_voxels(const request *self) {
 /* Gives up a step, to have it run again on a worker. False. */
 bool request_defer(request *self, bool bulk, vx_error *error);
 void request_keep(request *self, void *state, void (*release)(void *state));
+/* Fills in the actor and the key of `write`. Its time follows the size of the body. */
+bool request_identify(request *self, vx_error *error);
 /* Adds a header to a successful reply. Both texts are copied. */
 void reply_header(request *self, const char *name, const char *value);
 
-/* For stages, on the loop. The last three answer the request, or see to it. */
+/* For stages, on the loop. All but request_put_headers answer the request, or see to it. */
 
 /* Runs a step, and then `next` unless it failed. */
 void request_run(request *self, request_step *step, request_stage *next);
+/* Fills in `read.view`, heeding min_revision, and then runs `next` unless that failed. */
+void request_read(request *self, request_stage *next);
+/* Submits `write`, and replies once it is durable. */
+request_stage request_write;
 /* Hands the reply's headers to the exchange. */
 void request_put_headers(request *self);
 void request_reply(request *self);

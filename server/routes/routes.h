@@ -3,6 +3,7 @@
 #define SERVER_ROUTES_ROUTES_H
 
 #include "config/config.h"
+#include "feed/feed.h"
 #include "worlds/worlds.h"
 
 /* What the routes work with. It outlives every request. */
@@ -12,6 +13,7 @@ typedef struct service {
     store *db;
     worker_pool *workers;
     world_set *worlds;
+    feed_hub *feeds;
 } service;
 
 http_application routes_application(service *context);

@@ -6,17 +6,27 @@ void serve_plain(request *self) {
     request_run(self, self->route->step, request_reply);
 }
 
-static void run_on_view(world_read *read, const vx_error *error) {
+static void finish_read(world_read *read, const vx_error *error) {
     request *self = CONTAINER_OF(read, request, read);
     if (error)
         request_fail(self, error);
     else
-        request_run(self, self->route->step, request_reply);
+        self->next(self);
+}
+
+void request_read(request *self, request_stage *next) {
+    if (!query_number(&self->query, PARAM_MIN_REVISION, 0, INT64_MAX, &self->read.min_revision,
+                      &self->error)) {
+        request_fail(self, &self->error);
+        return;
+    }
+    self->next = next;
+    self->read.done = finish_read;
+    worlds_read(self->service->worlds, self->world, &self->read);
 }
 
 void serve_read(request *self) {
-    self->read.done = run_on_view;
-    worlds_read(self->service->worlds, self->world, &self->read);
+    request_read(self, serve_plain);
 }
 
 static void describe_write(request *self) {
@@ -28,6 +38,8 @@ static void describe_write(request *self) {
         return;
     }
     http_add_number_header(self->exchange, "Voxel-Revision", result->revision);
+    if (result->replayed)
+        http_add_header(self->exchange, "Idempotent-Replayed", "true");
     vx_buffer_text(out, "{\"revision\":");
     proto_json_unsigned(out, result->revision);
     if (self->write.action == WORLD_CREATE) {
@@ -51,12 +63,17 @@ static void finish_write(world_write *write, const vx_error *error) {
     request_reply(self);
 }
 
-static void start_write(request *self) {
+void request_write(request *self) {
     self->write.bulk = self->bulk;
     self->write.done = finish_write;
     worlds_write(self->service->worlds, self->world, &self->write);
 }
 
+static bool decode_write(request *self, vx_wait wait, vx_error *error) {
+    return self->route->step(self, wait, error) &&
+           (self->write.action != WORLD_EDIT || request_identify(self, error));
+}
+
 void serve_write(request *self) {
-    request_run(self, self->route->step, start_write);
+    request_run(self, decode_write, request_write);
 }

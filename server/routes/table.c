@@ -17,6 +17,9 @@ const route ROUTES[] = {
      .params = TAKES_BOX | TAKES_PAGE | TAKES(FORMAT)},
     {POST, WORLD "/rays", serve_read, .step = post_rays, .takes_body = true,
      .params = TAKES(FORMAT) | TAKES(IGNORE)},
+    {GET, WORLD "/changes", serve_changes,
+     .params = TAKES(SINCE) | TAKES_BOX | TAKES(ACTOR) | TAKES_PAGE},
+    {POST, WORLD "/revert", serve_revert, .takes_body = true},
     {GET, WORLD, serve_read, .step = get_world},
     {PUT, WORLD, serve_write, .step = put_world},
     {DELETE, WORLD, serve_write, .step = delete_world},
@@ -26,6 +29,12 @@ const route ROUTES[] = {
 };
 
 const size_t ROUTE_COUNT = VX_COUNT(ROUTES);
+
+uint64_t route_params(const route *entry) {
+    bool reads =
+        entry->serve == serve_read || entry->serve == serve_changes || entry->serve == serve_revert;
+    return entry->params | (reads ? TAKES(MIN_REVISION) : 0);
+}
 
 static bool path_matches(const char *pattern, vx_slice path, route_match *match) {
     const uint8_t *at = path.data, *end = path.data + path.size;

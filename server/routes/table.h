@@ -15,12 +15,19 @@ typedef struct route_match {
 
 route_match route_find(http_verb verb, vx_slice path);
 
-/* The routes' steps, by file. */
+/* Its own parameters, and those that every route of its kind takes. */
+uint64_t route_params(const route *entry);
 
+/* The routes' steps and stages, by file. */
+
+/* changes.c */
+request_stage serve_changes;
 /* health.c */
 request_step get_health, get_readiness;
 /* rays.c */
 request_step get_ray, post_rays;
+/* revert.c */
+request_stage serve_revert;
 /* voxels.c */
 request_step get_voxel, get_region, post_voxels;
 /* worlds.c */

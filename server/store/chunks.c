@@ -70,6 +70,12 @@ bool chunk_put(store_batch *batch, const char *world, const vx_world *voxels, vx
     return true;
 }
 
+void chunk_forget(store_batch *batch, const char *world, vx_point place) {
+    store_key key;
+    key_of_place(&key, world, PART_DIRECTORY, place);
+    store_delete(batch, STORE_PARTS, key_slice(&key));
+}
+
 bool chunk_stored_bytes(const vx_world *voxels, const vx_chunk_info *info, uint32_t *size_bytes,
                         vx_error *error) {
     *size_bytes = info->stored_bytes;

@@ -12,6 +12,9 @@
 bool chunk_put(store_batch *batch, const char *world, const vx_world *voxels, vx_chunk_info *info,
                vx_error *error);
 
+/* Removes the directory row of an emptied chunk. */
+void chunk_forget(store_batch *batch, const char *world, vx_point place);
+
 /* The size that a chunk of `voxels` has in the store, or will have. */
 bool chunk_stored_bytes(const vx_world *voxels, const vx_chunk_info *info, uint32_t *size_bytes,
                         vx_error *error);

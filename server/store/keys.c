@@ -29,6 +29,11 @@ void key_of_part(store_key *key, const char *world, part_kind kind) {
     key->bytes[key->size++] = (uint8_t)kind;
 }
 
+void key_of_revision(store_key *key, const char *world, part_kind kind, uint64_t revision) {
+    key_of_part(key, world, kind);
+    key_add_number(key, revision);
+}
+
 void key_of_place(store_key *key, const char *world, part_kind kind, vx_point place) {
     key_of_part(key, world, kind);
     uint32_t numbers[3];

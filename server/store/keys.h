@@ -14,6 +14,9 @@ enum {
 typedef enum part_kind {
     PART_CHUNK = 'c',
     PART_DIRECTORY = 'd',
+    PART_EXPIRY = 'e',
+    PART_HISTORY = 'h',
+    PART_RECEIPT = 'r',
 } part_kind;
 
 typedef struct store_key {
@@ -29,6 +32,7 @@ static inline vx_slice key_slice(const store_key *key) {
 void key_of_log(store_key *key, uint64_t sequence);
 void key_of_parts(store_key *key, const char *world);
 void key_of_part(store_key *key, const char *world, part_kind kind);
+void key_of_revision(store_key *key, const char *world, part_kind kind, uint64_t revision);
 void key_of_place(store_key *key, const char *world, part_kind kind, vx_point place);
 
 void key_add_bytes(store_key *key, vx_slice bytes);

@@ -14,6 +14,12 @@ void header_put(store_batch *batch, const char *world, const world_header *heade
     vx_buffer_varint(out, header->voxels);
     vx_buffer_varint(out, header->created_ms);
     vx_buffer_varint(out, header->first_revision);
+    vx_buffer_varint(out, header->time_ms);
+    vx_buffer_varint(out, header->history.floor);
+    vx_buffer_varint(out, header->history.floor_ms);
+    vx_buffer_varint(out, header->history.size_bytes);
+    vx_buffer_varint(out, header->history.oldest_ms);
+    vx_buffer_varint(out, header->history.oldest_receipt_ms);
     store_put_end(batch, mark);
 }
 
@@ -24,6 +30,12 @@ bool header_decode(vx_slice value, world_header *header, vx_error *error) {
     header->voxels = vx_read_varint(&reader);
     header->created_ms = vx_read_varint(&reader);
     header->first_revision = vx_read_varint(&reader);
+    header->time_ms = vx_read_varint(&reader);
+    header->history.floor = vx_read_varint(&reader);
+    header->history.floor_ms = vx_read_varint(&reader);
+    header->history.size_bytes = vx_read_varint(&reader);
+    header->history.oldest_ms = vx_read_varint(&reader);
+    header->history.oldest_receipt_ms = vx_read_varint(&reader);
     return !reader.failed || record_malformed("world header", error);
 }
 
@@ -45,6 +57,12 @@ void log_put(store_batch *batch, uint64_t sequence, const char *world, const edi
     vx_buffer_varint(out, record->revision);
     vx_buffer_varint(out, record->time_ms);
     vx_buffer_varint(out, record->changed);
+    vx_buffer_sized(out, record->actor);
+    vx_buffer_u8(out, record->key.given);
+    if (record->key.given) {
+        vx_buffer_append(out, record->key.digest, sizeof record->key.digest);
+        vx_buffer_u64(out, record->key.fingerprint);
+    }
     vx_buffer_sized(out, record->change);
     store_put_end(batch, mark);
 }
@@ -57,6 +75,34 @@ void log_delete(store_batch *batch, const uint64_t *sequences, size_t count) {
     }
 }
 
+static bool decode_log_row(vx_slice value, char world[WORLD_NAME_MAX_BYTES + 1],
+                           edit_record *record) {
+    vx_reader reader = vx_reader_of(value);
+    bool named = world_name_parse(vx_read_sized(&reader), world);
+    record->revision = vx_read_varint(&reader);
+    record->time_ms = vx_read_varint(&reader);
+    record->changed = vx_read_varint(&reader);
+    record->actor = vx_read_sized(&reader);
+    record->key = (retry_key){.given = vx_read_u8(&reader)};
+    if (record->key.given) {
+        vx_read_into(&reader, record->key.digest, sizeof record->key.digest);
+        record->key.fingerprint = vx_read_u64(&reader);
+    }
+    record->change = vx_read_sized(&reader);
+    return named && !reader.failed;
+}
+
+bool log_get(const store_view *view, uint64_t sequence, edit_record *record, vx_error *error) {
+    store_key key;
+    key_of_log(&key, sequence);
+    vx_slice value;
+    char world[WORLD_NAME_MAX_BYTES + 1];
+    if (store_get(view, STORE_LOG, key_slice(&key), &value, error) &&
+        (decode_log_row(value, world, record) || record_malformed("log record", error)))
+        return true;
+    return vx_context(error, "the edit log, record %" PRIu64, sequence);
+}
+
 typedef struct log_walk {
     log_visitor *visitor;
     void *context;
@@ -65,15 +111,9 @@ typedef struct log_walk {
 
 static store_step visit_log_row(void *context, vx_slice key, vx_slice value, vx_error *error) {
     log_walk *walk = context;
-    vx_reader reader = vx_reader_of(value);
     char world[WORLD_NAME_MAX_BYTES + 1];
-    bool named = world_name_parse(vx_read_sized(&reader), world);
     edit_record record;
-    record.revision = vx_read_varint(&reader);
-    record.time_ms = vx_read_varint(&reader);
-    record.changed = vx_read_varint(&reader);
-    record.change = vx_read_sized(&reader);
-    if (!named || reader.failed || !key_last_number(key, &walk->sequence)) {
+    if (!decode_log_row(value, world, &record) || !key_last_number(key, &walk->sequence)) {
         record_malformed("log record", error);
         return STORE_FAIL;
     }

@@ -4,6 +4,15 @@
 
 #include "store/keys.h"
 
+/* How much of a world's past is stored. A time is 0 where there is nothing to date. */
+typedef struct history_extent {
+    uint64_t floor;    /* every edit after this revision is kept */
+    uint64_t floor_ms; /* the time of the last edit that was dropped */
+    uint64_t size_bytes;
+    uint64_t oldest_ms;         /* the age of the next segment to go is counted from here */
+    uint64_t oldest_receipt_ms; /* the same for receipts */
+} history_extent;
+
 /* A world as of its last checkpoint. It outlives deletion, so that revisions can go on. */
 typedef struct world_header {
     bool exists;
@@ -11,6 +20,8 @@ typedef struct world_header {
     uint64_t voxels;
     uint64_t created_ms; /* with `first_revision`, tells a world from others that had its name */
     uint64_t first_revision;
+    uint64_t time_ms; /* of its last edit */
+    history_extent history;
 } world_header;
 
 void header_put(store_batch *batch, const char *world, const world_header *header);
@@ -18,17 +29,29 @@ bool header_decode(vx_slice value, world_header *header, vx_error *error);
 /* All zeros for a name that was never used. */
 bool header_get(const store_view *view, const char *world, world_header *header, vx_error *error);
 
+/* What identifies a request that carried an Idempotency-Key. */
+typedef struct retry_key {
+    bool given;
+    uint8_t digest[16];   /* of the key */
+    uint64_t fingerprint; /* of the request */
+} retry_key;
+
 /* One edit that has been applied. Its slices are borrowed. */
 typedef struct edit_record {
     uint64_t revision;
     uint64_t time_ms;
     uint64_t changed;
+    vx_slice actor;
+    retry_key key; /* the log keeps it, the history does not */
     vx_slice change;
 } edit_record;
 
 /* Sequences number the records of all worlds together, and must rise. */
 void log_put(store_batch *batch, uint64_t sequence, const char *world, const edit_record *record);
 void log_delete(store_batch *batch, const uint64_t *sequences, size_t count);
+
+/* Borrows from the view. A missing record is damage. */
+bool log_get(const store_view *view, uint64_t sequence, edit_record *record, vx_error *error);
 
 typedef bool log_visitor(void *context, uint64_t sequence, const char *world,
                          const edit_record *record, vx_error *error);

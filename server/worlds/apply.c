@@ -22,8 +22,19 @@ static bool create(const apply_input *input, world_view *view, vx_error *error) 
     return view->voxels != NULL;
 }
 
+static bool forget_emptied(world_view *view, uint64_t through, vx_wait wait, vx_error *error) {
+    if (wait == VX_NO_WAIT)
+        return vx_fail(error, VX_WOULD_BLOCK, "would_block", "emptied chunks must be forgotten");
+    vx_world *pruned = vx_world_forget_emptied(view->voxels, through, error);
+    vx_world_release(view->voxels);
+    view->voxels = pruned;
+    return pruned != NULL;
+}
+
 static bool edit(const apply_input *input, vx_wait wait, apply_output *output, vx_error *error) {
     world_view *view = &output->view;
+    if (input->forget_through && !forget_emptied(view, input->forget_through, wait, error))
+        return false;
     vx_outcome outcome;
     if (!vx_edit_apply(input->write->edit, view->voxels, wait, &outcome, &output->change, error))
         return false;
@@ -38,10 +49,19 @@ static bool edit(const apply_input *input, vx_wait wait, apply_output *output, v
 }
 
 bool world_apply(const apply_input *input, vx_wait wait, apply_output *output, vx_error *error) {
+    const world_write *write = input->write;
+    if (write->same_world &&
+        (!input->base.voxels || input->base.first_revision != write->first_revision))
+        return vx_fail(error, VX_NOT_FOUND, "world_not_found", "%s has been deleted", input->name);
     *output = (apply_output){.view = world_view_copy(&input->base)};
+    if (input->earlier.revision) {
+        output->result =
+            (world_result){input->earlier.revision, input->earlier.changed, .replayed = true};
+        return true;
+    }
     output->result.created = !input->base.voxels;
     bool ok = !output->result.created || create(input, &output->view, error);
-    if (ok && input->write->action == WORLD_EDIT)
+    if (ok && write->action == WORLD_EDIT)
         ok = edit(input, wait, output, error);
     output->result.revision = output->view.revision;
     if (!ok)

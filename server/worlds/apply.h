@@ -2,6 +2,7 @@
 #ifndef SERVER_WORLDS_APPLY_H
 #define SERVER_WORLDS_APPLY_H
 
+#include "store/receipts.h"
 #include "worlds/worlds.h"
 
 typedef struct apply_input {
@@ -10,6 +11,8 @@ typedef struct apply_input {
     const world_write *write;
     world_view base;
     uint64_t time_ms;
+    receipt earlier;         /* of the request that this one repeats, if any */
+    uint64_t forget_through; /* unless 0, forget the chunks emptied up to this revision */
 } apply_input;
 
 typedef struct apply_output {

@@ -1,6 +1,6 @@
 /*
- * A checkpoint stores the chunks that changed since the last one and removes the log records that
- * they make needless, in one commit. Encoding a chunk costs about as much as a thousand small
+ * A checkpoint stores the chunks that changed since the last one and moves their log records to
+ * the history, in one commit. Encoding a chunk costs about as much as a thousand small
  * edits, which is why edits go to the log first.
  */
 #include "log/log.h"
@@ -31,6 +31,8 @@ typedef struct checkpoint_job {
     world *target;
     world_view view;
     uint64_t since;
+    world_header header;
+    bool forgot; /* emptied chunks */
     log_tail covered;
     vx_buffer stored; /* vx_chunk_info */
     bool encoded;
@@ -41,6 +43,13 @@ typedef struct checkpoint_job {
 
 static bool store_chunk(void *context, const vx_chunk_info *info) {
     checkpoint_job *job = context;
+    if (info->voxels == 0 && info->revision <= job->header.history.floor) {
+        chunk_forget(&job->entry.batch, job->target->name, info->chunk);
+        job->forgot = true;
+        return true;
+    }
+    if (info->revision <= job->since)
+        return true;
     vx_chunk_info stored = *info;
     job->encoded =
         chunk_put(&job->entry.batch, job->target->name, job->view.voxels, &stored, &job->error);
@@ -51,13 +60,19 @@ static bool store_chunk(void *context, const vx_chunk_info *info) {
 static void encode_on_worker(worker_task *task) {
     checkpoint_job *job = CONTAINER_OF(task, checkpoint_job, task);
     store_batch *batch = &job->entry.batch;
-    vx_chunk_filter changed = {.box = vx_box_all(), .since = job->since, .with_emptied = true};
-    job->encoded = true;
-    if (!vx_world_visit_chunks(job->view.voxels, &changed, store_chunk, job))
+    const world_set *set = job->target->set;
+    archival plan = {job->target->name, (const uint64_t *)job->covered.sequences.data,
+                     log_tail_count(&job->covered), set->history, wall_clock_ms()};
+    uint64_t old_floor = job->header.history.floor;
+    job->encoded = history_archive(set->db, &plan, &job->header.history, batch, &job->error);
+    /* Emptied chunks are remembered for as long as the edits that emptied them. */
+    vx_chunk_filter changed = {.box = vx_box_all(),
+                               .since =
+                                   job->header.history.floor > old_floor ? old_floor : job->since,
+                               .with_emptied = true};
+    if (!job->encoded || !vx_world_visit_chunks(job->view.voxels, &changed, store_chunk, job))
         return;
-    world_header header = world_header_of(&job->view);
-    header_put(batch, job->target->name, &header);
-    log_delete(batch, (const uint64_t *)job->covered.sequences.data, log_tail_count(&job->covered));
+    header_put(batch, job->target->name, &job->header);
     job->encoded =
         vx_buffer_check(&job->stored, &job->error) && vx_buffer_check(&batch->writes, &job->error);
 }
@@ -68,12 +83,16 @@ static void note_stored(world *self, const checkpoint_job *job) {
         vx_world_mark_stored(job->view.voxels, chunks[index].chunk, chunks[index].stored_bytes);
     vx_buffer *sequences = &self->tail.sequences;
     sequences->size -= job->covered.sequences.size;
-    memmove(sequences->data, sequences->data + job->covered.sequences.size, sequences->size);
+    if (sequences->size)
+        memmove(sequences->data, sequences->data + job->covered.sequences.size, sequences->size);
     if (sequences->size == 0 && self->committing == 0)
         vx_buffer_free(sequences);
     self->tail.size_bytes -= job->covered.size_bytes;
     self->tail.since_ms = uv_now(self->set->loop);
-    self->checkpoint_revision = job->view.revision;
+    self->stored = job->header;
+    self->expiring = false;
+    self->forgetting |= job->forgot;
+    world_narrow_receipts(self, job->header.revision, UINT64_MAX);
 }
 
 static void postpone(world *self, const vx_error *error) {
@@ -124,9 +143,11 @@ void world_checkpoint(world *self) {
     }
     *job = (checkpoint_job){.target = self,
                             .view = world_view_copy(&self->durable),
-                            .since = self->checkpoint_revision,
+                            .since = self->stored.revision,
+                            .header = world_header_of(&self->durable),
                             .covered = covered,
                             .task = {encode_on_worker, finish_encoding}};
+    job->header.history = self->stored.history;
     world_hold(self);
     self->checkpointing = true;
     self->set->checkpoints_running++;

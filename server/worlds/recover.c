@@ -21,12 +21,12 @@ static bool replay(world *self, const edit_record *record, vx_error *error) {
     view->time_ms = record->time_ms;
     world_view_release(&self->head);
     self->head = world_view_copy(view);
-    return true;
+    return world_keep_receipt(self, record, error);
 }
 
 /* Damage to one world must not keep the others from being served. */
-static bool contain_damage(world *self, const world_view *last_known, vx_error *error) {
-    if (error->status != VX_DAMAGED || !world_break(self, last_known, error))
+static bool contain_damage(world *self, vx_error *error) {
+    if (error->status != VX_DAMAGED || !world_break(self, error))
         return false;
     log_failure("a world is damaged", error);
     return true;
@@ -36,12 +36,11 @@ static world *find_or_load(world_set *set, const char *name, vx_error *error) {
     world *self = world_find(set, name);
     if (self || !(self = world_add(set, name, error)))
         return self;
-    world_view view;
-    if (world_load(set->db, name, &view, error))
-        world_adopt(self, &view);
-    else if (!contain_damage(self, &view, error))
-        return NULL;
-    return self;
+    world_header header;
+    vx_world *voxels;
+    bool loaded = world_load(set->db, name, &header, &voxels, error);
+    world_adopt(self, &header, voxels);
+    return loaded || contain_damage(self, error) ? self : NULL;
 }
 
 static bool recover_record(void *context, uint64_t sequence, const char *name,
@@ -51,8 +50,7 @@ static bool recover_record(void *context, uint64_t sequence, const char *name,
     world *self = find_or_load(set, name, error);
     if (!self)
         return false;
-    if (self->state == WORLD_OPEN && !replay(self, record, error) &&
-        !contain_damage(self, &self->durable, error))
+    if (self->state == WORLD_OPEN && !replay(self, record, error) && !contain_damage(self, error))
         return false;
     if (self->state == WORLD_BROKEN) {
         /* Deleting the world will need its records, and the revision to go on from. */

@@ -1,4 +1,4 @@
-/* Which worlds are open, opening the others on first use, and reading them. */
+/* Which worlds are open, and opening the others on first use. */
 #include <search.h>
 #include <stdio.h>
 
@@ -23,6 +23,7 @@ world_header world_header_of(const world_view *view) {
         .voxels = view->voxels ? vx_world_describe(view->voxels).voxels : 0,
         .created_ms = view->created_ms,
         .first_revision = view->first_revision,
+        .time_ms = view->time_ms,
     };
 }
 
@@ -46,6 +47,7 @@ world *world_add(world_set *set, const char *name, vx_error *error) {
         self->set = set;
         STAILQ_INIT(&self->reads);
         STAILQ_INIT(&self->queued);
+        TAILQ_INIT(&self->receipts.by_revision);
         if (tsearch(self, &set->by_name, compare_names))
             return self;
     }
@@ -57,6 +59,7 @@ world *world_add(world_set *set, const char *name, vx_error *error) {
 static void free_world(void *pointer) {
     world *self = pointer;
     world_cancel_upkeep(self);
+    world_narrow_receipts(self, 0, 0);
     world_view_release(&self->durable);
     world_view_release(&self->head);
     vx_buffer_free(&self->tail.sequences);
@@ -85,98 +88,88 @@ void world_drop(world *self) {
         worlds_upkeep_soon(set);
 }
 
-bool world_load(store *db, const char *name, world_view *view, vx_error *error) {
-    *view = (world_view){0};
+bool world_load(store *db, const char *name, world_header *header, vx_world **voxels,
+                vx_error *error) {
+    *header = (world_header){0};
+    *voxels = NULL;
     store_view tables;
     if (!store_view_begin(db, &tables, error))
         return false;
-    world_header header;
-    bool ok = header_get(&tables, name, &header, error);
-    if (ok) {
-        *view = (world_view){.revision = header.revision,
-                             .created_ms = header.created_ms,
-                             .first_revision = header.first_revision};
-    }
-    if (ok && header.exists) {
-        view->voxels = chunks_open_world(&tables, name, &header, error);
-        ok = view->voxels != NULL;
+    bool ok = header_get(&tables, name, header, error);
+    if (ok && header->exists) {
+        *voxels = chunks_open_world(&tables, name, header, error);
+        ok = *voxels != NULL;
     }
     store_view_end(&tables);
     return ok;
 }
 
-void world_adopt(world *self, world_view *view) {
-    self->durable = *view;
-    self->head = world_view_copy(view);
-    self->checkpoint_revision = self->indexed_revision = view->revision;
+void world_adopt(world *self, const world_header *header, vx_world *voxels) {
+    self->stored = *header;
+    self->durable = (world_view){.voxels = voxels,
+                                 .revision = header->revision,
+                                 .time_ms = header->time_ms,
+                                 .created_ms = header->created_ms,
+                                 .first_revision = header->first_revision};
+    self->head = world_view_copy(&self->durable);
+    self->indexed_revision = header->revision;
     self->state = WORLD_OPEN;
 }
 
-static void answer_read(world *self, world_read *read) {
-    vx_error error;
-    if (self->state == WORLD_BROKEN) {
-        read->done(read, self->damage);
-    } else if (!self->durable.voxels) {
-        world_missing(self->name, &error);
-        read->done(read, &error);
-    } else {
-        read->view = world_view_copy(&self->durable);
-        read->view.history_floor = self->durable.first_revision;
-        read->done(read, NULL);
-    }
+bool world_break(world *self, const vx_error *damage) {
+    self->damage = vx_alloc(sizeof *self->damage);
+    if (!self->damage)
+        return false;
+    *self->damage = *damage;
+    world_view_release(&self->durable);
+    world_view_release(&self->head);
+    self->state = WORLD_BROKEN;
+    world_cancel_upkeep(self);
+    return true;
 }
 
 typedef struct open_job {
     worker_task task;
     world *target;
-    world_view view;
+    world_header header;
+    vx_world *voxels;
     bool loaded;
     vx_error error;
 } open_job;
 
 static void load_on_worker(worker_task *task) {
     open_job *job = CONTAINER_OF(task, open_job, task);
-    job->loaded = world_load(job->target->set->db, job->target->name, &job->view, &job->error);
+    const world *self = job->target;
+    job->loaded = world_load(self->set->db, self->name, &job->header, &job->voxels, &job->error);
+}
+
+/* A callback may queue more, which then shares the fate of the rest. */
+static void refuse_all(world *self, const vx_error *error) {
+    while (!STAILQ_EMPTY(&self->reads) || !STAILQ_EMPTY(&self->queued)) {
+        world_refuse_queued(self, error);
+        world_read *read = STAILQ_FIRST(&self->reads);
+        if (read) {
+            STAILQ_REMOVE_HEAD(&self->reads, link);
+            read->done(read, error);
+            world_drop(self);
+        }
+    }
 }
 
 static void finish_opening(worker_task *task) {
     open_job *job = CONTAINER_OF(task, open_job, task);
     world *self = job->target;
-    bool open = job->loaded || (job->error.status == VX_DAMAGED && job->view.created_ms != 0 &&
-                                world_break(self, &job->view, &job->error));
-    if (job->loaded)
-        world_adopt(self, &job->view);
-    /* A callback may queue more, which then shares the fate of the rest. */
-    while (!STAILQ_EMPTY(&self->reads) || (!open && !STAILQ_EMPTY(&self->queued))) {
-        world_read *read = STAILQ_FIRST(&self->reads);
-        if (!read) {
-            world_refuse_queued(self, &job->error);
-            continue;
-        }
-        STAILQ_REMOVE_HEAD(&self->reads, link);
-        if (open)
-            answer_read(self, read);
-        else
-            read->done(read, &job->error);
+    world_adopt(self, &job->header, job->voxels);
+    bool damaged = !job->loaded && job->error.status == VX_DAMAGED && job->header.exists;
+    if (job->loaded || (damaged && world_break(self, &job->error))) {
+        world_answer_reads(self);
+        world_advance(self);
+    } else {
+        self->state = WORLD_OPENING;
+        refuse_all(self, &job->error);
     }
     vx_free(job);
-    world_advance(self);
     world_drop(self);
-}
-
-bool world_break(world *self, const world_view *last_known, const vx_error *damage) {
-    self->damage = vx_alloc(sizeof *self->damage);
-    if (!self->damage)
-        return false;
-    *self->damage = *damage;
-    world_view remains = *last_known;
-    remains.voxels = NULL;
-    world_view_release(&self->durable);
-    world_view_release(&self->head);
-    self->durable = self->head = remains;
-    self->state = WORLD_BROKEN;
-    world_cancel_upkeep(self);
-    return true;
 }
 
 world *world_acquire(world_set *set, const char *name, vx_error *error) {
@@ -195,18 +188,4 @@ world *world_acquire(world_set *set, const char *name, vx_error *error) {
     }
     world_hold(self);
     return self;
-}
-
-void worlds_read(world_set *set, const char *name, world_read *read) {
-    vx_error error;
-    world *self = world_acquire(set, name, &error);
-    if (!self) {
-        read->done(read, &error);
-        return;
-    }
-    if (self->state == WORLD_OPENING)
-        STAILQ_INSERT_TAIL(&self->reads, read, link);
-    else
-        answer_read(self, read);
-    world_drop(self);
 }

@@ -1,4 +1,4 @@
-/* When edited worlds get their checkpoints and their ray indexes. */
+/* When worlds get their checkpoints and ray indexes, and waiting reads give up. */
 #include "voxeld/ray.h"
 #include "worlds/world.h"
 
@@ -55,25 +55,33 @@ static void start_indexing(world *self) {
 
 /* A checkpoint that ran beside a deletion would bring the world back. */
 static bool may_checkpoint(const world *self, uint64_t now_ms) {
-    return log_tail_count(&self->tail) > 0 && !self->checkpointing && !self->deleting &&
-           now_ms >= self->checkpoint_retry_ms;
+    return (log_tail_count(&self->tail) > 0 || self->expiring) && self->durable.voxels &&
+           !self->checkpointing && !self->deleting && now_ms >= self->checkpoint_retry_ms;
 }
 
 static bool checkpoint_is_due(const world *self, uint64_t now_ms) {
     if (self->set->checkpoints_running >= MAX_CHECKPOINTS)
         return false;
-    return self->set->closed || now_ms - self->edited_ms >= CHECKPOINT_AFTER_QUIET_MS ||
+    return self->set->closed || self->expiring ||
+           self->tail.size_bytes >= self->set->history.size_bytes ||
+           now_ms - self->edited_ms >= CHECKPOINT_AFTER_QUIET_MS ||
            now_ms - self->tail.since_ms >= CHECKPOINT_EVERY_MS;
 }
 
 static void tend(world *self, uint64_t now_ms) {
+    if (self->state == WORLD_OPENING)
+        return;
     if (may_checkpoint(self, now_ms) && checkpoint_is_due(self, now_ms))
         world_checkpoint(self);
-    bool indexed = self->indexed_revision == self->durable.revision || self->set->closed;
+    bool indexed = self->indexed_revision == self->durable.revision || self->set->closed ||
+                   !self->durable.voxels;
     if (!indexed && !self->indexing && now_ms - self->edited_ms >= INDEX_AFTER_QUIET_MS)
         start_indexing(self);
-    if (indexed && log_tail_count(&self->tail) == 0)
+    bool saved = !self->durable.voxels || (log_tail_count(&self->tail) == 0 && !self->expiring);
+    if (indexed && saved && STAILQ_EMPTY(&self->reads))
         world_cancel_upkeep(self);
+    else
+        world_answer_reads(self);
 }
 
 static void tick(uv_timer_t *timer) {
@@ -83,7 +91,7 @@ static void tick(uv_timer_t *timer) {
         next = TAILQ_NEXT(self, upkeep_link);
         tend(self, now_ms);
     }
-    if (set->closed && set->holds == 0)
+    if (set->closed && set->holds == 0 && !set->expiring)
         worlds_finish_closing(set);
     else if (TAILQ_EMPTY(&set->upkeep))
         uv_timer_stop(timer);

@@ -9,6 +9,7 @@
 #ifndef SERVER_WORLDS_WORLD_H
 #define SERVER_WORLDS_WORLD_H
 
+#include "store/receipts.h"
 #include "worlds/committer.h"
 #include "worlds/worlds.h"
 
@@ -25,6 +26,12 @@ typedef struct log_tail {
     uint64_t since_ms; /* on the loop's clock, when the oldest arrived */
 } log_tail;
 
+/* The receipts of a world's edits that no checkpoint has stored yet. */
+typedef struct fresh_receipts {
+    void *by_key; /* a tsearch tree */
+    TAILQ_HEAD(receipt_list, fresh_receipt) by_revision;
+} fresh_receipts;
+
 typedef struct world {
     char name[WORLD_NAME_MAX_BYTES + 1]; /* first, so that a name is a search key */
     world_set *set;
@@ -32,7 +39,10 @@ typedef struct world {
     world_state state;
     vx_error *damage; /* why it is broken */
     world_view durable, head;
-    STAILQ_HEAD(, world_read) reads; /* waiting for it to open */
+    STAILQ_HEAD(, world_read) reads; /* waiting for it to open, or for a revision */
+    LIST_HEAD(, world_watcher) watchers;
+    size_t watcher_count;
+    fresh_receipts receipts;
 
     STAILQ_HEAD(, write_job) queued;
     size_t committing;
@@ -42,7 +52,9 @@ typedef struct world {
     bool falling_back; /* a commit failed, and more of its edits are still to be told */
 
     log_tail tail;
-    uint64_t checkpoint_revision;
+    world_header stored; /* as of its last checkpoint */
+    bool expiring;       /* its history is due for trimming, edits or none */
+    bool forgetting;     /* `head` remembers emptied chunks that the history no longer does */
     uint64_t checkpoint_retry_ms; /* on the loop's clock */
     bool checkpointing;
     uint64_t edited_ms; /* on the loop's clock */
@@ -56,14 +68,16 @@ struct world_set {
     uv_loop_t *loop;
     store *db;
     worker_pool *workers;
+    history_limits history;
     committer commits;
     void *by_name; /* a tsearch tree of the open worlds */
     size_t holds;  /* of all worlds together */
     uint64_t next_sequence;
     bool recovered;
     TAILQ_HEAD(, world) upkeep; /* worlds that await a checkpoint or an index */
-    uv_timer_t upkeep_timer;
+    uv_timer_t upkeep_timer, expiry_timer;
     size_t checkpoints_running;
+    bool expiring;                 /* a worker is looking for expired history */
     void (*closed)(void *context); /* set once closing has begun */
     void *closed_context;
 };
@@ -73,12 +87,13 @@ struct world_set {
 world *world_find(world_set *set, const char *name);
 /* Adds a world that is still to be opened. */
 world *world_add(world_set *set, const char *name, vx_error *error);
-/* Reads a world as of its last checkpoint. Any thread. */
-bool world_load(store *db, const char *name, world_view *view, vx_error *error);
-/* Makes a loaded view, which it takes, the world's state. */
-void world_adopt(world *self, world_view *view);
+/* Reads a world as of its last checkpoint. Any thread. After a failure the header may be known. */
+bool world_load(store *db, const char *name, world_header *header, vx_world **voxels,
+                vx_error *error);
+/* Makes that the world's state, and takes `voxels`. */
+void world_adopt(world *self, const world_header *header, vx_world *voxels);
 /* Leaves a world able only to be deleted. False if memory ran out. */
-bool world_break(world *self, const world_view *last_known, const vx_error *damage);
+bool world_break(world *self, const vx_error *damage);
 /* Finds a world, or adds it and starts to open it. The caller gets a hold on it. */
 world *world_acquire(world_set *set, const char *name, vx_error *error);
 void world_hold(world *self);
@@ -87,6 +102,25 @@ void world_drop(world *self);
 void world_free_all(world_set *set);
 bool world_missing(const char *name, vx_error *error);
 world_header world_header_of(const world_view *view);
+
+/* read.c */
+
+/* Answers the waiting reads that can be answered now, or have waited long enough. */
+void world_answer_reads(world *self);
+
+/* watch.c */
+
+void world_announce(world *self, const edit_record *record);
+void world_announce_deletion(world *self);
+
+/* retries.c */
+
+/* Looks for the reply to an earlier request with this key. A different request is VX_CONFLICT. */
+bool world_find_receipt(world *self, const retry_key *key, uint64_t now_ms, receipt *found,
+                        vx_error *error);
+bool world_keep_receipt(world *self, const edit_record *record, vx_error *error);
+/* Drops the fresh receipts that are not of revisions after `after` and up to `through`. */
+void world_narrow_receipts(world *self, uint64_t after, uint64_t through);
 
 /* write.c */
 
@@ -113,6 +147,11 @@ void world_cancel_upkeep(world *self);
 /* Starts the checkpoints and index builds that are due, and ends a closing set that is idle. */
 void worlds_upkeep_soon(world_set *set);
 
+/* expiry.c */
+
+/* From now on, every so often, has the worlds that nobody edits drop their expired history. */
+void worlds_start_expiry(world_set *set);
+
 /* recover.c */
 
 bool worlds_recover(world_set *set, vx_error *error);
@@ -120,5 +159,6 @@ bool worlds_recover(world_set *set, vx_error *error);
 /* worlds.c */
 
 void worlds_finish_closing(world_set *set);
+uint64_t wall_clock_ms(void);
 
 #endif

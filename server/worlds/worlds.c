@@ -1,5 +1,13 @@
 /* The life of a set of worlds, and its listing. */
+#include <time.h>
+
 #include "worlds/world.h"
+
+uint64_t wall_clock_ms(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
 
 static void free_set(uv_handle_t *timer) {
     world_set *set = CONTAINER_OF(timer, world_set, upkeep_timer);
@@ -15,22 +23,28 @@ static void close_timer(uv_handle_t *committer_handle) {
 
 void worlds_finish_closing(world_set *set) {
     uv_timer_stop(&set->upkeep_timer);
+    uv_close((uv_handle_t *)&set->expiry_timer, NULL);
     world_free_all(set);
     committer_close(&set->commits, close_timer);
 }
 
-world_set *worlds_open(uv_loop_t *loop, store *db, worker_pool *workers, vx_error *error) {
+world_set *worlds_open(uv_loop_t *loop, store *db, worker_pool *workers, history_limits history,
+                       vx_error *error) {
     world_set *set = vx_alloc(sizeof *set);
     if (!set) {
         vx_no_memory(error);
         return NULL;
     }
-    *set = (world_set){.loop = loop, .db = db, .workers = workers, .next_sequence = 1};
+    *set = (world_set){
+        .loop = loop, .db = db, .workers = workers, .history = history, .next_sequence = 1};
     TAILQ_INIT(&set->upkeep);
     uv_timer_init(loop, &set->upkeep_timer);
+    uv_timer_init(loop, &set->expiry_timer);
     committer_init(&set->commits, loop, db, workers);
-    if (worlds_recover(set, error))
+    if (worlds_recover(set, error)) {
+        worlds_start_expiry(set);
         return set;
+    }
     worlds_finish_closing(set);
     return NULL;
 }

@@ -6,14 +6,16 @@
 #ifndef SERVER_WORLDS_WORLDS_H
 #define SERVER_WORLDS_WORLDS_H
 
-#include "store/records.h"
+#include "store/history.h"
+#include "voxeld/change.h"
 #include "voxeld/edit.h"
 #include "workers/workers.h"
 
 typedef struct world_set world_set;
 
 /* Replays the edit log. The store and the workers must outlive the set. */
-world_set *worlds_open(uv_loop_t *loop, store *db, worker_pool *workers, vx_error *error);
+world_set *worlds_open(uv_loop_t *loop, store *db, worker_pool *workers, history_limits history,
+                       vx_error *error);
 
 /* Finishes accepted edits, checkpoints every world, frees the set and calls back. */
 void worlds_close(world_set *set, void (*closed)(void *context), void *context);
@@ -35,11 +37,39 @@ void world_view_release(world_view *view);
 typedef struct world_read {
     /* Unless there is an error, `view` is now the caller's to release. */
     void (*done)(struct world_read *read, const vx_error *error);
+    uint64_t min_revision; /* waits a little for this, and then fails with VX_UNAVAILABLE */
     world_view view;
+    uint64_t deadline_ms;
     STAILQ_ENTRY(world_read) link;
 } world_read;
 
 void worlds_read(world_set *set, const char *name, world_read *read);
+
+/*
+ * Locates the edits after revision `after`, up to the latest durable one. Call it only from the
+ * `done` of a read, or while watching the world. The caller frees the span with vx_free.
+ */
+history_span *worlds_history(world_set *set, const char *name, uint64_t after, vx_error *error);
+
+/* An edit that has just become durable. It lasts for the call. */
+typedef struct world_news {
+    edit_record record;
+    const vx_change_cut *cells; /* NULL if there are too many to go through on the loop */
+} world_news;
+
+/* Lives in the caller until it is removed. A callback may remove its own watcher, and no other. */
+typedef struct world_watcher {
+    void (*edited)(struct world_watcher *watcher, const world_news *news);
+    /* The watcher has been removed already. */
+    void (*deleted)(struct world_watcher *watcher);
+    struct world *target; /* NULL when it is not watching */
+    LIST_ENTRY(world_watcher) link;
+} world_watcher;
+
+/* Call it from the `done` of a read. The watcher hears of every edit after that read's view. */
+void worlds_watch(world_set *set, const char *name, world_watcher *watcher);
+/* Does nothing if it is not watching. */
+void worlds_unwatch(world_watcher *watcher);
 
 typedef enum world_action {
     WORLD_EDIT, /* creates the world if need be */
@@ -51,13 +81,18 @@ typedef struct world_result {
     uint64_t revision;
     uint64_t changed;
     bool created;
+    bool replayed; /* it is the reply to an earlier request with the same key */
 } world_result;
 
 /* A request to change a world. It lives in the caller, with all it points to, until `done`. */
 typedef struct world_write {
     world_action action;
     vx_edit *edit; /* for WORLD_EDIT; only read */
-    bool bulk;     /* it may take long, and should not hold up small requests */
+    vx_slice actor;
+    retry_key key;
+    bool same_world; /* refuse it if the world has been deleted since `first_revision` */
+    uint64_t first_revision;
+    bool bulk; /* it may take long, and should not hold up small requests */
     /* Without an error the write is synced, and every later read sees it. */
     void (*done)(struct world_write *write, const vx_error *error);
     world_result result;

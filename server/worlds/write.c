@@ -1,6 +1,4 @@
 /* Taking a world's writes through their stages, in order. */
-#include <time.h>
-
 #include "worlds/apply.h"
 #include "worlds/world.h"
 
@@ -23,12 +21,6 @@ typedef struct write_job {
     commit entry;
 } write_job;
 
-static uint64_t wall_clock_ms(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
-}
-
 static void finish(write_job *job, const vx_error *error) {
     world *self = job->target;
     job->write->result = job->output.result;
@@ -44,19 +36,48 @@ static void replace_view(world_view *view, const world_view *with) {
     *view = world_view_copy(with);
 }
 
+static edit_record record_of(const write_job *job) {
+    const apply_output *output = &job->output;
+    return (edit_record){.revision = output->view.revision,
+                         .time_ms = output->view.time_ms,
+                         .changed = output->result.changed,
+                         .actor = job->write->actor,
+                         .key = job->write->key,
+                         .change = vx_buffer_slice(&output->change)};
+}
+
+/* A new world's header describes it before the edit, if any, that the log holds. */
+static world_header first_header(const apply_output *output) {
+    world_header header = world_header_of(&output->view);
+    header.revision -= output->logged;
+    header.history.floor = header.revision;
+    header.voxels = 0;
+    return header;
+}
+
+static void publish(write_job *job) {
+    world *self = job->target;
+    replace_view(&self->durable, &job->output.view);
+    if (job->output.result.created)
+        self->stored = first_header(&job->output);
+    if (job->output.logged) {
+        world_note_logged(self, job->sequence, job->logged_bytes);
+        edit_record record = record_of(job);
+        world_announce(self, &record);
+    }
+    world_answer_reads(self);
+}
+
 static void finish_commit(commit *entry, const vx_error *error) {
     write_job *job = CONTAINER_OF(entry, write_job, entry);
     world *self = job->target;
     self->committing--;
     if (error) {
         replace_view(&self->head, &self->durable);
+        world_narrow_receipts(self, 0, self->durable.revision);
         self->falling_back = self->committing > 0;
     } else if (job->accepted) {
-        replace_view(&self->durable, &job->output.view);
-        if (job->output.logged)
-            world_note_logged(self, job->sequence, job->logged_bytes);
-        else if (job->output.result.created)
-            self->checkpoint_revision = self->durable.revision;
+        publish(job);
     }
     finish(job, error || job->accepted ? error : &job->refusal);
 }
@@ -66,25 +87,21 @@ static bool fill_batch(write_job *job, vx_error *error) {
     const apply_output *output = &job->output;
     store_batch *batch = &job->entry.batch;
     if (output->result.created) {
-        /* The header describes the world before the edit that the log holds. */
-        world_header header = world_header_of(&output->view);
-        header.revision -= output->logged;
-        header.voxels = 0;
+        world_header header = first_header(output);
         header_put(batch, self->name, &header);
     }
-    if (output->logged) {
-        edit_record record = {output->view.revision, output->view.time_ms, output->result.changed,
-                              vx_buffer_slice(&output->change)};
-        job->sequence = self->set->next_sequence++;
-        log_put(batch, job->sequence, self->name, &record);
-        job->logged_bytes = batch->writes.size;
-        /* Once the edit is durable it is too late to fail. */
-        if (!vx_buffer_reserve(&self->tail.sequences, (self->committing + 1) * sizeof(uint64_t))) {
-            self->tail.sequences.failed = false;
-            return vx_no_memory(error);
-        }
+    if (!output->logged)
+        return vx_buffer_check(&batch->writes, error);
+    edit_record record = record_of(job);
+    job->sequence = self->set->next_sequence++;
+    log_put(batch, job->sequence, self->name, &record);
+    job->logged_bytes = batch->writes.size;
+    /* Once the edit is durable it is too late to fail. */
+    if (!vx_buffer_reserve(&self->tail.sequences, (self->committing + 1) * sizeof(uint64_t))) {
+        self->tail.sequences.failed = false;
+        return vx_no_memory(error);
     }
-    return vx_buffer_check(&batch->writes, error);
+    return vx_buffer_check(&batch->writes, error) && world_keep_receipt(self, &record, error);
 }
 
 /* A refusal also waits its turn: it may rest on an edit before it that is not durable yet. */
@@ -92,7 +109,6 @@ static void start_commit(write_job *job) {
     world *self = job->target;
     world_view_release(&job->input.base);
     job->accepted = job->accepted && fill_batch(job, &job->refusal);
-    vx_buffer_free(&job->output.change);
     if (job->accepted)
         replace_view(&self->head, &job->output.view);
     else
@@ -128,9 +144,16 @@ static void start_edit(write_job *job) {
         finish(job, self->damage);
         return;
     }
-    job->input = (apply_input){self->set->db, self->name, job->write, world_view_copy(&self->head),
-                               wall_clock_ms()};
-    job->accepted = world_apply(&job->input, VX_NO_WAIT, &job->output, &job->refusal);
+    job->input = (apply_input){.db = self->set->db,
+                               .name = self->name,
+                               .write = job->write,
+                               .base = world_view_copy(&self->head),
+                               .time_ms = wall_clock_ms(),
+                               .forget_through = self->forgetting ? self->stored.history.floor : 0};
+    self->forgetting = false;
+    job->accepted = world_find_receipt(self, &job->write->key, job->input.time_ms,
+                                       &job->input.earlier, &job->refusal) &&
+                    world_apply(&job->input, VX_NO_WAIT, &job->output, &job->refusal);
     if (job->accepted || job->refusal.status != VX_WOULD_BLOCK) {
         start_commit(job);
         return;
@@ -149,11 +172,13 @@ static void finish_delete(commit *entry, const vx_error *error) {
         world_view_release(&self->head);
         vx_buffer_free(&self->tail.sequences);
         self->tail = (log_tail){0};
-        self->checkpoint_revision = self->durable.revision;
+        self->stored = world_header_of(&self->durable);
+        self->expiring = self->forgetting = false;
+        world_narrow_receipts(self, 0, 0);
         vx_free(self->damage);
         self->damage = NULL;
         self->state = WORLD_OPEN;
-        world_cancel_upkeep(self);
+        world_announce_deletion(self);
     }
     finish(job, error);
 }

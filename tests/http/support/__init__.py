@@ -2,6 +2,7 @@
 
 from .case import ServerTest, Test
 from .client import Client, Refused, Reply, WorldClient
+from .events import Events
 from .model import INT32_MAX, INT32_MIN, UINT32_MAX, Model, pack_voxels, unpack_voxels
 from .server import ROOT, Server, environment, run_voxeld
 from .shell import run_shell
@@ -13,6 +14,7 @@ __all__ = [
     "ROOT",
     "UINT32_MAX",
     "Client",
+    "Events",
     "Model",
     "Refused",
     "Reply",

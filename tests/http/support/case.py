@@ -10,6 +10,7 @@ import unittest
 from pathlib import Path
 
 from .client import PATIENCE_S, Refused
+from .events import Events
 from .server import Server
 from .wire import Wire
 
@@ -105,6 +106,10 @@ class ServerTest(Test):
         self.server = self.start_server(*self.FLAGS)
         self.api = self.server.api
         self.world = self.api.world("main")
+
+    def follow(self, **options):
+        """Opens an event stream of `world`."""
+        return self.enterContext(contextlib.closing(Events(self.server, self.world, **options)))
 
     def connect(self, **options):
         return self.enterContext(contextlib.closing(Wire(self.server.address, **options)))

@@ -36,6 +36,8 @@ class Wire:
     def read_head(self):
         """The next reply's status and headers; its body is still to be read."""
         line = self.input.readline()
+        if not line:
+            raise ConnectionResetError("the server closed the connection without a reply")
         if not line.startswith(b"HTTP/1."):
             raise AssertionError(f"expected a status line, got {line[:200]!r}")
         return Reply(int(line.split()[1]), http.client.parse_headers(self.input), b"")
@@ -55,7 +57,7 @@ class Wire:
 
     def read_chunks(self):
         """Yields the pieces of a chunked body as they arrive."""
-        while size := int(self.input.readline(), 16):
+        while size := int(self.input.readline() or self._read_exactly(1), 16):
             yield self._read_exactly(size + 2)[:-2]
         self.input.readline()
 
@@ -73,5 +75,5 @@ class Wire:
     def _read_exactly(self, size):
         data = self.input.read(size)
         if len(data) < size:
-            raise AssertionError(f"the reply ended after {len(data)} of {size} bytes")
+            raise ConnectionResetError(f"the reply ended after {len(data)} of {size} bytes")
         return data

@@ -10,6 +10,8 @@ enum {
     WRITES_PER_ROUND = 12,
 };
 
+static const history_limits SHORT_HISTORY = {.age_ms = 3600000, .size_bytes = 1000};
+
 typedef struct node {
     uv_loop_t loop;
     store *db;
@@ -30,7 +32,7 @@ static void node_start(node *self, const char *directory) {
     uv_loop_init(&self->loop);
     assert_ok((self->db = store_open(directory, &error)) != NULL, &error);
     assert_ok((self->workers = workers_start(&self->loop, 2, &error)) != NULL, &error);
-    self->worlds = worlds_open(&self->loop, self->db, self->workers, &error);
+    self->worlds = worlds_open(&self->loop, self->db, self->workers, SHORT_HISTORY, &error);
     assert_ok(self->worlds != NULL, &error);
 }
 

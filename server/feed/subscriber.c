@@ -1,0 +1,227 @@
+/*
+ * One event stream. It has a single position, and two ways to move it:
+ *
+ * - level with the world, it takes each small edit as it becomes durable;
+ * - behind, it ignores those and has a worker read the history from its position.
+ *
+ * So no edit is missed or repeated, and a backlog waits in the history rather than in memory.
+ */
+#include "feed/subscriber.h"
+
+#include "log/log.h"
+
+enum {
+    BACKLOG_BYTES = 256 * 1024,
+    /* A client whose socket stays full while this much more happens is dropped. */
+    MAX_MISSED_BYTES = 4 << 20,
+    TYPICAL_EVENT_BYTES = 100,
+    TYPICAL_ROW_BYTES = 20,
+    KEPT_BUFFER_BYTES = 4096,
+    FAR_BEHIND_REVISIONS = 4096,
+};
+
+typedef struct catch_up {
+    worker_task task;
+    subscriber *owner;
+    history_span *span;
+    history_start start;
+    change_page page;
+    vx_buffer events;
+    bool read;
+    vx_error error;
+} catch_up;
+
+/* `why` is the answer if the head is not sent yet. Later the client learns it by reconnecting. */
+static void end(subscriber *self, const vx_error *why) {
+    self->ending = true;
+    worlds_unwatch(&self->watcher);
+    if (self->reading)
+        return;
+    hub_remove(self->hub, self);
+    http_exchange *exchange = self->wanted.exchange;
+    if (!self->begun) {
+        http_reply_error(exchange, why);
+    } else {
+        if (self->unsent.size && !self->unsent.failed)
+            http_stream_write(exchange, vx_buffer_slice(&self->unsent));
+        http_stream_end(exchange);
+    }
+    vx_buffer_free(&self->unsent);
+    vx_free(self);
+}
+
+static size_t queued_bytes(const subscriber *self) {
+    return self->begun ? http_stream_queued_bytes(self->wanted.exchange) : 0;
+}
+
+static void read_on_worker(worker_task *task) {
+    catch_up *job = CONTAINER_OF(task, catch_up, task);
+    job->read = change_page_read(&job->page, job->span, job->start, &job->error);
+}
+
+static void finish_reading(worker_task *task);
+
+static void start_reading(subscriber *self) {
+    const feed_options *options = &self->hub->options;
+    vx_error error;
+    catch_up *job = vx_alloc(sizeof *job);
+    history_span *span =
+        job ? worlds_history(options->worlds, self->wanted.world, self->position, &error) : NULL;
+    if (!span) {
+        vx_free(job);
+        vx_no_memory(&error);
+        end(self, &error);
+        return;
+    }
+    *job = (catch_up){
+        .task = {read_on_worker, finish_reading},
+        .owner = self,
+        .span = span,
+        .start = {HISTORY_AFTER_REVISION, self->position},
+        .page = {self->wanted.filter, true, SIZE_MAX, BACKLOG_BYTES, .out = &job->events}};
+    self->reading = job;
+    bool far = self->position + FAR_BEHIND_REVISIONS < self->latest;
+    workers_run(options->workers, far ? LANE_LONG : LANE_SHORT, &job->task);
+}
+
+void subscriber_send(subscriber *self) {
+    if (self->unsent.failed) {
+        end(self, NULL);
+        return;
+    }
+    if (self->unsent.size)
+        http_stream_write(self->wanted.exchange, vx_buffer_slice(&self->unsent));
+    self->unsent.size = 0;
+    if (self->unsent.capacity > KEPT_BUFFER_BYTES)
+        vx_buffer_free(&self->unsent);
+    if (self->position < self->latest && !self->reading && queued_bytes(self) == 0)
+        start_reading(self);
+}
+
+static void on_drain(void *context) {
+    subscriber *self = context;
+    self->missed_bytes = 0;
+    if (self->position < self->latest && !self->reading)
+        hub_schedule(self->hub, self);
+}
+
+static void on_close(void *context) {
+    end(context, NULL);
+}
+
+/* False if there is to be no stream; the subscriber is then gone. */
+static bool begin(subscriber *self) {
+    http_exchange *exchange = self->wanted.exchange;
+    http_add_number_header(exchange, "Voxel-Revision", self->wanted.revision);
+    http_add_header(exchange, "Cache-Control", "no-store");
+    http_add_header(exchange, "X-Accel-Buffering", "no"); /* or nginx holds events back */
+    http_stream callbacks = {self, on_drain, on_close, .endless = true};
+    self->begun = http_stream_begin(exchange, 200, "text/event-stream", &callbacks);
+    if (self->begun)
+        return true;
+    worlds_unwatch(&self->watcher);
+    hub_remove(self->hub, self);
+    vx_buffer_free(&self->unsent);
+    vx_free(self);
+    return false;
+}
+
+static void finish_reading(worker_task *task) {
+    catch_up *job = CONTAINER_OF(task, catch_up, task);
+    subscriber *self = job->owner;
+    self->reading = NULL;
+    if (!job->read) {
+        if (job->error.status == VX_DAMAGED)
+            log_failure("an event stream failed", &job->error);
+        end(self, &job->error);
+    } else if (self->begun || begin(self)) {
+        vx_buffer_append(&self->unsent, job->events.data, job->events.size);
+        self->position = job->page.through;
+        if (self->ending)
+            end(self, NULL);
+        else
+            hub_schedule(self->hub, self);
+    }
+    vx_buffer_free(&job->events);
+    vx_free(job->span);
+    vx_free(job);
+}
+
+/* The part of a small change that lies in the box. It borrows the hub's scratch buffer. */
+static vx_change_cut cut_to_box(subscriber *self, const vx_change_cut *whole) {
+    vx_buffer *inside = &self->hub->scratch;
+    inside->size = 0;
+    inside->failed = false;
+    const vx_voxel *voxels = (const vx_voxel *)whole->voxels.data;
+    for (size_t index = 0; index < whole->changed; index++)
+        if (vx_box_contains(self->wanted.filter.box, voxels[index].cell))
+            vx_buffer_append(inside, &voxels[index], sizeof *voxels);
+    self->unsent.failed |= inside->failed;
+    return (vx_change_cut){inside->size / sizeof *voxels, whole->palette, .voxels = *inside};
+}
+
+static void fall_behind(subscriber *self, uint64_t cells) {
+    if (queued_bytes(self) == 0) {
+        if (self->begun && !self->reading)
+            hub_schedule(self->hub, self);
+        return;
+    }
+    cells = cells < VX_CHANGE_MAX_ROWS ? cells : VX_CHANGE_MAX_ROWS;
+    self->missed_bytes += TYPICAL_EVENT_BYTES + cells * TYPICAL_ROW_BYTES;
+    if (self->missed_bytes <= MAX_MISSED_BYTES)
+        return;
+    log_info("dropped a subscriber that stopped reading", log_text("world", self->wanted.world));
+    self->hub->stats.dropped++;
+    end(self, NULL);
+}
+
+static void on_edit(world_watcher *watcher, const world_news *news) {
+    subscriber *self = CONTAINER_OF(watcher, subscriber, watcher);
+    const edit_record *record = &news->record;
+    bool level = self->position == self->latest && !self->reading;
+    self->latest = record->revision;
+    vx_change_cut cut = {0};
+    if (change_filter_admits(&self->wanted.filter, record)) {
+        if (!news->cells) {
+            fall_behind(self, record->changed);
+            return;
+        }
+        cut = cut_to_box(self, news->cells);
+    }
+    bool shown = change_is_shown(&cut) || self->unsent.failed;
+    if (level && (!shown || self->unsent.size + queued_bytes(self) < BACKLOG_BYTES)) {
+        self->position = record->revision;
+        if (shown) {
+            change_write_event(&self->unsent, record, &cut);
+            hub_schedule(self->hub, self);
+        }
+    } else if (shown) {
+        fall_behind(self, cut.changed);
+    }
+}
+
+static void on_deletion(world_watcher *watcher) {
+    end(CONTAINER_OF(watcher, subscriber, watcher), NULL);
+}
+
+void feed_subscribe(feed_hub *hub, const subscription *wanted) {
+    vx_error error;
+    subscriber *self = vx_alloc(sizeof *self);
+    if (self)
+        *self = (subscriber){.hub = hub,
+                             .wanted = *wanted,
+                             .watcher = {.edited = on_edit, .deleted = on_deletion},
+                             .position = wanted->since,
+                             .latest = wanted->revision};
+    if (self ? !hub_add(hub, self, &error) : !vx_no_memory(&error)) {
+        vx_free(self);
+        http_reply_error(wanted->exchange, &error);
+        return;
+    }
+    worlds_watch(hub->options.worlds, wanted->world, &self->watcher);
+    /* The head waits for the first read, which may find that `since` is gone. */
+    if (wanted->since == wanted->revision)
+        begin(self);
+    else
+        start_reading(self);
+}
