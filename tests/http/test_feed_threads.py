@@ -4,12 +4,20 @@ import contextlib
 import http.client
 import random
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 from support import Events, Model, Refused, ServerTest
 
 LOW, HIGH = [-40, -8, -8], [40, 8, 8]
-BROKEN = (OSError, http.client.HTTPException)
+
+
+@contextlib.contextmanager
+def pausing_if_broken():
+    try:
+        yield
+    except (OSError, http.client.HTTPException):
+        time.sleep(0.01)
 
 
 def revisions(changes):
@@ -93,7 +101,7 @@ class Mirrors(ServerTest):
                 for y in range(side)
                 for z in range(side)
             ]
-            with contextlib.suppress(OSError, http.client.HTTPException):
+            with pausing_if_broken():
                 self.world.insert(rows)
 
     def follow_for(self, mirror, since, count):
@@ -117,7 +125,7 @@ class Mirrors(ServerTest):
         ready.wait()
         mirror, seen = Model.of(page["voxels"]), [page["revision"]]
         while seen[-1] != self.last_revision:
-            with contextlib.suppress(*BROKEN):
+            with pausing_if_broken():
                 for revision in self.follow_for(mirror, seen[-1], generator.randint(1, 60)):
                     seen.append(revision)
                     if revision == self.last_revision:
