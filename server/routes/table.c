@@ -20,6 +20,8 @@ const route ROUTES[] = {
     {GET, WORLD "/changes", serve_changes,
      .params = TAKES(SINCE) | TAKES_BOX | TAKES(ACTOR) | TAKES_PAGE},
     {POST, WORLD "/revert", serve_revert, .takes_body = true},
+    {POST, WORLD "/sweeps", serve_read, .step = post_sweeps, .takes_body = true,
+     .params = TAKES(IGNORE)},
     {GET, WORLD, serve_read, .step = get_world},
     {PUT, WORLD, serve_write, .step = put_world},
     {DELETE, WORLD, serve_write, .step = delete_world},

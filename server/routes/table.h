@@ -28,6 +28,8 @@ request_step get_health, get_readiness;
 request_step get_ray, post_rays;
 /* revert.c */
 request_stage serve_revert;
+/* sweeps.c */
+request_step post_sweeps;
 /* voxels.c */
 request_step get_voxel, get_region, post_voxels;
 /* worlds.c */

@@ -27,5 +27,8 @@ class Examples(Test):
     def test_the_readme_shows_real_output(self):
         self.assert_page_is_true("README.md")
 
+    def test_the_page_on_sweeps_shows_real_output(self):
+        self.assert_page_is_true("docs/sweeps.md")
+
     def test_the_api_reference_shows_real_output(self):
         self.assert_page_is_true("docs/api.md")

@@ -30,6 +30,13 @@ typedef struct vx_values {
     size_t count;
 } vx_values;
 
+static inline bool vx_values_contain(vx_values set, uint32_t value) {
+    bool found = false;
+    for (size_t i = 0; i < set.count; i++)
+        found |= value == set.values[i];
+    return found;
+}
+
 /* VX_INVALID for a non-finite origin, a zero or non-finite direction, or a bad distance. */
 bool vx_ray_check(const vx_ray *ray, vx_error *error);
 /* Where a ray hit. The coordinate on the normal's axis is exact. */

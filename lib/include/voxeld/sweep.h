@@ -1,0 +1,41 @@
+/* Moving a box through a world until it touches a voxel. Any thread may call these. */
+#ifndef VOXELD_SWEEP_H
+#define VOXELD_SWEEP_H
+
+#include "voxeld/ray.h"
+
+/* An overlap no deeper than this is a touch. It is 16 roundings at the ends of the int32 range. */
+#define VX_SWEEP_SKIN 0x1p-18
+#define VX_SWEEP_MAX_COORDINATE 1e12
+
+enum {
+    VX_SWEEP_MAX_SIDE = 4096
+};
+
+typedef struct vx_sweep {
+    double min[3], max[3]; /* may be equal */
+    double move[3];
+    bool slide; /* a contact stops the move along its normal only */
+} vx_sweep;
+
+typedef struct vx_sweep_result {
+    double moved[3];
+    int8_t normal[3]; /* of the first face touched; zeros unless `hit` */
+    bool hit;
+    bool inside; /* the box began over solid cells, which did not stop it */
+} vx_sweep_result;
+
+/* VX_INVALID for a number that is not finite, min over max, or a box past the limits above. */
+bool vx_sweep_check(const vx_sweep *sweep, vx_error *error);
+
+/*
+ * Moves a checked box, passing through the values in `ignore`.
+ *
+ * Takes the work done out of `steps_left`, and is VX_TOO_LARGE if that does not suffice. A step is
+ * about one test of one node, and their number depends only on the sweep and the voxels. With
+ * VX_NO_WAIT it fails with VX_WOULD_BLOCK where it would have to load a chunk.
+ */
+bool vx_world_sweep(const vx_world *world, const vx_sweep *sweep, vx_values ignore, vx_wait wait,
+                    uint64_t *steps_left, vx_sweep_result *result, vx_error *error);
+
+#endif
