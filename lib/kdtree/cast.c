@@ -59,7 +59,7 @@ static void take_view(vx_cast *cast, vx_held_chunk *held) {
 static bool build_tree(vx_cast *cast, vx_held_chunk *held) {
     if (cast->wait == VX_NO_WAIT)
         return vx_cast_give_up(cast);
-    cast->failed = !vx_chunk_refresh(held->chunk, cast->error);
+    cast->failed |= !vx_chunk_refresh(held->chunk, cast->error);
     take_view(cast, held);
     return !cast->failed;
 }

@@ -59,8 +59,10 @@ static inline unsigned test_world_node(const vx_probe *probe, const vx_world_nod
         double in = 0;
         double out = end;
         for (int axis = 0; axis < 3; axis++) {
-            double near = node->cells[probe->near_row[axis] / VX_KD_SLOTS][slot];
-            double far = node->cells[probe->far_row[axis] / VX_KD_SLOTS][slot];
+            unsigned near_row = probe->near_row[axis] / VX_KD_SLOTS;
+            unsigned far_row = probe->far_row[axis] / VX_KD_SLOTS;
+            double near = node->cells[near_row][slot];
+            double far = node->cells[far_row][slot];
             near = near * probe->world_inverse[axis] - probe->world_near_offset[axis];
             far = far * probe->world_inverse[axis] - probe->world_far_offset[axis];
             in = near > in ? near : in;

@@ -229,7 +229,7 @@ KERNEL static void search(vx_bundle *bundle, const vx_world_node *nodes, bool or
     do {
         if (!nodes)
             advance_in_branches(bundle);
-        while (bundle->to_test.count + bundle->to_advance.count) {
+        while (nodes && bundle->to_test.count + bundle->to_advance.count) {
             if (!vx_cast_spend(cast, bundle->to_test.count))
                 return;
             test_world_nodes(bundle);

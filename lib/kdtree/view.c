@@ -1,22 +1,16 @@
 #include "kdtree/view.h"
 
-#include <sched.h>
-
+#include "base/spin.h"
 #include "kdtree/build.h"
 #include "voxeld/ray.h"
 
 static _Atomic uint64_t chunk_trees_built;
 
-/* An index is a cache, so it may change inside a const chunk. It is held for a few instructions. */
+/* An index is a cache, so it may change inside a const chunk or world. */
 static vx_index *lock(const vx_index *index) {
     vx_index *changeable = (vx_index *)index;
-    while (atomic_exchange_explicit(&changeable->locked, true, memory_order_acquire))
-        sched_yield();
+    vx_spin_lock(&changeable->locked);
     return changeable;
-}
-
-static void unlock(vx_index *index) {
-    atomic_store_explicit(&index->locked, false, memory_order_release);
 }
 
 vx_view *vx_view_acquire(const vx_index *index) {
@@ -24,7 +18,7 @@ vx_view *vx_view_acquire(const vx_index *index) {
     vx_view *view = held->view;
     if (view)
         atomic_fetch_add_explicit(&view->references, 1, memory_order_relaxed);
-    unlock(held);
+    vx_spin_unlock(&held->locked);
     return view;
 }
 
@@ -44,7 +38,7 @@ bool vx_view_replace(const vx_index *index, const vx_view *expected, vx_view *vi
     bool replaced = old == expected;
     if (replaced)
         held->view = view;
-    unlock(held);
+    vx_spin_unlock(&held->locked);
     vx_view_release(replaced ? old : view);
     return replaced;
 }

@@ -1,7 +1,7 @@
 /* Leaves, and loading their chunks on first use. */
-#include <sched.h>
 #include <string.h>
 
+#include "base/spin.h"
 #include "octree/node.h"
 
 vx_node *vx_leaf_new(const vx_chunk_info *info, const vx_chunk *chunk) {
@@ -32,12 +32,11 @@ vx_chunk_info vx_leaf_info(const vx_leaf *leaf) {
 /* Gives the caller the leaf's contents, which become `offered` if it has none yet. */
 static vx_chunk *contents_or(const vx_leaf *shared, const vx_chunk *offered) {
     vx_leaf *leaf = (vx_leaf *)shared;
-    while (atomic_exchange_explicit(&leaf->locked, true, memory_order_acquire))
-        sched_yield();
+    vx_spin_lock(&leaf->locked);
     if (!leaf->chunk)
         leaf->chunk = vx_chunk_retain(offered);
     vx_chunk *chunk = vx_chunk_retain(leaf->chunk);
-    atomic_store_explicit(&leaf->locked, false, memory_order_release);
+    vx_spin_unlock(&leaf->locked);
     return chunk;
 }
 

@@ -10,6 +10,8 @@ enum {
     CHECKPOINT_EVERY_MS = 60000,
     MAX_CHECKPOINTS = 256,
     CHUNKS_PER_INDEX_SLICE = 32,
+    /* Edits that never pause would otherwise wear the ray indexes away. */
+    INDEX_AFTER_REVISIONS = 128,
 };
 
 typedef struct index_job {
@@ -75,7 +77,9 @@ static void tend(world *self, uint64_t now_ms) {
         world_checkpoint(self);
     bool indexed = self->indexed_revision == self->durable.revision || self->set->closed ||
                    !self->durable.voxels;
-    if (!indexed && !self->indexing && now_ms - self->edited_ms >= INDEX_AFTER_QUIET_MS)
+    bool index_is_due = now_ms - self->edited_ms >= INDEX_AFTER_QUIET_MS ||
+                        self->durable.revision - self->indexed_revision >= INDEX_AFTER_REVISIONS;
+    if (!indexed && !self->indexing && index_is_due)
         start_indexing(self);
     bool saved = !self->durable.voxels || (log_tail_count(&self->tail) == 0 && !self->expiring);
     if (indexed && saved && STAILQ_EMPTY(&self->reads))

@@ -45,15 +45,16 @@ void vx_hit_point(const vx_ray *ray, const vx_hit *hit, double point[3]);
 /*
  * Finds the nearest solid cell along each checked ray, passing through the values in `ignore`.
  * With VX_WAIT it loads chunks and builds the indexes that it lacks. With VX_NO_WAIT it fails with
- * VX_WOULD_BLOCK instead, and also where the rays would take long. Either way a chunk that was
- * just edited is answered by walking its octree.
+ * VX_WOULD_BLOCK instead, and also where the rays would take long. Either way a chunk that an edit
+ * left without a tree is answered by walking its octree, unless the rays are enough to repay one.
+ * It uses about 100 KiB of stack. After a failure `hits` holds nothing of use.
  */
 bool vx_world_cast(const vx_world *world, const vx_ray *rays, size_t count, vx_values ignore,
                    vx_wait wait, vx_hit *hits, vx_error *error);
 
 /*
  * Builds the world's index and those of up to `max_chunks` loaded chunks that lack a current one.
- * `done` says whether none is left.
+ * `done` says whether none is left. An index that a few small edits have patched counts as current.
  */
 bool vx_world_build_index(const vx_world *world, size_t max_chunks, bool *done, vx_error *error);
 
