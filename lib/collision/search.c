@@ -125,8 +125,7 @@ static bool visit_block(descent *job, vx_subtree block, vx_box cube, vx_contact 
             job->best = contact;
         return spend(job, job->search->ignore.count / VALUES_PER_STEP);
     }
-    queue order;
-    order.count = 0;
+    queue order = {0};
     uint64_t bricks = block.block->present & children_in_reach(job, cube, BRICK_SHIFT);
     for (uint64_t rest = bricks; rest; rest &= rest - 1)
         enqueue(job, &order, vx_lowest(rest), child_cube(cube.min, vx_lowest(rest), BRICK_SHIFT));
@@ -150,8 +149,7 @@ static vx_box block_bounds(const vx_block *block, vx_box cube) {
 static bool visit_chunk(descent *job, const vx_chunk *chunk, vx_box cube, vx_contact contact) {
     if (chunk->solid)
         return visit_block(job, (vx_subtree){.value = chunk->solid}, cube, contact);
-    queue order;
-    order.count = 0;
+    queue order = {0};
     uint64_t blocks = chunk->present & children_in_reach(job, cube, BLOCK_SHIFT);
     for (uint64_t rest = blocks; rest; rest &= rest - 1) {
         unsigned child = vx_lowest(rest);
@@ -185,8 +183,7 @@ static bool visit_node(descent *job, const vx_node *node, vx_contact contact) {
         return visit_leaf(job, node, contact);
     const vx_branch *branch = (const vx_branch *)node;
     unsigned children = vx_popcount(branch->present);
-    queue order;
-    order.count = 0;
+    queue order = {0};
     for (unsigned rank = 0; rank < children; rank++)
         enqueue(job, &order, rank, branch->children[rank]->bounds);
     bool ok = spend(job, children);
