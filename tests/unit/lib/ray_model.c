@@ -102,7 +102,10 @@ vx_ray aimed_ray(test_random *random, const model *map, int64_t distance) {
     /* From far away a double cannot say on which side of an edge just any ray passes. */
     bool on_grid = distance > 1000000 || test_random_int(random, 0, 1);
     vx_ray ray = random_heading(random, on_grid);
-    vx_point target = map->cells[test_random_int(random, 0, (int64_t)map->count - 1)].cell;
+    size_t chosen = (size_t)test_random_int(random, 0, (int64_t)map->count - 1);
+    for (size_t tries = map->count; tries && !map->cells[chosen].value; tries--)
+        chosen = (chosen + 1) % map->count;
+    vx_point target = map->cells[chosen].cell;
     double t = (double)test_random_int(random, 0, distance);
     for (int axis = 0; axis < 3; axis++)
         ray.origin[axis] =

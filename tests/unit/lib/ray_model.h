@@ -12,7 +12,7 @@ vx_hit model_cast(const model *map, const vx_ray *ray, vx_values ignore);
 
 /* Starts in or near the box. Half of these run along grid planes or through edges and corners. */
 vx_ray random_ray(test_random *random, vx_box box);
-/* The same kinds, but aimed at one of the model's cells from about `distance` away. */
+/* The same kinds, but aimed at a cell of the model, solid if any is, from up to `distance` away. */
 vx_ray aimed_ray(test_random *random, const model *map, int64_t distance);
 
 /* Everything must be equal but the distance, which may differ by rounding. */
