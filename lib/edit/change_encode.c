@@ -35,25 +35,52 @@ static bool write_body(const vx_chunk *chunk, const vx_mask *mask, vx_buffer *ou
     return ok;
 }
 
-bool vx_change_encode(const vx_draft_chunk *chunks, size_t count, uint64_t changed, vx_buffer *out,
-                      vx_error *error) {
-    vx_buffer_u8(out, VX_CHANGE_FLAGS);
-    vx_buffer_varint(out, changed);
+/* Where the count and the cells of an earlier entry lie in the output. */
+typedef struct written {
+    const vx_draft_chunk *chunk;
+    size_t start, size;
+} written;
+
+static void write_place(vx_point place, vx_point *previous, vx_buffer *out) {
+    for (int axis = 0; axis < 3; axis++)
+        vx_buffer_signed_varint(out, place.v[axis] - previous->v[axis]);
+    *previous = place;
+}
+
+static bool write_entries(const vx_draft_chunk *chunks, size_t count, bool as_rows, vx_buffer *out,
+                          vx_error *error) {
+    written recent[VX_PAIR_SLOTS] = {{0}};
     vx_point previous = {{0}};
     vx_mask mask;
     for (const vx_draft_chunk *chunk = chunks; count--; chunk++) {
+        written *last = &recent[vx_pair_slot(chunk)];
+        if (vx_same_pair(last->chunk, chunk)) {
+            write_place(chunk->place, &previous, out);
+            if (vx_buffer_reserve(out, last->size))
+                vx_buffer_append(out, out->data + last->start, last->size);
+            continue;
+        }
         uint32_t cells = vx_mask_of_difference(&mask, chunk->before, chunk->after);
         if (cells == 0)
             continue;
-        for (int axis = 0; axis < 3; axis++)
-            vx_buffer_signed_varint(out, chunk->place.v[axis] - previous.v[axis]);
-        previous = chunk->place;
+        write_place(chunk->place, &previous, out);
+        size_t start = out->size;
         vx_buffer_varint(out, cells);
-        if (changed <= VX_CHANGE_MAX_ROWS)
+        if (as_rows)
             write_rows(chunk, &mask, out);
         else if (!write_body(chunk->before, &mask, out, error) ||
                  !write_body(chunk->after, &mask, out, error))
             return false;
+        *last = (written){chunk, start, out->size - start};
     }
     return vx_buffer_check(out, error);
+}
+
+bool vx_change_encode(const vx_draft_chunk *chunks, size_t count, uint64_t changed,
+                      const vx_slice *palette, vx_buffer *out, vx_error *error) {
+    vx_buffer_u8(out, palette ? VX_CHANGE_PALETTE : 0);
+    vx_buffer_varint(out, changed);
+    if (palette)
+        vx_buffer_sized(out, *palette);
+    return write_entries(chunks, count, changed <= VX_CHANGE_MAX_ROWS, out, error);
 }

@@ -10,6 +10,7 @@
 typedef struct vx_change_reader {
     vx_reader bytes;
     uint8_t flags;
+    vx_slice palette;   /* the entries that changed, still encoded */
     uint64_t changed;   /* cells in the whole change */
     bool has_rows;      /* else each chunk has bodies */
     vx_point place;     /* of the chunk being visited */

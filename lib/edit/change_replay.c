@@ -28,14 +28,23 @@ static bool write_bodies(vx_change_reader *reader, void *draft, vx_error *error)
     return ok;
 }
 
+static bool replay_palette(vx_slice entries, vx_draft *draft, vx_error *error) {
+    uint64_t revision = vx_world_describe(draft->base).revision + 1;
+    if (entries.size == 0 || vx_palette_decode(&draft->palette, entries, revision, error))
+        return true;
+    return error->status != VX_NO_MEMORY &&
+           vx_fail(error, VX_DAMAGED, "damaged_change", "change: %s", error->message);
+}
+
 vx_world *vx_change_replay(const vx_world *base, vx_slice change, vx_error *error) {
     vx_change_reader reader;
     if (!vx_change_open(&reader, change, error))
         return NULL;
     vx_draft draft = vx_draft_of(base, VX_WAIT);
     vx_outcome outcome = {0};
-    if (reader.has_rows ? replay_rows(&reader, &draft, error)
-                        : vx_change_visit(&reader, write_bodies, &draft, error))
+    if (replay_palette(reader.palette, &draft, error) &&
+        (reader.has_rows ? replay_rows(&reader, &draft, error)
+                         : vx_change_visit(&reader, write_bodies, &draft, error)))
         vx_draft_finish(&draft, &outcome, NULL, error);
     vx_draft_free(&draft);
     return outcome.world;

@@ -17,6 +17,7 @@ void vx_draft_free(vx_draft *draft) {
         vx_chunk_release(chunk->after);
     }
     vx_places_free(&draft->chunks);
+    vx_palette_release(draft->palette);
 }
 
 bool vx_draft_spend(vx_draft *draft, uint64_t voxels, uint64_t blocks, vx_error *error) {
@@ -60,21 +61,79 @@ bool vx_draft_write(vx_draft *draft, vx_point place, const vx_chunk *values, con
     return true;
 }
 
+bool vx_draft_hold(const vx_draft *draft, vx_point place, vx_chunk **chunk, vx_error *error) {
+    const vx_draft_chunk *written = vx_places_find(&draft->chunks, place);
+    if (!written)
+        return vx_world_load_chunk(draft->base, place, draft->wait, chunk, error);
+    *chunk = vx_chunk_retain(written->after);
+    return true;
+}
+
+/* A subtree shared with another place counts in full: it is logged, stored and loaded for each. */
+static uint32_t new_bytes(const vx_chunk *after, const vx_chunk *before) {
+    if (!after)
+        return 0;
+    uint32_t size_bytes = after->memory_bytes;
+    for (uint64_t rest = before ? after->mixed & before->mixed : 0; rest; rest &= rest - 1) {
+        const vx_block *block = vx_chunk_subtree(after, vx_lowest(rest)).block;
+        if (block == vx_chunk_subtree(before, vx_lowest(rest)).block)
+            size_bytes -= (uint32_t)vx_block_bytes(block);
+    }
+    return size_bytes;
+}
+
+bool vx_draft_put(vx_draft *draft, vx_point place, const vx_chunk *made, vx_error *error) {
+    vx_draft_chunk *chunk = open_chunk(draft, place, error);
+    if (!chunk)
+        return false;
+    vx_chunk_release(chunk->after);
+    chunk->after = vx_chunk_retain(made);
+    draft->shape_bytes -= chunk->shape_bytes;
+    chunk->shape_bytes = new_bytes(made, chunk->before);
+    draft->shape_bytes += chunk->shape_bytes;
+    return draft->shape_bytes <= VX_EDIT_MAX_SHAPE_BYTES ||
+           vx_fail(error, VX_TOO_LARGE, "edit_too_large",
+                   "the shapes of one edit may make at most %d MiB of voxel data",
+                   VX_EDIT_MAX_SHAPE_BYTES >> 20);
+}
+
+static uint32_t compare_with_base(const vx_draft_chunk *chunk) {
+    vx_mask mask;
+    uint32_t changed = vx_mask_of_difference(&mask, chunk->before, chunk->after);
+    if (changed && chunk->after)
+        vx_chunk_index_inherit(chunk->after, chunk->before, &mask);
+    return changed;
+}
+
 /* Lists the chunks that differ from the base, and counts their changed cells. */
 static uint64_t list_changed(const vx_draft_chunk *chunks, size_t count, vx_buffer *list) {
+    const vx_draft_chunk *compared[VX_PAIR_SLOTS] = {0};
+    uint32_t changed[VX_PAIR_SLOTS] = {0};
     uint64_t total = 0;
-    vx_mask mask;
     for (const vx_draft_chunk *chunk = chunks; count--; chunk++) {
-        uint32_t changed = vx_mask_of_difference(&mask, chunk->before, chunk->after);
-        if (changed == 0)
-            continue;
-        total += changed;
-        if (chunk->after)
-            vx_chunk_index_inherit(chunk->after, chunk->before, &mask);
-        vx_buffer_append(list, &(vx_placed_chunk){chunk->place, chunk->after},
-                         sizeof(vx_placed_chunk));
+        size_t slot = vx_pair_slot(chunk);
+        if (!vx_same_pair(compared[slot], chunk)) {
+            compared[slot] = chunk;
+            changed[slot] = compare_with_base(chunk);
+        }
+        total += changed[slot];
+        if (changed[slot])
+            vx_buffer_append(list, &(vx_placed_chunk){chunk->place, chunk->after},
+                             sizeof(vx_placed_chunk));
     }
     return total;
+}
+
+/* `entries` is what differs in the palette. */
+static vx_world *make_world(const vx_draft *draft, vx_buffer *list, vx_slice entries,
+                            vx_error *error) {
+    vx_world *world = vx_tree_update(draft->base, (vx_placed_chunk *)list->data,
+                                     list->size / sizeof(vx_placed_chunk), error);
+    if (world && entries.size) {
+        vx_palette_release(world->palette);
+        world->palette = vx_palette_retain(draft->palette);
+    }
+    return world;
 }
 
 bool vx_draft_finish(vx_draft *draft, vx_outcome *outcome, vx_buffer *change, vx_error *error) {
@@ -82,13 +141,16 @@ bool vx_draft_finish(vx_draft *draft, vx_outcome *outcome, vx_buffer *change, vx
     size_t count = draft->chunks.count, change_start = change ? change->size : 0;
     vx_tree_sort(chunks, count, sizeof *chunks);
 
-    vx_buffer list = {0};
+    vx_buffer list = {0}, palette = {0};
+    vx_palette_encode(draft->base->palette, draft->palette, &palette);
+    vx_slice entries = vx_buffer_slice(&palette);
     *outcome = (vx_outcome){.changed = list_changed(chunks, count, &list)};
-    if (vx_buffer_check(&list, error) &&
-        (!change || vx_change_encode(chunks, count, outcome->changed, change, error)))
-        outcome->world = vx_tree_update(draft->base, (vx_placed_chunk *)list.data,
-                                        list.size / sizeof(vx_placed_chunk), error);
+    if (vx_buffer_check(&list, error) && vx_buffer_check(&palette, error) &&
+        (!change || vx_change_encode(chunks, count, outcome->changed,
+                                     draft->writes_palette ? &entries : NULL, change, error)))
+        outcome->world = make_world(draft, &list, entries, error);
     vx_buffer_free(&list);
+    vx_buffer_free(&palette);
     if (!outcome->world && change)
         change->size = change_start;
     return outcome->world != NULL;

@@ -4,22 +4,45 @@
 
 #include "edit/places.h"
 #include "octree/mask.h"
+#include "palette/palette.h"
 #include "voxeld/edit.h"
 
 typedef struct vx_draft_chunk {
     vx_point place;
+    uint32_t shape_bytes;     /* its part of the draft's */
     vx_chunk *before, *after; /* a reference each; NULL is empty */
 } vx_draft_chunk;
+
+enum {
+    VX_PAIR_SLOT_BITS = 7,
+    VX_PAIR_SLOTS = 1 << VX_PAIR_SLOT_BITS,
+};
+
+/* A shape turns one chunk into another in many places. These let that be worked out once. */
+static inline size_t vx_pair_slot(const vx_draft_chunk *chunk) {
+    uint64_t sum = (uintptr_t)chunk->before * 3 + (uintptr_t)chunk->after;
+    return sum * 0x9e3779b97f4a7c15 >> (64 - VX_PAIR_SLOT_BITS);
+}
+
+static inline bool vx_same_pair(const vx_draft_chunk *earlier, const vx_draft_chunk *chunk) {
+    return earlier && earlier->before == chunk->before && earlier->after == chunk->after;
+}
 
 typedef struct vx_draft {
     const vx_world *base; /* borrowed */
     vx_wait wait;
     uint64_t spent_ns;
-    vx_places chunks; /* of vx_draft_chunk */
+    vx_places chunks;     /* of vx_draft_chunk */
+    uint64_t shape_bytes; /* counted against VX_EDIT_MAX_SHAPE_BYTES */
+    vx_palette *palette;  /* a reference; may be NULL */
+    bool writes_palette;
 } vx_draft;
 
 static inline vx_draft vx_draft_of(const vx_world *base, vx_wait wait) {
-    return (vx_draft){.base = base, .wait = wait, .chunks.record_bytes = sizeof(vx_draft_chunk)};
+    return (vx_draft){.base = base,
+                      .wait = wait,
+                      .chunks.record_bytes = sizeof(vx_draft_chunk),
+                      .palette = vx_palette_retain(vx_world_palette(base))};
 }
 
 void vx_draft_free(vx_draft *draft);
@@ -34,6 +57,11 @@ bool vx_draft_read(vx_draft *draft, vx_point place, const vx_chunk **contents, v
  */
 bool vx_draft_write(vx_draft *draft, vx_point place, const vx_chunk *values, const vx_mask *mask,
                     vx_error *error);
+
+/* Like vx_draft_read, but gives the caller a reference and does not enter the place. */
+bool vx_draft_hold(const vx_draft *draft, vx_point place, vx_chunk **chunk, vx_error *error);
+/* Puts, and retains, a whole chunk that a shape made. VX_TOO_LARGE if shapes have made too much. */
+bool vx_draft_put(vx_draft *draft, vx_point place, const vx_chunk *made, vx_error *error);
 
 /* Makes the next world, as vx_edit_apply describes. Afterwards the draft can only be freed. */
 bool vx_draft_finish(vx_draft *draft, vx_outcome *outcome, vx_buffer *change, vx_error *error);

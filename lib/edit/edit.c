@@ -1,11 +1,16 @@
 /* An edit is a list of operations, applied in order to one draft. */
 #include "edit/batch.h"
+#include "edit/conditions.h"
 #include "edit/paste.h"
 #include "edit/restore.h"
+#include "edit/shapes.h"
 
 typedef enum operation_kind {
     OPERATION_SET,
     OPERATION_PASTE,
+    OPERATION_FILL,
+    OPERATION_COPY,
+    OPERATION_PALETTE,
     OPERATION_RESTORE,
 } operation_kind;
 
@@ -14,12 +19,17 @@ typedef struct operation {
     union {
         vx_batch *batch;
         vx_paste paste;
+        vx_fill fill;
+        vx_copy copy;
+        vx_patches patches;
         vx_restore restore;
     };
 } operation;
 
 struct vx_edit {
+    vx_conditions conditions;
     vx_buffer operations;
+    uint64_t shape_chunks;
 };
 
 static void free_operation(const operation *step) {
@@ -29,6 +39,15 @@ static void free_operation(const operation *step) {
         break;
     case OPERATION_PASTE:
         vx_world_release(step->paste.source);
+        vx_free(step->paste.names.list);
+        break;
+    case OPERATION_FILL:
+        vx_free(step->fill.replace);
+        break;
+    case OPERATION_COPY:
+        break;
+    case OPERATION_PALETTE:
+        vx_free(step->patches.list);
         break;
     case OPERATION_RESTORE:
         vx_restore_free(&step->restore);
@@ -44,6 +63,15 @@ static bool apply_operation(const operation *step, vx_draft *draft, vx_error *er
         break;
     case OPERATION_PASTE:
         ok = vx_paste_apply(&step->paste, draft, error);
+        break;
+    case OPERATION_FILL:
+        ok = vx_fill_apply(&step->fill, draft, error);
+        break;
+    case OPERATION_COPY:
+        ok = vx_copy_apply(&step->copy, draft, error);
+        break;
+    case OPERATION_PALETTE:
+        ok = vx_patches_apply(&step->patches, draft, error);
         break;
     case OPERATION_RESTORE:
         ok = vx_restore_apply(&step->restore, draft, error);
@@ -75,11 +103,17 @@ void vx_edit_free(vx_edit *edit) {
     for (size_t i = 0; i < operation_count(edit); i++)
         free_operation(operation_at(edit, i));
     vx_buffer_free(&edit->operations);
+    vx_buffer_free(&edit->conditions.cells);
     vx_free(edit);
 }
 
 /* Takes over what the operation holds, even on failure. */
 static bool append(vx_edit *edit, operation step, vx_error *error) {
+    if (operation_count(edit) == VX_EDIT_MAX_OPERATIONS) {
+        free_operation(&step);
+        return vx_fail(error, VX_TOO_LARGE, "too_many_ops",
+                       "an edit may have at most %d operations", VX_EDIT_MAX_OPERATIONS);
+    }
     if (!vx_buffer_reserve(&edit->operations, sizeof step)) {
         free_operation(&step);
         return vx_no_memory(error);
@@ -102,11 +136,76 @@ bool vx_edit_restore(vx_edit *edit, vx_restore restore, vx_error *error) {
     return append(edit, (operation){OPERATION_RESTORE, .restore = restore}, error);
 }
 
+bool vx_edit_paste_named(vx_edit *edit, const vx_world *source, vx_point offset,
+                         const vx_slice *names, size_t count, vx_error *error) {
+    vx_paste paste = {.offset = offset};
+    if (!vx_paste_check(source, offset, error) || !vx_names_make(&paste.names, names, count, error))
+        return false;
+    paste.source = vx_world_retain(source);
+    return append(edit, (operation){OPERATION_PASTE, .paste = paste}, error);
+}
+
+static bool count_shape(vx_edit *edit, vx_box box, vx_error *error) {
+    uint64_t chunks = edit->shape_chunks + vx_count_places(vx_places_under(box));
+    if (chunks > VX_EDIT_MAX_SHAPE_CHUNKS)
+        return vx_fail(error, VX_TOO_LARGE, "too_many_chunks",
+                       "the shapes of one edit may span at most %d chunks together",
+                       VX_EDIT_MAX_SHAPE_CHUNKS);
+    edit->shape_chunks = chunks;
+    return true;
+}
+
+uint64_t vx_edit_shape_chunks(const vx_edit *edit) {
+    return edit->shape_chunks;
+}
+
+static bool append_fill(vx_edit *edit, vx_fill fill, vx_brush brush, vx_error *error) {
+    return count_shape(edit, fill.box, error) && vx_fill_take_brush(&fill, brush, error) &&
+           append(edit, (operation){OPERATION_FILL, .fill = fill}, error);
+}
+
+bool vx_edit_fill(vx_edit *edit, vx_box box, vx_brush brush, vx_error *error) {
+    return append_fill(edit, (vx_fill){.box = box}, brush, error);
+}
+
+bool vx_edit_sphere(vx_edit *edit, vx_point center, double radius, vx_brush brush,
+                    vx_error *error) {
+    vx_fill fill = {0};
+    return vx_sphere_plan(&fill, center, radius, error) && append_fill(edit, fill, brush, error);
+}
+
+bool vx_edit_copy(vx_edit *edit, vx_box from, vx_point to, vx_error *error) {
+    vx_copy copy;
+    return vx_copy_plan(&copy, from, to, error) && count_shape(edit, copy.to, error) &&
+           append(edit, (operation){OPERATION_COPY, .copy = copy}, error);
+}
+
+bool vx_edit_palette(vx_edit *edit, const vx_palette_patch *patches, size_t count,
+                     vx_error *error) {
+    vx_patches copied;
+    return vx_patches_make(&copied, patches, count, error) &&
+           append(edit, (operation){OPERATION_PALETTE, .patches = copied}, error);
+}
+
+bool vx_edit_expect(vx_edit *edit, vx_voxel voxel, vx_error *error) {
+    vx_buffer *cells = &edit->conditions.cells;
+    if (cells->size == VX_EDIT_MAX_EXPECTED * sizeof voxel)
+        return vx_fail(error, VX_TOO_LARGE, "too_many_conditions",
+                       "an edit may expect at most %d cells", VX_EDIT_MAX_EXPECTED);
+    vx_buffer_append(cells, &voxel, sizeof voxel);
+    return vx_buffer_check(cells, error);
+}
+
+void vx_edit_expect_revision(vx_edit *edit, uint64_t revision) {
+    edit->conditions.has_revision = true;
+    edit->conditions.revision = revision;
+}
+
 bool vx_edit_apply(const vx_edit *edit, const vx_world *base, vx_wait wait, vx_outcome *outcome,
                    vx_buffer *change, vx_error *error) {
     *outcome = (vx_outcome){0};
     vx_draft draft = vx_draft_of(base, wait);
-    bool ok = true;
+    bool ok = vx_conditions_check(&edit->conditions, &draft, error);
     for (size_t i = 0; ok && i < operation_count(edit); i++)
         ok = vx_draft_spend(&draft, 1, 0, error) &&
              apply_operation(operation_at(edit, i), &draft, error);

@@ -8,7 +8,8 @@
 typedef struct pasting {
     const vx_paste *paste;
     vx_draft *draft;
-    vx_places written; /* of bare places */
+    vx_places written;  /* of bare places */
+    uint32_t *resolved; /* the values of the names, if the paste has any */
     vx_error *error;
 } pasting;
 
@@ -29,18 +30,14 @@ bool vx_paste_check(const vx_world *source, vx_point offset, vx_error *error) {
 /* Gives the caller what lands in the chunk at `place`. */
 static bool cut_source(const pasting *job, vx_point place, vx_chunk **values) {
     vx_window window = {0};
-    for (int axis = 0; axis < 3; axis++) {
-        int64_t back = -(int64_t)job->paste->offset.v[axis];
-        place.v[axis] += (int32_t)(back >> VX_CHUNK_BITS);
-        window.corner[axis] = (unsigned)(back & (VX_CHUNK_SIDE - 1));
-    }
+    const int32_t *offset = job->paste->offset.v;
+    const int64_t back[3] = {-(int64_t)offset[0], -(int64_t)offset[1], -(int64_t)offset[2]};
+    vx_point first = vx_window_aim(&window, place, back);
     bool ok = true;
     for (unsigned part = 0; ok && part < VX_WINDOW_PARTS; part++) {
         if (!vx_part_is_reached(part, window.corner, VX_CHUNK_SIDE))
             continue;
-        vx_point from = place;
-        for (int axis = 0; axis < 3; axis++)
-            from.v[axis] += (int32_t)vx_part_digit(part, axis);
+        vx_point from = vx_part_place(first, part);
         vx_chunk **chunk = &window.parts[part];
         ok = vx_world_load_chunk(job->paste->source, from, job->draft->wait, chunk, job->error) &&
              vx_draft_spend(job->draft, 0, *chunk ? vx_popcount((*chunk)->present) : 0, job->error);
@@ -60,7 +57,9 @@ static bool paste_into(pasting *job, vx_point place) {
     vx_mask mask;
     mask.full = mask.partial = 0;
     vx_mask_add_voxels(&mask, values);
-    bool ok = !values || vx_draft_write(job->draft, place, values, &mask, job->error);
+    bool ok = !job->resolved ||
+              vx_names_translate(job->resolved, job->paste->names.count, &values, job->error);
+    ok = ok && (!values || vx_draft_write(job->draft, place, values, &mask, job->error));
     vx_chunk_release(values);
     return ok;
 }
@@ -82,9 +81,15 @@ static bool paste_chunk(void *context, const vx_chunk_info *info) {
 }
 
 bool vx_paste_apply(const vx_paste *paste, vx_draft *draft, vx_error *error) {
-    pasting job = {paste, draft, {.record_bytes = sizeof(vx_point)}, error};
+    pasting job = {paste, draft, {.record_bytes = sizeof(vx_point)}, NULL, error};
+    if (paste->names.list) {
+        job.resolved = vx_names_resolve(&paste->names, draft, error);
+        if (!job.resolved)
+            return false;
+    }
     vx_chunk_filter everything = {.box = vx_box_all()};
     bool ok = vx_world_visit_chunks(paste->source, &everything, paste_chunk, &job);
     vx_places_free(&job.written);
+    vx_free(job.resolved);
     return ok;
 }

@@ -1,12 +1,13 @@
-/* The operation behind vx_edit_paste. */
+/* The operation behind vx_edit_paste and vx_edit_paste_named. */
 #ifndef VX_EDIT_PASTE_H
 #define VX_EDIT_PASTE_H
 
-#include "edit/draft.h"
+#include "edit/names.h"
 
 typedef struct vx_paste {
     vx_world *source;
     vx_point offset;
+    vx_patches names; /* `list` is NULL if the source's values are written as they are */
 } vx_paste;
 
 /* VX_INVALID if a voxel would leave the int32 range. */

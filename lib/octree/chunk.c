@@ -69,6 +69,15 @@ bool vx_chunk_solid(uint32_t value, vx_chunk **chunk, vx_error *error) {
     return vx_chunk_make(subtrees, chunk, error);
 }
 
+bool vx_chunk_is_made_of(const vx_chunk *chunk, const vx_subtree subtrees[VX_FANOUT]) {
+    for (unsigned child = 0; child < VX_FANOUT; child++) {
+        vx_subtree own = vx_chunk_subtree(chunk, child);
+        if (own.block != subtrees[child].block || own.value != subtrees[child].value)
+            return false;
+    }
+    return true;
+}
+
 void vx_subtrees_release(const vx_subtree *subtrees, unsigned count) {
     for (unsigned child = 0; child < count; child++)
         vx_subtree_release(subtrees[child]);

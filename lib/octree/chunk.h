@@ -69,6 +69,8 @@ vx_box vx_chunk_bounds(const vx_chunk *chunk, vx_point place);
 bool vx_chunk_make(const vx_subtree subtrees[VX_FANOUT], vx_chunk **chunk, vx_error *error);
 /* Makes a chunk full of one value, NULL if that is 0. */
 bool vx_chunk_solid(uint32_t value, vx_chunk **chunk, vx_error *error);
+/* Whether a chunk, which may be NULL, has these very subtrees and not just equal ones. */
+bool vx_chunk_is_made_of(const vx_chunk *chunk, const vx_subtree subtrees[VX_FANOUT]);
 /* For a caller that fails before it gets to vx_chunk_make. */
 void vx_subtrees_release(const vx_subtree *subtrees, unsigned count);
 

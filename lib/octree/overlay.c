@@ -101,15 +101,6 @@ static bool overlay_block(vx_subtree base, vx_subtree values, const uint64_t cel
     return vx_block_finish(&builder, result, error);
 }
 
-static bool is_made_of(const vx_chunk *chunk, const vx_subtree subtrees[VX_FANOUT]) {
-    for (unsigned child = 0; child < VX_FANOUT; child++) {
-        vx_subtree own = vx_chunk_subtree(chunk, child);
-        if (own.block != subtrees[child].block || own.value != subtrees[child].value)
-            return false;
-    }
-    return true;
-}
-
 /* Only blocks that the mask cuts through are rebuilt, at one step per value in each brick. */
 bool vx_chunk_overlay(const vx_chunk *base, const vx_chunk *values, const vx_mask *mask,
                       vx_chunk **result, vx_error *error) {
@@ -129,9 +120,9 @@ bool vx_chunk_overlay(const vx_chunk *base, const vx_chunk *values, const vx_mas
         }
     }
     /* A chunk that comes through whole keeps its ray index. */
-    if (base && is_made_of(base, subtrees))
+    if (base && vx_chunk_is_made_of(base, subtrees))
         *result = vx_chunk_retain(base);
-    else if (values && is_made_of(values, subtrees))
+    else if (values && vx_chunk_is_made_of(values, subtrees))
         *result = vx_chunk_retain(values);
     else
         return vx_chunk_make(subtrees, result, error);

@@ -38,6 +38,7 @@ typedef struct vx_leaf vx_leaf;
 
 struct vx_world {
     _Atomic uint32_t references;
+    bool missing; /* see vx_world_mark_missing */
     uint64_t revision;
     vx_node *root; /* NULL if the world has no leaves */
     struct vx_shared_source *source;

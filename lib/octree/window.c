@@ -121,8 +121,9 @@ bool vx_window_cut(const vx_window *window, vx_chunk **chunk, vx_error *error) {
     for (unsigned part = 0; part < VX_WINDOW_PARTS; part++)
         if (vx_part_is_reached(part, window->corner, 4))
             cut.pieces[cut.piece_count++] = piece_of(part, window->corner);
-    vx_subtree subtrees[VX_FANOUT];
-    for (unsigned child = 0; child < VX_FANOUT; child++) {
+    vx_subtree subtrees[VX_FANOUT] = {{0}};
+    for (uint64_t rest = ~window->unwanted; rest; rest &= rest - 1) {
+        unsigned child = vx_lowest(rest);
         if (!cut_block(&cut, child, &subtrees[child], error)) {
             vx_subtrees_release(subtrees, child);
             return false;

@@ -21,6 +21,10 @@ vx_world *vx_world_new(vx_error *error) {
     return world_new(NULL, 0, error);
 }
 
+void vx_world_mark_missing(vx_world *world) {
+    world->missing = true;
+}
+
 vx_world *vx_world_retain(const vx_world *world) {
     if (world)
         vx_count_retain(&world->references);

@@ -47,12 +47,17 @@ static bool read_patches(vx_slice encoded, vx_buffer *patches, vx_error *error) 
     return vx_buffer_check(patches, error);
 }
 
-bool vx_world_restore_palette(vx_world *world, vx_slice encoded, uint64_t revision,
-                              vx_error *error) {
+bool vx_palette_decode(vx_palette **palette, vx_slice encoded, uint64_t revision, vx_error *error) {
     vx_buffer patches = {0};
     bool ok = read_patches(encoded, &patches, error) &&
-              vx_palette_merge(&world->palette, (const vx_palette_patch *)patches.data,
+              vx_palette_merge(palette, (const vx_palette_patch *)patches.data,
                                patches.size / sizeof(vx_palette_patch), revision, error);
     vx_buffer_free(&patches);
     return ok;
+}
+
+/* A palette that has lost all its entries still has its revision. */
+bool vx_world_open_palette(vx_world *world, vx_slice encoded, uint64_t revision, vx_error *error) {
+    world->palette = vx_palette_of(NULL, 0, revision, error);
+    return world->palette && vx_palette_decode(&world->palette, encoded, revision, error);
 }

@@ -76,20 +76,28 @@ uint32_t vx_palette_color(const vx_palette *palette, uint32_t value) {
     return value >> 24 ? value : derived_color(value);
 }
 
-static vx_palette *pack(const vx_palette_entry *entries, size_t count, uint64_t revision) {
+uint8_t *vx_palette_move_name(vx_palette_entry *entry, uint8_t *room) {
+    if (entry->name.size)
+        memcpy(room, entry->name.data, entry->name.size);
+    entry->name.data = room;
+    return room + entry->name.size;
+}
+
+vx_palette *vx_palette_of(const vx_palette_entry *entries, size_t count, uint64_t revision,
+                          vx_error *error) {
     size_t size_bytes = sizeof(vx_palette) + count * sizeof *entries;
     for (size_t i = 0; i < count; i++)
         size_bytes += entries[i].name.size;
     vx_palette *palette = vx_alloc(size_bytes);
-    if (!palette)
+    if (!palette) {
+        vx_no_memory(error);
         return NULL;
+    }
     *palette = (vx_palette){1, revision, count, size_bytes};
     uint8_t *names = (uint8_t *)(palette->entries + count);
-    for (size_t i = 0; i < count; names += entries[i++].name.size) {
+    for (size_t i = 0; i < count; i++) {
         palette->entries[i] = entries[i];
-        palette->entries[i].name.data = names;
-        if (entries[i].name.size)
-            memcpy(names, entries[i].name.data, entries[i].name.size);
+        names = vx_palette_move_name(&palette->entries[i], names);
     }
     return palette;
 }
@@ -123,9 +131,10 @@ static bool replace(vx_palette **palette, const vx_buffer *list, uint64_t revisi
         return vx_fail(error, VX_TOO_LARGE, "palette_full",
                        "the palette would have %zu entries; the limit is %d", count,
                        VX_PALETTE_MAX_ENTRIES);
-    vx_palette *packed = pack((const vx_palette_entry *)list->data, count, revision);
+    vx_palette *packed =
+        vx_palette_of((const vx_palette_entry *)list->data, count, revision, error);
     if (!packed)
-        return vx_no_memory(error);
+        return false;
     vx_palette_release(*palette);
     *palette = packed;
     return true;

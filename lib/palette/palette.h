@@ -13,6 +13,13 @@ static inline bool vx_palette_entry_equal(vx_palette_entry a, vx_palette_entry b
     return a.value == b.value && a.color == b.color && vx_slice_equal(a.name, b.name);
 }
 
+/* Copies an entry's name to `room` and points the entry there. Returns the room after it. */
+uint8_t *vx_palette_move_name(vx_palette_entry *entry, uint8_t *room);
+
+/* Gives the caller a palette with a copy of the entries, which are in rising order of value. */
+vx_palette *vx_palette_of(const vx_palette_entry *entries, size_t count, uint64_t revision,
+                          vx_error *error);
+
 /*
  * Replaces the caller's reference in `palette` with one to the patched palette, which is the same
  * one if nothing differs and otherwise has `revision`. The patches are in rising order of value.
@@ -20,5 +27,7 @@ static inline bool vx_palette_entry_equal(vx_palette_entry a, vx_palette_entry b
  */
 bool vx_palette_merge(vx_palette **palette, const vx_palette_patch *patches, size_t count,
                       uint64_t revision, vx_error *error);
+/* The same with what vx_palette_encode wrote. VX_DAMAGED if that is malformed. */
+bool vx_palette_decode(vx_palette **palette, vx_slice encoded, uint64_t revision, vx_error *error);
 
 #endif

@@ -22,8 +22,12 @@ uint64_t route_params(const route *entry);
 
 /* changes.c */
 request_stage serve_changes;
+/* edits.c */
+request_step post_edits;
 /* health.c */
 request_step get_health, get_readiness;
+/* palette.c */
+request_step get_palette, put_palette;
 /* rays.c */
 request_step get_ray, post_rays;
 /* revert.c */

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "store/palette.h"
 #include "voxeld/adfs.h"
 
 static bool encode(const vx_world *voxels, vx_point place, vx_buffer *out, uint32_t *size_bytes,
@@ -180,6 +181,10 @@ vx_world *chunks_open_world(const store_view *view, const char *world, const wor
     vx_buffer_free(&reading.chunks);
     if (!voxels)
         vx_error_prefix(error, "world %s, chunk directory", world);
+    if (voxels && !palette_load(view, world, voxels, error)) {
+        vx_world_release(voxels);
+        return NULL;
+    }
     return voxels;
 }
 

@@ -16,6 +16,7 @@ typedef enum part_kind {
     PART_DIRECTORY = 'd',
     PART_EXPIRY = 'e',
     PART_HISTORY = 'h',
+    PART_PALETTE = 'p',
     PART_RECEIPT = 'r',
 } part_kind;
 

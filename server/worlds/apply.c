@@ -19,6 +19,8 @@ static bool create(const apply_input *input, world_view *view, vx_error *error) 
     view->created_ms = view->time_ms = input->time_ms;
     world_header header = {.revision = view->revision, .first_revision = view->first_revision};
     view->voxels = chunks_new_world(input->db, input->name, &header, error);
+    if (view->voxels && input->write->action == WORLD_EDIT)
+        vx_world_mark_missing(view->voxels);
     return view->voxels != NULL;
 }
 

@@ -5,6 +5,7 @@
  */
 #include "log/log.h"
 #include "store/chunks.h"
+#include "store/palette.h"
 #include "worlds/world.h"
 
 enum {
@@ -72,6 +73,7 @@ static void encode_on_worker(worker_task *task) {
                                .with_emptied = true};
     if (!job->encoded || !vx_world_visit_chunks(job->view.voxels, &changed, store_chunk, job))
         return;
+    palette_put(batch, job->target->name, job->view.voxels, job->since);
     header_put(batch, job->target->name, &job->header);
     job->encoded =
         vx_buffer_check(&job->stored, &job->error) && vx_buffer_check(&batch->writes, &job->error);

@@ -50,10 +50,9 @@ typedef struct vx_palette_patch {
 /* Appends the entries in which `after` differs from `before`; nothing if there are none. */
 void vx_palette_encode(const vx_palette *before, const vx_palette *after, vx_buffer *out);
 /*
- * Applies what vx_palette_encode wrote to the palette of a world that is still being made, which
- * no other thread holds. If that changes it, its revision is `revision`. VX_DAMAGED if malformed.
+ * Gives a world fresh from vx_world_open, which no other thread holds yet, the palette that was
+ * encoded against NULL. VX_DAMAGED if it is malformed.
  */
-bool vx_world_restore_palette(vx_world *world, vx_slice encoded, uint64_t revision,
-                              vx_error *error);
+bool vx_world_open_palette(vx_world *world, vx_slice encoded, uint64_t revision, vx_error *error);
 
 #endif

@@ -55,6 +55,9 @@ vx_world *vx_world_new(vx_error *error);
 vx_world *vx_world_open(vx_source source, uint64_t revision, const vx_chunk_info *chunks,
                         size_t count, vx_error *error);
 
+/* Has a world just opened, which no other thread holds, stand in for one that does not exist. */
+void vx_world_mark_missing(vx_world *world);
+
 /* Retaining returns its argument. All four accept NULL. */
 vx_world *vx_world_retain(const vx_world *world);
 void vx_world_release(vx_world *world);

@@ -1,0 +1,17 @@
+/* What an edit requires of the world that it starts from. */
+#ifndef VX_EDIT_CONDITIONS_H
+#define VX_EDIT_CONDITIONS_H
+
+#include "edit/draft.h"
+
+/* {0} requires nothing. */
+typedef struct vx_conditions {
+    bool has_revision;
+    uint64_t revision;
+    vx_buffer cells; /* of vx_voxel */
+} vx_conditions;
+
+/* VX_CONFLICT, naming the first condition that the draft's base does not meet. */
+bool vx_conditions_check(const vx_conditions *conditions, vx_draft *draft, vx_error *error);
+
+#endif
