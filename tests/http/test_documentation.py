@@ -6,7 +6,8 @@ from support import ROOT, Test, run_shell
 
 DOCUMENTED_ADDRESS = "127.0.0.1:7420"
 CONSOLE_BLOCK = re.compile(r"^```console\n(.*?)^```", re.MULTILINE | re.DOTALL)
-COMMAND_AND_OUTPUT = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+# A command goes on past the end of a line inside single quotes, or after a backslash.
+COMMAND_AND_OUTPUT = re.compile(r"^\$ ((?:'[^']*'|\\\n|[^'\n])*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 
 
 class Examples(Test):
@@ -29,6 +30,9 @@ class Examples(Test):
 
     def test_the_page_on_sweeps_shows_real_output(self):
         self.assert_page_is_true("docs/sweeps.md")
+
+    def test_the_page_on_editing_shows_real_output(self):
+        self.assert_page_is_true("docs/editing.md")
 
     def test_the_api_reference_shows_real_output(self):
         self.assert_page_is_true("docs/api.md")
