@@ -7,6 +7,13 @@ enum {
     MAX_SEGMENT_WORDS = 2048,
 };
 
+/* The head of each slice of the input decides how that slice is added. */
+enum {
+    SLICE_VOXELS = 2048,
+    SAMPLED_STEPS = 16,
+    MAX_SAMPLED_BREAKS = 1,
+};
+
 vx_batch *vx_batch_new(vx_error *error) {
     vx_batch *batch = vx_alloc(sizeof *batch);
     if (batch)
@@ -75,26 +82,72 @@ static inline bool share_chunk(vx_point a, vx_point b) {
     return (uint32_t)((a.v[0] ^ b.v[0]) | (a.v[1] ^ b.v[1]) | (a.v[2] ^ b.v[2])) < VX_CHUNK_SIDE;
 }
 
-bool vx_batch_add(vx_batch *batch, const void *voxels, size_t count, vx_error *error) {
-    const uint8_t *records = voxels;
-    batch->voxels += count;
-    for (size_t next = 0; next < count;) {
-        vx_voxel voxel;
-        memcpy(&voxel, records + next * sizeof voxel, sizeof voxel);
-        vx_bucket *bucket = open_bucket(batch, vx_chunk_of(voxel.cell), error);
+static inline vx_voxel voxel_at(const uint8_t *record) {
+    vx_voxel voxel;
+    memcpy(&voxel, record, sizeof voxel);
+    return voxel;
+}
+
+/* For voxels that come in order: a run in one chunk needs one probe. */
+static bool add_runs(vx_batch *batch, const uint8_t *record, const uint8_t *stop, vx_error *error) {
+    while (record < stop) {
+        vx_point first = voxel_at(record).cell;
+        vx_bucket *bucket = open_bucket(batch, vx_chunk_of(first), error);
         if (!bucket)
             return false;
-        /* A run of voxels in one chunk needs no further probe. */
-        vx_point first = voxel.cell;
         uint32_t *end = bucket->end, *limit = bucket->limit;
-        do {
-            vx_prefetch_ahead(records + next * sizeof voxel);
-            end = append_entry(end, &voxel);
-            if (++next == count)
+        for (; record < stop && end < limit; record += sizeof(vx_voxel)) {
+            vx_prefetch_ahead(record);
+            vx_voxel voxel = voxel_at(record);
+            if (!share_chunk(voxel.cell, first))
                 break;
-            memcpy(&voxel, records + next * sizeof voxel, sizeof voxel);
-        } while (share_chunk(voxel.cell, first) && end < limit);
+            end = append_entry(end, &voxel);
+        }
         bucket->end = end;
+    }
+    return true;
+}
+
+/* Stops at the first voxel whose bucket is missing or full, and returns its record. */
+static const uint8_t *add_to_open_buckets(vx_places buckets, const uint8_t *record,
+                                          const uint8_t *stop) {
+    buckets.record_bytes = sizeof(vx_bucket); /* as it was, but now the compiler knows */
+    for (; record < stop; record += sizeof(vx_voxel)) {
+        vx_prefetch_ahead(record);
+        vx_voxel voxel = voxel_at(record);
+        vx_bucket *bucket = vx_places_find(&buckets, vx_chunk_of(voxel.cell));
+        if (!bucket || bucket->end >= bucket->limit)
+            break;
+        bucket->end = append_entry(bucket->end, &voxel);
+    }
+    return record;
+}
+
+/* For the rest: probing for every voxel is cheaper than guessing wrongly where a run ends. */
+static bool add_singly(vx_batch *batch, const uint8_t *record, const uint8_t *stop,
+                       vx_error *error) {
+    while ((record = add_to_open_buckets(batch->buckets, record, stop)) < stop)
+        if (!open_bucket(batch, vx_chunk_of(voxel_at(record).cell), error))
+            return false;
+    return true;
+}
+
+static bool starts_with_runs(const uint8_t *record, size_t count) {
+    unsigned breaks = 0;
+    for (size_t i = 1; i < count && i <= SAMPLED_STEPS; i++, record += sizeof(vx_voxel))
+        breaks += !share_chunk(voxel_at(record).cell, voxel_at(record + sizeof(vx_voxel)).cell);
+    return breaks <= MAX_SAMPLED_BREAKS;
+}
+
+bool vx_batch_add(vx_batch *batch, const void *voxels, size_t count, vx_error *error) {
+    batch->voxels += count;
+    for (const uint8_t *record = voxels; count > 0;) {
+        size_t slice = count < SLICE_VOXELS ? count : SLICE_VOXELS;
+        const uint8_t *stop = record + slice * sizeof(vx_voxel);
+        if (!(starts_with_runs(record, slice) ? add_runs : add_singly)(batch, record, stop, error))
+            return false;
+        record = stop;
+        count -= slice;
     }
     return true;
 }

@@ -2,9 +2,12 @@
 
 #include "voxeld/edit.h"
 
+/* A second probe is a mispredicted branch for a voxel, so a map is sparse while that is cheap. */
 enum {
-    FIRST_SLOT_BITS = 4,
-    SLOTS_PER_RECORD = 4, /* at least: a second probe is a mispredicted branch for a voxel */
+    FIRST_SLOT_BITS = 6,
+    SPARSE_SLOT_BITS = 14,
+    SPARSE_SLOTS_PER_RECORD = 64,
+    SLOTS_PER_RECORD = 4,
 };
 
 static void enter(vx_places *map, size_t number) {
@@ -45,7 +48,9 @@ static bool make_room(vx_places *map, vx_error *error) {
                        "an edit may touch at most %d chunks", VX_EDIT_MAX_CHUNKS);
     if (!vx_buffer_reserve(&map->records, map->record_bytes))
         return vx_no_memory(error);
-    return (map->count + 1) * SLOTS_PER_RECORD <= (size_t)1 << map->slot_bits || grow(map, error);
+    size_t slots_each =
+        map->slot_bits < SPARSE_SLOT_BITS ? SPARSE_SLOTS_PER_RECORD : SLOTS_PER_RECORD;
+    return (map->count + 1) * slots_each <= (size_t)1 << map->slot_bits || grow(map, error);
 }
 
 void *vx_places_add(vx_places *map, vx_point place, vx_error *error) {
