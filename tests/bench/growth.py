@@ -7,7 +7,7 @@ restarts can take turns.
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from statistics import median
 
@@ -20,27 +20,29 @@ FAR_X = 2_000_000_000
 REGION_SIDE = 32
 SMALL_WORLD_SIDE = 16
 QUERIES_PER_ROUND = 100
-# Loading less than this is over so soon that it is repeated, and the best time kept.
-BRIEF_LOAD_BYTES = 100 << 20
+# A load that takes less than this is repeated, and the best time kept.
+BRIEF_LOAD_S = 1.0
 # What "linear" allows for a cost per voxel, and "flat" for a delay, beside the first case.
 TOLERANCE = 1.5
 
 
 @dataclass(frozen=True)
 class Case:
-    """One body, inserted at each of `places`: a world's name and an offset."""
+    """Voxels, inserted at each of `places`: a world's name and an offset."""
 
     name: str
-    body: bytes
+    voxels: bytes
     places: Sequence[tuple[str, Point]] = (("w", (0, 0, 0)),)
+    adfs: bytes = b""  # the same voxels, to be sent instead of the list
 
     @property
     def voxel_count(self) -> int:
-        return len(self.body) // VOXEL_BYTES * len(self.places)
+        return len(self.voxels) // VOXEL_BYTES * len(self.places)
 
     def load(self, server: Server) -> None:
         for world, offset in self.places:
-            server.insert(world, self.body, offset)
+            query = f"format={'adfs' if self.adfs else 'bin'}&offset={vector(offset)}"
+            server.request("POST", f"/v1/worlds/{world}/voxels?{query}", self.adfs or self.voxels)
 
 
 def vector(point: Sequence[float], shift: Sequence[float] = (0, 0, 0)) -> str:
@@ -52,9 +54,11 @@ def box_around(cell: Sequence[int], side: int) -> str:
 
 
 def surface_cell(server: Server, case: Case) -> list[int]:
-    """The top of a column in the middle of the last body: the same spot however it is tiled."""
+    """The top of a column in the middle of the last copy: the same spot however it is tiled."""
     world, offset = case.places[-1]
-    x, _, z = struct.unpack_from("<3i", case.body, len(case.body) // VOXEL_BYTES // 2 * VOXEL_BYTES)
+    x, _, z = struct.unpack_from(
+        "<3i", case.voxels, len(case.voxels) // VOXEL_BYTES // 2 * VOXEL_BYTES
+    )
     top = server.get_json(f"/v1/worlds/{world}")["bounds"]["max"][1]
     origin = vector((x + 0.5, top + 2, z + 0.5), offset)
     return list(
@@ -69,7 +73,7 @@ class Subject:
         self.case = case
         self.server = server
         self.insert_s = timed(partial(case.load, server))
-        if case.voxel_count * VOXEL_BYTES < BRIEF_LOAD_BYTES:
+        if self.insert_s < BRIEF_LOAD_S:
             server.wait_until_idle()
             self.insert_s = min(self.insert_s, *bench.best_of(partial(self._load_anew, bench)))
         server.wait_until_idle()
@@ -138,26 +142,25 @@ def measure(bench: Bench, cases: Sequence[Case], compare: bool = True) -> Iterat
                 yield Row(work, unit, ours, case=name)
 
 
-def tile_pitch(bench: Bench, terrain: Case) -> list[int]:
-    """Whole chunks, so that every tile is cut into chunks alike."""
-    with bench.server() as server:
-        terrain.load(server)
-        bounds = server.get_json("/v1/worlds/w")["bounds"]
-    spans = zip(bounds["min"], bounds["max"])
-    return [(high // CHUNK_SIDE - low // CHUNK_SIDE + 1) * CHUNK_SIDE for low, high in spans]
-
-
 @benchmark("growth")
 def tiled_terrain(bench: Bench) -> Iterator[Row]:
     """Growth: one terrain, tiled and moved."""
     scene = bench.terrains[0]
-    terrain = Case(scene.name, scene.voxels.read_bytes())
-    pitch_x, _, pitch_z = tile_pitch(bench, terrain)
+    with bench.server() as server:
+        server.insert("w", scene.voxels)
+        bounds = server.get_json("/v1/worlds/w")["bounds"]
+        adfs = server.request("GET", "/v1/worlds/w/voxels?format=adfs")
+    # Whole chunks, so that every tile is cut into chunks alike.
+    pitch_x, _, pitch_z = (
+        (high // CHUNK_SIDE - low // CHUNK_SIDE + 1) * CHUNK_SIDE
+        for low, high in zip(bounds["min"], bounds["max"])
+    )
+    terrain = Case(scene.name, scene.voxels.read_bytes(), adfs=adfs)
     cases = [terrain]
     for tiles in (10,) if bench.quick else (10, 100):
         places = [("w", (tile // 10 * pitch_x, 0, tile % 10 * pitch_z)) for tile in range(tiles)]
-        cases.append(Case(f"{tiles} tiles", terrain.body, places))
-    cases.append(Case(f"At x = {FAR_X:,}", terrain.body, [("w", (FAR_X, 0, 0))]))
+        cases.append(replace(terrain, name=f"{tiles} tiles", places=places))
+    cases.append(replace(terrain, name=f"At x = {FAR_X:,}", places=[("w", (FAR_X, 0, 0))]))
     yield from measure(bench, cases)
 
 
