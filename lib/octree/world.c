@@ -53,6 +53,12 @@ void vx_world_release(vx_world *world) {
     vx_free(world);
 }
 
+static void release_leaves(vx_buffer *list) {
+    for (size_t i = 0; i < list->size / sizeof(vx_node *); i++)
+        vx_node_release(((vx_node **)list->data)[i]);
+    vx_buffer_free(list);
+}
+
 /* Gives a new world the tree of `root` and the leaves in `list`, which this uses up. */
 static bool plant(vx_world *world, const vx_node *root, vx_buffer *list, vx_error *error) {
     vx_node **leaves = (vx_node **)list->data;
@@ -62,9 +68,7 @@ static bool plant(vx_world *world, const vx_node *root, vx_buffer *list, vx_erro
         world->root = count ? vx_node_merge(root, leaves, count) : vx_node_retain(root);
         ok = world->root || count == 0 || vx_no_memory(error);
     }
-    for (size_t i = 0; i < count; i++)
-        vx_node_release(leaves[i]);
-    vx_buffer_free(list);
+    release_leaves(list);
     return ok;
 }
 
@@ -103,19 +107,33 @@ static bool refuse_stored(const vx_chunk_info *info, const char *fault, vx_error
                    info->chunk.v[1], info->chunk.v[2], fault);
 }
 
-/* Sorts `chunks`. */
-static bool plant_stored(vx_world *world, vx_chunk_info *chunks, size_t count, vx_error *error) {
+static int compare_leaves(const void *a, const void *b) {
+    return vx_tree_compare(vx_node_place(*(vx_node *const *)a),
+                           vx_node_place(*(vx_node *const *)b));
+}
+
+/* Fresh pages are most of the cost of opening a world, so this sorts pointers and copies nothing.
+ */
+static bool plant_stored(vx_world *world, const vx_chunk_info *chunks, size_t count,
+                         vx_error *error) {
     for (size_t i = 0; i < count; i++)
         if (!is_plausible(&chunks[i]))
             return refuse_stored(&chunks[i], "its place, count or bounds are impossible", error);
-    vx_tree_sort(chunks, count, sizeof *chunks);
-    for (size_t i = 1; i < count; i++)
-        if (vx_point_equal(chunks[i - 1].chunk, chunks[i].chunk))
-            return refuse_stored(&chunks[i], "it is listed twice", error);
-    vx_buffer leaves = {0};
-    for (size_t i = 0; i < count && !leaves.failed; i++)
-        append_leaf(&leaves, &chunks[i], NULL);
-    return plant(world, NULL, &leaves, error);
+    vx_buffer list = {0};
+    for (size_t i = 0; i < count && !list.failed; i++)
+        append_leaf(&list, &chunks[i], NULL);
+    vx_node **leaves = (vx_node **)list.data;
+    size_t made = list.size / sizeof *leaves;
+    if (made > 1)
+        qsort(leaves, made, sizeof *leaves, compare_leaves);
+    for (size_t i = 1; i < made; i++) {
+        if (compare_leaves(&leaves[i - 1], &leaves[i]) == 0) {
+            vx_chunk_info twice = vx_leaf_info((const vx_leaf *)leaves[i]);
+            release_leaves(&list);
+            return refuse_stored(&twice, "it is listed twice", error);
+        }
+    }
+    return plant(world, NULL, &list, error);
 }
 
 vx_world *vx_world_open(vx_source source, uint64_t revision, const vx_chunk_info *chunks,
@@ -130,14 +148,10 @@ vx_world *vx_world_open(vx_source source, uint64_t revision, const vx_chunk_info
     vx_world *world = world_new(shared, revision, error);
     release_source(shared);
 
-    vx_chunk_info *copy = vx_alloc(count * sizeof *copy);
-    for (size_t i = 0; copy && i < count; i++)
-        copy[i] = chunks[i];
-    if (!world || !(copy ? plant_stored(world, copy, count, error) : vx_no_memory(error))) {
+    if (!world || !plant_stored(world, chunks, count, error)) {
         vx_world_release(world);
         world = NULL;
     }
-    vx_free(copy);
     return world;
 }
 
