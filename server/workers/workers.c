@@ -15,6 +15,12 @@ enum {
 
 STAILQ_HEAD(task_queue, worker_task);
 
+/* What top and perf call the threads. */
+static const char *const THREAD_NAMES[LANE_COUNT] = {[LANE_SHORT] = "voxeld-short",
+                                                     [LANE_LONG] = "voxeld-long",
+                                                     [LANE_UPKEEP] = "voxeld-upkeep",
+                                                     [LANE_COMMIT] = "voxeld-commit"};
+
 typedef struct lane_state {
     worker_pool *pool;
     bool bulk;
@@ -37,6 +43,7 @@ struct worker_pool {
 static void *work(void *argument) {
     lane_state *lane = argument;
     worker_pool *pool = lane->pool;
+    pthread_setname_np(pthread_self(), THREAD_NAMES[lane - pool->lanes]);
     if (lane->bulk) {
         id_t thread = (id_t)gettid();
         setpriority(PRIO_PROCESS, thread, getpriority(PRIO_PROCESS, thread) + BULK_NICENESS);
