@@ -1,10 +1,13 @@
 """Clients that cost little beside the server: bulk transfers, and small requests at a set rate."""
 
 import contextlib
+import http.client
 import math
 import multiprocessing
+import os
 import select
 import socket
+import struct
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,18 +16,32 @@ from typing import TypeVar
 from framework import PATIENCE_S, BenchError, Server
 
 WORLD = "/v1/worlds/w"
+# The kernel may not interrupt a send, so a longer one would hold up the requests being timed.
+SEND_BYTES = 128 * 1024
 PACED_CONNECTIONS = 64
+SO_TIMESTAMPNS = 35
+TIMESPEC = struct.Struct("ll")
 
+Body = bytes | memoryview
 Result = TypeVar("Result")
 
 
 class Transfer:
     """A request whose reply lands in the same memory each time, to spare the client page faults."""
 
-    def __init__(self, path: str, body: bytes | None = None, reply_bytes: int = 1 << 20) -> None:
+    def __init__(self, path: str, body: Body = b"", reply_bytes: int = 1 << 20) -> None:
         self.path, self.body = path, body
         self.reply = memoryview(bytearray(reply_bytes))
         self.received_bytes = 0
+
+    def run(self, connection: http.client.HTTPConnection) -> None:
+        headers = {"Content-Length": str(len(self.body))}
+        method = "POST" if self.body else "GET"
+        connection.request(method, self.path, pieces(self.body, SEND_BYTES), headers)
+        response = connection.getresponse()
+        if response.status != 200:
+            raise BenchError(f"{self.path} gave {response.status}: {response.read()!r}")
+        self.received_bytes = sum(iter(lambda: response.readinto(self.reply), 0))
 
 
 def run_transfers(server: Server, transfers: Sequence[Transfer], connections: int = 1) -> float:
@@ -32,13 +49,11 @@ def run_transfers(server: Server, transfers: Sequence[Transfer], connections: in
     waiting = iter(transfers)
 
     def work(_: int) -> None:
+        # This thread stands for another machine, so it must not keep the server off a core.
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
         with contextlib.closing(server.connect()) as connection:
             for transfer in waiting:
-                connection.request("POST" if transfer.body else "GET", transfer.path, transfer.body)
-                response = connection.getresponse()
-                if response.status != 200:
-                    raise BenchError(f"{transfer.path} gave {response.status}: {response.read()!r}")
-                transfer.received_bytes = sum(iter(lambda: response.readinto(transfer.reply), 0))
+                transfer.run(connection)
 
     started_s = time.perf_counter()
     with ThreadPoolExecutor(connections) as pool:
@@ -46,9 +61,9 @@ def run_transfers(server: Server, transfers: Sequence[Transfer], connections: in
     return time.perf_counter() - started_s
 
 
-def pieces(whole: bytes, size_bytes: int) -> list[bytes]:
+def pieces(whole: Body, size_bytes: int) -> list[memoryview]:
     view = memoryview(whole)
-    return [bytes(view[start:][:size_bytes]) for start in range(0, len(whole), size_bytes)]
+    return [view[start:][:size_bytes] for start in range(0, len(whole), size_bytes)]
 
 
 def small_request(path: str, body: str = "") -> bytes:
@@ -58,10 +73,15 @@ def small_request(path: str, body: str = "") -> bytes:
     return f"{start}\r\nHost: localhost\r\n\r\n{body}".encode()
 
 
-def _read_small_reply(connection: socket.socket, expected: bytes) -> None:
-    reply = connection.recv(4096)
+def _read_small_reply(connection: socket.socket, expected: bytes) -> float:
+    """Gives the time at which it arrived, which does not depend on when we got a core."""
+    reply, notes, _, _ = connection.recvmsg(4096, socket.CMSG_SPACE(TIMESPEC.size))
     if not reply.startswith(b"HTTP/1.1 200") or not reply.endswith(expected):
         raise BenchError(f"expected a reply that ends in {expected!r}, not {reply!r}")
+    if not notes:  # the kernel takes a moment to start stamping
+        return time.time()
+    seconds, nanoseconds = TIMESPEC.unpack(notes[0][2])
+    return float(seconds + nanoseconds / 1e9)
 
 
 def send_paced(port: int, exchanges: Sequence[tuple[bytes, bytes]], rate: float) -> list[float]:
@@ -75,14 +95,15 @@ def send_paced(port: int, exchanges: Sequence[tuple[bytes, bytes]], rate: float)
             cleanup.enter_context(socket.create_connection(("127.0.0.1", port)))
             for _ in range(PACED_CONNECTIONS)
         ]
+        for connection in free:
+            connection.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
         busy: dict[socket.socket, tuple[float, bytes]] = {}
         waits_s = []
 
         def collect(timeout_s: float) -> None:
             for connection in select.select(list(busy), [], [], timeout_s)[0]:
                 sent_s, expected = busy.pop(connection)
-                waits_s.append(time.perf_counter() - sent_s)
-                _read_small_reply(connection, expected)
+                waits_s.append(_read_small_reply(connection, expected) - sent_s)
                 free.append(connection)
 
         def await_reply() -> None:
@@ -91,13 +112,13 @@ def send_paced(port: int, exchanges: Sequence[tuple[bytes, bytes]], rate: float)
             if len(busy) == before:
                 raise BenchError("the server stopped answering")
 
-        started_s = time.perf_counter()
+        started_s = time.time()
         for number, (request, expected) in enumerate(exchanges):
             due_s = started_s + number / rate
             collect(0)
-            while (early_s := due_s - time.perf_counter()) > 0:
+            while (early_s := due_s - time.time()) > 0:
                 collect(early_s)
-            sent_s = time.perf_counter() if free else due_s
+            sent_s = time.time() if free else due_s
             if not free:
                 await_reply()
             connection = free.pop()
