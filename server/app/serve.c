@@ -2,6 +2,7 @@
 
 #include <signal.h>
 
+#include "app/heap.h"
 #include "routes/routes.h"
 #include "voxeld/ray.h"
 
@@ -11,14 +12,17 @@ typedef struct app {
     uv_loop_t loop;
     service service;
     http_server *http;
+    heap_keeper heap;
     uv_signal_t signals[VX_COUNT(STOP_SIGNALS)];
     size_t signal_count;
 } app;
 
 static void stop_workers(void *context) {
     app *self = context;
-    if (self->service.workers)
+    if (self->service.workers) {
+        heap_keeper_stop(&self->heap);
         workers_stop(self->service.workers);
+    }
     for (size_t index = 0; index < self->signal_count; index++)
         uv_close((uv_handle_t *)&self->signals[index], NULL);
 }
@@ -60,9 +64,10 @@ static bool start(app *self, vx_error *error) {
     parts->db = store_open(settings->data_directory, error);
     if (parts->db)
         parts->workers = workers_start(&self->loop, settings->workers, error);
-    if (parts->workers)
-        parts->worlds =
-            worlds_open(&self->loop, parts->db, parts->workers, settings->history, error);
+    if (!parts->workers)
+        return false;
+    heap_keeper_start(&self->heap, &self->loop, parts->workers);
+    parts->worlds = worlds_open(&self->loop, parts->db, parts->workers, settings->history, error);
     feed_options feeds = {&self->loop, parts->worlds, parts->workers, settings->max_subscribers,
                           settings->heartbeat_ms};
     if (parts->worlds)

@@ -5,7 +5,6 @@
 enum {
     /* Reading pauses once this much waits behind an unanswered request. */
     MAX_INPUT_BYTES = 64 * 1024,
-    MAX_BODY_READ_BYTES = 256 * 1024,
     /* The write budget: pipelined requests served before other connections get their turn. */
     MAX_REQUESTS_PER_TURN = 32,
     /* How many clients past the limit may linger to read their 503. */
@@ -133,8 +132,22 @@ static void on_allocate(uv_handle_t *socket, size_t suggested_bytes, uv_buf_t *r
     size_t missing_bytes = exchange->content_length - exchange->body.size;
     if (missing_bytes > HTTP_SMALL_BODY_BYTES) {
         room->base = (char *)exchange->body.data + exchange->body.size;
-        room->len = missing_bytes < MAX_BODY_READ_BYTES ? missing_bytes : MAX_BODY_READ_BYTES;
+        room->len = missing_bytes < HTTP_TURN_BYTES ? missing_bytes : HTTP_TURN_BYTES;
     }
+}
+
+static void pause_reading(http_connection *connection) {
+    uv_read_stop((uv_stream_t *)&connection->socket);
+    connection->reading = false;
+}
+
+/* After a read that fills its room libuv reads again, up to 32 times, unless it is stopped. */
+static void receive_body(http_connection *connection, size_t size_bytes) {
+    if (size_bytes == HTTP_TURN_BYTES) {
+        pause_reading(connection);
+        http_server_schedule(connection);
+    }
+    http_request_body_arrived(connection->exchange, size_bytes);
 }
 
 static void receive(http_connection *connection, vx_slice input) {
@@ -145,12 +158,10 @@ static void receive(http_connection *connection, vx_slice input) {
     if (input.size == 0 || connection->last_answer)
         return;
     vx_buffer_append(&connection->input, input.data, input.size);
-    if (connection->input.failed) {
+    if (connection->input.failed)
         http_connection_reset(connection);
-    } else if (connection->input.size >= MAX_INPUT_BYTES) {
-        uv_read_stop((uv_stream_t *)&connection->socket);
-        connection->reading = false;
-    }
+    else if (connection->input.size >= MAX_INPUT_BYTES)
+        pause_reading(connection);
 }
 
 /* Reading goes on while an answer is awaited: that saves two epoll_ctl calls and shows resets. */
@@ -160,7 +171,7 @@ static void on_read(uv_stream_t *socket, ssize_t size, const uv_buf_t *room) {
     if (size > 0 && data == connection->server->read_buffer) {
         receive(connection, (vx_slice){data, (size_t)size});
     } else if (size > 0) {
-        http_request_body_arrived(connection->exchange, (size_t)size);
+        receive_body(connection, (size_t)size);
     } else if (size == UV_EOF) {
         /* The client may have closed only its sending side, and still want its answers. */
         connection->input_ended = true;

@@ -101,6 +101,10 @@ vx_slice http_body(const http_exchange *exchange) {
     return vx_buffer_slice(&exchange->body);
 }
 
+void *http_take_body(http_exchange *exchange) {
+    return vx_buffer_take(&exchange->body).data;
+}
+
 bool http_client_gone(const http_exchange *exchange) {
     return !exchange->connection || exchange->connection->closed;
 }

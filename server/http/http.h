@@ -98,6 +98,8 @@ vx_slice http_query(const http_exchange *exchange);
 vx_slice http_header(const http_exchange *exchange, const char *name);
 /* Aligned to 8 bytes. */
 vx_slice http_body(const http_exchange *exchange);
+/* Makes the body's memory the caller's, to free with vx_free. May be NULL. */
+void *http_take_body(http_exchange *exchange);
 /* Whether an answer would reach nobody. It must be given all the same. */
 bool http_client_gone(const http_exchange *exchange);
 /* The application's own pointer, NULL at first. */

@@ -20,6 +20,8 @@
 
 enum {
     HTTP_READ_BYTES = 64 * 1024,
+    /* How much of a big body is read or written before other connections get their turn. */
+    HTTP_TURN_BYTES = 128 * 1024,
     /* A body up to this size is kept in a pooled buffer and not counted against the budget. */
     HTTP_SMALL_BODY_BYTES = 16 * 1024,
 };
@@ -162,7 +164,8 @@ void http_connection_reset(http_connection *connection);
 
 /*
  * Sends up to three parts and queues what the kernel does not take; a failure resets the
- * connection. `last_owner`, if given, holds the last part and may be taken in place of a copy.
+ * connection. `last_owner`, if given, holds the last part and may be taken in place of a copy;
+ * nothing more may then be sent until `pending_writes` is 0.
  */
 void http_output_send(http_connection *connection, const vx_slice *parts, size_t count,
                       vx_buffer *last_owner);

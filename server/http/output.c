@@ -7,10 +7,11 @@ enum {
     MAX_PARTS = 3
 };
 
-/* What the kernel did not take at once: `copied`, then the rest of `owned`. */
+/* What was not sent at once: `copied`, then `unsent` a turn at a time. */
 typedef struct queued_write {
     uv_write_t request;
     vx_buffer owned;
+    vx_slice unsent; /* the part of `owned` that libuv has not been given */
     char copied[];
 } queued_write;
 
@@ -19,9 +20,34 @@ static void free_write(queued_write *queued) {
     vx_free(queued);
 }
 
+static uv_buf_t first_turn_of(vx_slice bytes) {
+    return (uv_buf_t){.base = (char *)bytes.data,
+                      .len = bytes.size < HTTP_TURN_BYTES ? bytes.size : HTTP_TURN_BYTES};
+}
+
+static void on_written(uv_write_t *request, int status);
+
+static int write_turn(http_connection *connection, queued_write *queued, size_t copied_bytes) {
+    const uv_buf_t parts[] = {{.base = queued->copied, .len = copied_bytes},
+                              first_turn_of(queued->unsent)};
+    size_t owned_bytes = parts[1].len;
+    if (owned_bytes > 0)
+        queued->unsent =
+            (vx_slice){queued->unsent.data + owned_bytes, queued->unsent.size - owned_bytes};
+    connection->given_bytes += copied_bytes + owned_bytes;
+    return uv_write(&queued->request, (uv_stream_t *)&connection->socket, parts,
+                    owned_bytes > 0 ? 2 : 1, on_written);
+}
+
 static void on_written(uv_write_t *request, int status) {
     http_connection *connection = request->handle->data;
-    free_write((queued_write *)request);
+    queued_write *queued = (queued_write *)request;
+    if (status == 0 && queued->unsent.size > 0 && !connection->closed) {
+        status = write_turn(connection, queued, 0);
+        if (status == 0)
+            return;
+    }
+    free_write(queued);
     connection->pending_writes--;
     if (status < 0) {
         http_connection_reset(connection);
@@ -31,26 +57,22 @@ static void on_written(uv_write_t *request, int status) {
     }
 }
 
-static bool queue_write(http_connection *connection, const uv_buf_t *parts, size_t count,
+static bool queue_write(http_connection *connection, const vx_slice *parts, size_t count,
                         vx_buffer *last_owner) {
     size_t copied_count = last_owner ? count - 1 : count;
     size_t copied_bytes = 0;
     for (size_t i = 0; i < copied_count; i++)
-        copied_bytes += parts[i].len;
+        copied_bytes += parts[i].size;
     queued_write *queued = vx_alloc(sizeof *queued + copied_bytes);
     if (!queued)
         return false;
-    uv_buf_t rest[2] = {{.base = queued->copied}};
-    for (size_t i = 0; i < copied_count; i++) {
-        if (parts[i].len > 0)
-            memcpy(queued->copied + rest[0].len, parts[i].base, parts[i].len);
-        rest[0].len += parts[i].len;
+    for (size_t i = 0, offset = 0; i < copied_count; offset += parts[i++].size) {
+        if (parts[i].size > 0)
+            memcpy(queued->copied + offset, parts[i].data, parts[i].size);
     }
     queued->owned = last_owner ? vx_buffer_take(last_owner) : (vx_buffer){0};
-    if (last_owner)
-        rest[1] = parts[count - 1];
-    if (uv_write(&queued->request, (uv_stream_t *)&connection->socket, rest, last_owner ? 2 : 1,
-                 on_written) != 0) {
+    queued->unsent = last_owner ? parts[count - 1] : (vx_slice){0};
+    if (write_turn(connection, queued, copied_bytes) != 0) {
         free_write(queued);
         return false;
     }
@@ -70,18 +92,21 @@ void http_output_send(http_connection *connection, const vx_slice *parts, size_t
         buffers[i] = (uv_buf_t){.base = (char *)parts[i].data, .len = parts[i].size};
         total_bytes += parts[i].size;
     }
-    connection->given_bytes += total_bytes;
+    if (last_owner)
+        buffers[count - 1] = first_turn_of(parts[count - 1]);
     int result = uv_try_write((uv_stream_t *)&connection->socket, buffers, (unsigned)count);
     size_t sent_bytes = result > 0 ? (size_t)result : 0;
+    connection->given_bytes += sent_bytes;
     if (sent_bytes == total_bytes)
         return;
-    for (size_t i = 0; i < count && sent_bytes > 0; i++) {
-        size_t dropped = sent_bytes < buffers[i].len ? sent_bytes : buffers[i].len;
-        buffers[i].base += dropped;
-        buffers[i].len -= dropped;
+    vx_slice rest[MAX_PARTS] = {0};
+    for (size_t i = 0; i < count; i++) {
+        size_t dropped = sent_bytes < parts[i].size ? sent_bytes : parts[i].size;
+        if (dropped < parts[i].size)
+            rest[i] = (vx_slice){parts[i].data + dropped, parts[i].size - dropped};
         sent_bytes -= dropped;
     }
-    if ((result < 0 && result != UV_EAGAIN) || !queue_write(connection, buffers, count, last_owner))
+    if ((result < 0 && result != UV_EAGAIN) || !queue_write(connection, rest, count, last_owner))
         http_connection_reset(connection);
 }
 

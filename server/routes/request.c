@@ -82,8 +82,25 @@ void request_fail(request *self, const vx_error *error) {
     http_reply_error(self->exchange, &kept);
 }
 
+static void free_edit(void *edit) {
+    vx_edit_free(edit);
+}
+
+/* New bulk work queues behind this, so what waits to be freed cannot pile up. */
+static void discard_large_parts(request *self) {
+    worker_pool *workers = self->service->workers;
+    world_view_discard(&self->read.view, workers);
+    if (self->body.size)
+        workers_hand_off(workers, LANE_LONG, vx_free, http_take_body(self->exchange));
+    if (self->write.edit)
+        workers_hand_off(workers, LANE_LONG, free_edit, self->write.edit);
+    self->write.edit = NULL;
+}
+
 void request_free(request *self) {
     request_keep(self, NULL, NULL);
+    if (self->bulk)
+        discard_large_parts(self);
     world_view_release(&self->read.view);
     vx_edit_free(self->write.edit);
     vx_buffer_free(&self->actor);

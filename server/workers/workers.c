@@ -4,13 +4,11 @@
 #include <sched.h>
 #include <signal.h>
 #include <string.h>
-#include <sys/resource.h>
-#include <unistd.h>
+
+#include "workers/priority.h"
 
 enum {
-    /* With this the kernel lets the loop in ahead of bulk work whenever a request arrives. */
-    BULK_NICENESS = 10,
-    STACK_BYTES = 8 << 20,
+    STACK_BYTES = 8 << 20
 };
 
 STAILQ_HEAD(task_queue, worker_task);
@@ -30,7 +28,7 @@ typedef struct lane_state {
 
 struct worker_pool {
     uv_async_t finished_signal;
-    size_t tasks_out;
+    worker_activity activity;
     unsigned parallelism;
     pthread_mutex_t lock; /* guards the lanes' queues and the next two */
     struct task_queue finished;
@@ -40,31 +38,45 @@ struct worker_pool {
     pthread_t threads[];
 };
 
+typedef struct handed_off {
+    worker_task task; /* first, and with no `done`: its worker frees it */
+    void (*function)(void *argument);
+    void *argument;
+} handed_off;
+
+/* NULL once the pool is stopping and the lane has nothing left. */
+static worker_task *await_task(lane_state *lane) {
+    worker_pool *pool = lane->pool;
+    pthread_mutex_lock(&pool->lock);
+    while (STAILQ_EMPTY(&lane->waiting) && !pool->stopping)
+        pthread_cond_wait(&lane->wake, &pool->lock);
+    worker_task *task = STAILQ_FIRST(&lane->waiting);
+    if (task)
+        STAILQ_REMOVE_HEAD(&lane->waiting, link);
+    pthread_mutex_unlock(&pool->lock);
+    return task;
+}
+
+static void return_to_loop(worker_pool *pool, worker_task *task) {
+    pthread_mutex_lock(&pool->lock);
+    STAILQ_INSERT_TAIL(&pool->finished, task, link);
+    pthread_mutex_unlock(&pool->lock);
+    uv_async_send(&pool->finished_signal);
+}
+
 static void *work(void *argument) {
     lane_state *lane = argument;
     worker_pool *pool = lane->pool;
     pthread_setname_np(pthread_self(), THREAD_NAMES[lane - pool->lanes]);
-    if (lane->bulk) {
-        id_t thread = (id_t)gettid();
-        setpriority(PRIO_PROCESS, thread, getpriority(PRIO_PROCESS, thread) + BULK_NICENESS);
-    }
-    pthread_mutex_lock(&pool->lock);
-    while (!pool->stopping) {
-        worker_task *task = STAILQ_FIRST(&lane->waiting);
-        if (!task) {
-            pthread_cond_wait(&lane->wake, &pool->lock);
-            continue;
-        }
-        STAILQ_REMOVE_HEAD(&lane->waiting, link);
-        pthread_mutex_unlock(&pool->lock);
+    if (lane->bulk)
+        priority_give_way();
+    for (worker_task *task; (task = await_task(lane));) {
         task->run(task);
-        pthread_mutex_lock(&pool->lock);
-        STAILQ_INSERT_TAIL(&pool->finished, task, link);
-        pthread_mutex_unlock(&pool->lock);
-        uv_async_send(&pool->finished_signal);
-        pthread_mutex_lock(&pool->lock);
+        if (task->done)
+            return_to_loop(pool, task);
+        else
+            vx_free(task);
     }
-    pthread_mutex_unlock(&pool->lock);
     return NULL;
 }
 
@@ -76,7 +88,7 @@ static void collect_finished(uv_async_t *handle) {
     pthread_mutex_unlock(&pool->lock);
     while (task) {
         worker_task *next = STAILQ_NEXT(task, link);
-        if (--pool->tasks_out == 0)
+        if (--pool->activity.tasks_out == 0)
             uv_unref((uv_handle_t *)handle);
         task->done(task);
         task = next;
@@ -141,13 +153,39 @@ worker_pool *workers_start(uv_loop_t *loop, unsigned threads, vx_error *error) {
     return pool;
 }
 
+static void enqueue(lane_state *lane, worker_task *task) {
+    pthread_mutex_lock(&lane->pool->lock);
+    STAILQ_INSERT_TAIL(&lane->waiting, task, link);
+    pthread_mutex_unlock(&lane->pool->lock);
+    pthread_cond_signal(&lane->wake);
+}
+
 void workers_run(worker_pool *pool, worker_lane lane, worker_task *task) {
-    if (pool->tasks_out++ == 0)
+    pool->activity.tasks++;
+    pool->activity.bulk_tasks += pool->lanes[lane].bulk;
+    if (pool->activity.tasks_out++ == 0)
         uv_ref((uv_handle_t *)&pool->finished_signal);
-    pthread_mutex_lock(&pool->lock);
-    STAILQ_INSERT_TAIL(&pool->lanes[lane].waiting, task, link);
-    pthread_mutex_unlock(&pool->lock);
-    pthread_cond_signal(&pool->lanes[lane].wake);
+    enqueue(&pool->lanes[lane], task);
+}
+
+static void call_handed_off(worker_task *task) {
+    handed_off *call = CONTAINER_OF(task, handed_off, task);
+    call->function(call->argument);
+}
+
+void workers_hand_off(worker_pool *pool, worker_lane lane, void (*function)(void *argument),
+                      void *argument) {
+    handed_off *call = vx_alloc(sizeof *call);
+    if (!call) {
+        function(argument);
+        return;
+    }
+    *call = (handed_off){{.run = call_handed_off}, function, argument};
+    enqueue(&pool->lanes[lane], &call->task);
+}
+
+worker_activity workers_activity(const worker_pool *pool) {
+    return pool->activity;
 }
 
 unsigned workers_parallelism(const worker_pool *pool) {

@@ -30,15 +30,28 @@ typedef struct worker_task {
     STAILQ_ENTRY(worker_task) link;
 } worker_task;
 
+/* Of workers_run. The counts are since the pool started. */
+typedef struct worker_activity {
+    uint64_t tasks, bulk_tasks;
+    size_t tasks_out;
+} worker_activity;
+
 typedef struct worker_pool worker_pool;
 
 /* Starts `threads` threads in each of the short and the long lane; 0 means one for each core. */
 worker_pool *workers_start(uv_loop_t *loop, unsigned threads, vx_error *error);
 /* The loop stays alive while a task is out. */
 void workers_run(worker_pool *pool, worker_lane lane, worker_task *task);
+/*
+ * Has a worker call `function`, and tells nobody when it has. It is for freeing what would take the
+ * loop long to free. If memory is short, the call is made here and now.
+ */
+void workers_hand_off(worker_pool *pool, worker_lane lane, void (*function)(void *argument),
+                      void *argument);
+worker_activity workers_activity(const worker_pool *pool);
 /* The threads in the long lane. */
 unsigned workers_parallelism(const worker_pool *pool);
-/* No task may be out. The pool is freed when the loop next runs. */
+/* No task may be out. Waits for what was handed off. The pool is freed when the loop next runs. */
 void workers_stop(worker_pool *pool);
 
 #endif

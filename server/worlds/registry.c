@@ -16,6 +16,16 @@ void world_view_release(world_view *view) {
     view->voxels = NULL;
 }
 
+static void release_voxels(void *voxels) {
+    vx_world_release(voxels);
+}
+
+void world_view_discard(world_view *view, worker_pool *workers) {
+    if (view->voxels)
+        workers_hand_off(workers, LANE_LONG, release_voxels, (void *)view->voxels);
+    view->voxels = NULL;
+}
+
 world_header world_header_of(const world_view *view) {
     return (world_header){
         .exists = view->voxels != NULL,

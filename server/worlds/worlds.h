@@ -32,6 +32,8 @@ typedef struct world_view {
 
 world_view world_view_copy(const world_view *view);
 void world_view_release(world_view *view);
+/* The same on the loop, for a view that may be the last to hold much: a worker frees that. */
+void world_view_discard(world_view *view, worker_pool *workers);
 
 /* A request for a world's latest durable revision. It lives in the caller until `done`. */
 typedef struct world_read {

@@ -57,6 +57,8 @@ static world_header first_header(const apply_output *output) {
 
 static void publish(write_job *job) {
     world *self = job->target;
+    if (job->write->bulk)
+        world_view_discard(&self->durable, self->set->workers);
     replace_view(&self->durable, &job->output.view);
     if (job->output.result.created)
         self->stored = first_header(&job->output);
@@ -168,8 +170,8 @@ static void finish_delete(commit *entry, const vx_error *error) {
     world *self = job->target;
     self->deleting = false;
     if (!error) {
-        world_view_release(&self->durable);
         world_view_release(&self->head);
+        world_view_discard(&self->durable, self->set->workers);
         vx_buffer_free(&self->tail.sequences);
         self->tail = (log_tail){0};
         self->stored = world_header_of(&self->durable);

@@ -1,0 +1,19 @@
+/* When freed memory goes back to the system: not during bulk work, and soon after it. */
+#ifndef SERVER_APP_HEAP_H
+#define SERVER_APP_HEAP_H
+
+#include "workers/workers.h"
+
+/* Belongs to the loop thread. */
+typedef struct heap_keeper {
+    uv_timer_t timer;
+    worker_pool *workers;
+    worker_activity at_last_tick;
+    uint64_t bulk_tasks_at_last_trim;
+} heap_keeper;
+
+void heap_keeper_start(heap_keeper *self, uv_loop_t *loop, worker_pool *workers);
+/* Call before stopping the workers. `self` must last until the loop has run again. */
+void heap_keeper_stop(heap_keeper *self);
+
+#endif
