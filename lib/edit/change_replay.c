@@ -1,6 +1,7 @@
 /* Replaying a change. */
 #include "edit/batch.h"
 #include "edit/change_reader.h"
+#include "edit/sharing.h"
 
 static bool add_rows(vx_change_reader *reader, void *batch, vx_error *error) {
     vx_change_row row;
@@ -19,12 +20,26 @@ static bool replay_rows(vx_change_reader *reader, vx_draft *draft, vx_error *err
     return ok;
 }
 
-static bool write_bodies(vx_change_reader *reader, void *draft, vx_error *error) {
+typedef struct replaying {
+    vx_draft *draft;
+    vx_sharing sharing; /* so that a shape takes no more memory after a crash than before it */
+} replaying;
+
+static bool write_bodies(vx_change_reader *reader, void *context, vx_error *error) {
+    replaying *job = context;
     vx_change_bodies bodies;
     if (!vx_change_read_bodies(reader, &bodies, error))
         return false;
-    bool ok = vx_draft_write(draft, reader->place, bodies.after, &bodies.mask, error);
+    bodies.after = vx_sharing_trade(&job->sharing, bodies.after, NULL);
+    bool ok = vx_draft_write(job->draft, reader->place, bodies.after, &bodies.mask, error);
     vx_change_bodies_release(&bodies);
+    return ok;
+}
+
+static bool replay_bodies(vx_change_reader *reader, vx_draft *draft, vx_error *error) {
+    replaying job = {.draft = draft};
+    bool ok = vx_change_visit(reader, write_bodies, &job, error);
+    vx_sharing_free(&job.sharing);
     return ok;
 }
 
@@ -44,7 +59,7 @@ vx_world *vx_change_replay(const vx_world *base, vx_slice change, vx_error *erro
     vx_outcome outcome = {0};
     if (replay_palette(reader.palette, &draft, error) &&
         (reader.has_rows ? replay_rows(&reader, &draft, error)
-                         : vx_change_visit(&reader, write_bodies, &draft, error)))
+                         : replay_bodies(&reader, &draft, error)))
         vx_draft_finish(&draft, &outcome, NULL, error);
     vx_draft_free(&draft);
     return outcome.world;

@@ -76,7 +76,7 @@ static uint32_t new_bytes(const vx_chunk *after, const vx_chunk *before) {
     uint32_t size_bytes = after->memory_bytes;
     for (uint64_t rest = before ? after->mixed & before->mixed : 0; rest; rest &= rest - 1) {
         const vx_block *block = vx_chunk_subtree(after, vx_lowest(rest)).block;
-        if (block == vx_chunk_subtree(before, vx_lowest(rest)).block)
+        if (block && block == vx_chunk_subtree(before, vx_lowest(rest)).block)
             size_bytes -= (uint32_t)vx_block_bytes(block);
     }
     return size_bytes;

@@ -1,4 +1,4 @@
-/* Finds the equal blocks and chunks among those that a shape makes, and keeps one of each. */
+/* Finds the equal blocks and chunks among those that an edit makes, and keeps one of each. */
 #ifndef VX_EDIT_SHARING_H
 #define VX_EDIT_SHARING_H
 

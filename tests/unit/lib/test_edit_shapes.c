@@ -184,7 +184,13 @@ static void a_billion_cells_are_filled_refilled_and_erased_with_shared_subtrees(
         vx_edit *edit = new_edit();
         vx_buffer change = {0};
         assert_ok(vx_edit_fill(edit, cube(-499, 500), (vx_brush){.value = value}, &error), &error);
+        vx_world *base = vx_world_retain(world);
         assert_int_equal(world_apply(&world, edit, &change), 1000000000);
+        vx_world *replayed = vx_change_replay(base, vx_buffer_slice(&change), &error);
+        assert_ok(replayed != NULL, &error);
+        assert_ptr_equal(chunk_at(replayed, 7, 0, 0), chunk_at(replayed, 7, 0, 1));
+        vx_world_release(replayed);
+        vx_world_release(base);
         assert_in_range(change.size, 1, 1 << 20);
         assert_ptr_equal(chunk_at(world, 0, 0, 0), chunk_at(world, -3, 5, 2));
         const vx_chunk *face = chunk_at(world, 7, 0, 0);
@@ -195,6 +201,17 @@ static void a_billion_cells_are_filled_refilled_and_erased_with_shared_subtrees(
     }
     assert_world_matches(world, &(model){0});
     vx_world_release(world);
+}
+
+static void an_edit_takes_only_so_many_expected_cells(void **state) {
+    (void)state;
+    vx_edit *edit = new_edit();
+    size_t taken = 0;
+    while (taken <= VX_EDIT_MAX_EXPECTED && vx_edit_expect(edit, (vx_voxel){0}, &error))
+        taken++;
+    assert_int_equal(taken, VX_EDIT_MAX_EXPECTED);
+    assert_int_equal(error.status, VX_TOO_LARGE);
+    vx_edit_free(edit);
 }
 
 static void assert_refused(bool ok, vx_status status, const char *code) {
@@ -328,6 +345,7 @@ int main(void) {
         cmocka_unit_test(shapes_that_cover_whole_blocks_match_the_model),
         cmocka_unit_test(a_sphere_is_clipped_at_the_corners_of_the_range),
         cmocka_unit_test(a_billion_cells_are_filled_refilled_and_erased_with_shared_subtrees),
+        cmocka_unit_test(an_edit_takes_only_so_many_expected_cells),
         cmocka_unit_test(shapes_past_a_limit_are_refused_when_added),
         cmocka_unit_test(doubling_noise_stops_at_the_limit_on_memory),
         cmocka_unit_test(conditions_are_held_against_the_world_before_the_edit),
