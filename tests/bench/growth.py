@@ -79,7 +79,7 @@ class Subject:
         server.wait_until_idle()
         self.resident_bytes = server.resident_bytes()
         worlds = [server.get_json(f"/v1/worlds/{name}") for name in dict(case.places)]
-        self.memory_bytes = sum(world["bytes"]["memory"] for world in worlds)
+        self.memory_bytes: int = sum(world["bytes"]["memory"] for world in worlds)
         if sum(world["voxels"] for world in worlds) != case.voxel_count:
             raise BenchError(f"{case.name}: the server does not hold {case.voxel_count} voxels")
 

@@ -74,6 +74,24 @@ static void the_last_entry_for_a_cell_wins(void **state) {
     model_free(&map);
 }
 
+static void a_batch_may_mix_runs_in_one_chunk_with_scattered_voxels(void **state) {
+    (void)state;
+    test_random random = test_random_new(11);
+    static const vx_box boxes[] = {{{{0, 0, 0}}, {{9, 9, 9}}}, {{{-9, -9, -9}}, {{9, 9, 9}}}};
+    static vx_voxel voxels[40000];
+    model map = {0};
+    vx_world *world = world_of(&map);
+    for (size_t i = 0; i < VX_COUNT(voxels); i++) {
+        voxels[i].cell = random_cell(&random, boxes[i / 3000 % 2]);
+        voxels[i].value = (uint32_t)test_random_int(&random, 0, 3) << 13;
+        model_set(&map, voxels[i].cell, voxels[i].value);
+    }
+    world_set(&world, voxels, VX_COUNT(voxels));
+    assert_world_matches(world, &map);
+    vx_world_release(world);
+    model_free(&map);
+}
+
 static void a_block_holds_any_number_of_values(void **state) {
     (void)state;
     static const uint32_t sizes[] = {2, 3, 4, 63, 64, 65, 255, 256, 4095, 4096, 1};
@@ -177,6 +195,7 @@ int main(void) {
         cmocka_unit_test(random_edits_match_the_model_and_leave_old_revisions_alone),
         cmocka_unit_test(one_voxel_edits_match_the_model),
         cmocka_unit_test(the_last_entry_for_a_cell_wins),
+        cmocka_unit_test(a_batch_may_mix_runs_in_one_chunk_with_scattered_voxels),
         cmocka_unit_test(a_block_holds_any_number_of_values),
         cmocka_unit_test(a_solid_chunk_is_one_node_also_after_a_hole_is_mended),
         cmocka_unit_test(operations_that_cancel_out_change_nothing),
