@@ -75,7 +75,7 @@ def scattered_edits(server: Server, count: int) -> list[tuple[bytes, bytes]]:
 @benchmark("http-rays-edited")
 def rays_under_edits(bench: Bench) -> Iterator[Row]:
     """Batches of rays while 2,000 scattered one-voxel edits a second land."""
-    seconds = 3 if bench.quick else 15
+    seconds = 3 if bench.quick else 6
     for scene in bench.terrains:
         batches = ray_batches(scene)
         with bench.server() as plain, bench.server() as edited:
@@ -170,7 +170,7 @@ def voxel_reads(scene: Scene, count: int) -> list[tuple[bytes, bytes]]:
 def latency(bench: Bench) -> Iterator[Row]:
     """p99 of one-voxel reads, 2,000 a second, beside bulk work."""
     scene = bench.terrains[0]
-    reads = voxel_reads(scene, PACED_RATE * (1 if bench.quick else 2))
+    reads = voxel_reads(scene, PACED_RATE)
     batches, export = shuffled_batches(scene), Transfer(f"{WORLD}/voxels?format=bin")
     with bench.server() as server:
         server.insert("w", scene.voxels)

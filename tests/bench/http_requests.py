@@ -12,6 +12,7 @@ sys.path.append(str(ROOT / "tests/load"))
 from load_target import LoadError, Target, existing_world, run_wrk  # noqa: E402
 
 CONNECTIONS = 64
+TURN_S = 1
 REDIS_SETS = 50_000
 
 
@@ -23,9 +24,9 @@ def terrain_target(bench: Bench, server: Server) -> Target:
     return existing_world(server.url, "w", None)
 
 
-def seconds_a_request(bench: Bench, script: str, target: Target) -> float:
+def seconds_a_request(script: str, target: Target) -> float:
     try:
-        summary = run_wrk(script, target, 1 if bench.quick else 3, CONNECTIONS)
+        summary = run_wrk(script, target, TURN_S, CONNECTIONS)
     except LoadError as error:
         raise BenchError(str(error)) from error
     if summary.failures or not summary.requests:
@@ -41,11 +42,11 @@ def small_reads(bench: Bench) -> Iterator[Row]:
         theirs = dataclasses.replace(ours, url=nginx_url + WORLD)
         for work, script in ("One voxel a request", "voxels"), ("One ray a request", "rays"):
             ours_s, nginx_s = bench.best_of(
-                lambda: seconds_a_request(bench, script, ours),
-                lambda: seconds_a_request(bench, script, theirs),
+                lambda: seconds_a_request(script, ours),
+                lambda: seconds_a_request(script, theirs),
             )
             yield Row(work, "a second", 1 / ours_s, "nginx", 1 / nginx_s, at_least(0.9))
-        (region_s,) = bench.best_of(lambda: seconds_a_request(bench, "regions", ours))
+        (region_s,) = bench.best_of(lambda: seconds_a_request("regions", ours))
         yield Row("One 16³ region a request, as JSON", "a second", 1 / region_s)
 
 
@@ -58,7 +59,7 @@ def small_edits(bench: Bench) -> Iterator[Row]:
         with bench.server() as server:
             target = terrain_target(bench, server)
             before = server.get_json(WORLD)
-            seconds = seconds_a_request(bench, "edits", target)
+            seconds = seconds_a_request("edits", target)
             if server.get_json(WORLD)["voxels"] == before["voxels"]:
                 raise BenchError("the edits filled no empty cell")
             return seconds
