@@ -1,4 +1,4 @@
-pkg_check_modules(ENGINE_DEPS REQUIRED IMPORTED_TARGET libzstd zlib)
+pkg_check_modules(ENGINE_DEPS REQUIRED IMPORTED_TARGET libzstd zlib libxxhash)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 add_library(vx STATIC ${sources})

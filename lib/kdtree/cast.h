@@ -79,10 +79,7 @@ static inline vx_held_chunk *vx_cast_hold(vx_cast *cast, vx_point cell) {
 void vx_cast_without_tree(vx_cast *cast, vx_held_chunk *held, vx_search *search);
 
 static inline bool vx_cast_stops_at(const vx_cast *cast, uint32_t value) {
-    bool stops = value != 0;
-    for (size_t i = 0; i < cast->ignore.count; i++)
-        stops &= value != cast->ignore.values[i];
-    return stops;
+    return value != 0 && !vx_values_contain(cast->ignore, value);
 }
 
 /* Follows the line through a chunk's octree from a cell inside it, and notes a nearer hit. */

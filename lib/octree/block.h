@@ -33,6 +33,11 @@ static inline unsigned vx_lowest(uint64_t mask) {
     return (unsigned)__builtin_ctzll(mask);
 }
 
+/* The mask must not be 0. */
+static inline unsigned vx_highest(uint64_t mask) {
+    return 63 - (unsigned)__builtin_clzll(mask);
+}
+
 /* Where a child stands in an array packed by `mask`. */
 static inline unsigned vx_rank(uint64_t mask, unsigned child) {
     return vx_popcount(mask & (vx_bit(child) - 1));

@@ -44,6 +44,13 @@ static inline uint32_t vx_chunk_get(const vx_chunk *chunk, uint32_t x, uint32_t 
     return vx_block_get(subtree.block, vx_child_at(x, y, z, 2), vx_child_at(x, y, z, 0));
 }
 
+/* The lowest cell of a child, 2^shift wide, of the node whose lowest cell is `corner`. */
+static inline vx_point vx_child_corner(vx_point corner, unsigned child, unsigned shift) {
+    for (int axis = 0; axis < 3; axis++)
+        corner.v[axis] += (int32_t)(vx_child_digit(child, axis) << shift);
+    return corner;
+}
+
 /* A cell's number in its chunk, in tree order: block * 4,096 + brick * 64 + cell. */
 static inline uint32_t vx_cell_number(vx_point cell) {
     extern const uint16_t vx_spread_digits[VX_CHUNK_SIDE];

@@ -1,5 +1,6 @@
 /* Leaves, and loading their chunks on first use. */
 #include <string.h>
+#include <xxhash.h>
 
 #include "base/spin.h"
 #include "octree/node.h"
@@ -18,6 +19,11 @@ vx_node *vx_leaf_new(const vx_chunk_info *info, const vx_chunk *chunk) {
                       .stored_bytes = info->stored_bytes};
     for (int axis = 0; axis < 3; axis++)
         leaf->node.key[axis] = vx_key_of(info->chunk.v[axis]);
+    if (info->voxels) {
+        const uint64_t name[] = {leaf->node.key[0], leaf->node.key[1], leaf->node.key[2],
+                                 info->revision};
+        leaf->node.digest = XXH3_64bits(name, sizeof name);
+    }
     return &leaf->node;
 }
 

@@ -1,17 +1,5 @@
 #include "octree/mask.h"
 
-/* The children, 2^shift wide, of the node at `corner` that a box of chunk cells touches. */
-static uint64_t children_touched(vx_box box, const int corner[3], unsigned shift) {
-    unsigned min[3], max[3];
-    int last = (4 << shift) - 1;
-    for (int axis = 0; axis < 3; axis++) {
-        int low = box.min.v[axis] - corner[axis], high = box.max.v[axis] - corner[axis];
-        min[axis] = (unsigned)(low < 0 ? 0 : low) >> shift;
-        max[axis] = (unsigned)(high > last ? last : high) >> shift;
-    }
-    return vx_children_between(min, max);
-}
-
 static void mask_block(vx_mask *mask, unsigned child, vx_box box) {
     vx_box block;
     for (int axis = 0; axis < 3; axis++) {
@@ -23,12 +11,12 @@ static void mask_block(vx_mask *mask, unsigned child, vx_box box) {
         return;
     }
     uint64_t *cells = vx_mask_open_block(mask, child);
-    for (uint64_t rest = children_touched(box, block.min.v, 2); rest; rest &= rest - 1) {
+    for (uint64_t rest = vx_children_touched(box, block.min.v, 2); rest; rest &= rest - 1) {
         unsigned brick = vx_lowest(rest);
         int corner[3];
         for (int axis = 0; axis < 3; axis++)
             corner[axis] = block.min.v[axis] + 4 * (int)vx_child_digit(brick, axis);
-        cells[brick] = children_touched(box, corner, 0);
+        cells[brick] = vx_children_touched(box, corner, 0);
     }
 }
 
@@ -41,7 +29,7 @@ void vx_mask_of_box(vx_mask *mask, vx_point place, vx_box box) {
         box.min.v[axis] &= VX_CHUNK_SIDE - 1;
         box.max.v[axis] &= VX_CHUNK_SIDE - 1;
     }
-    for (uint64_t rest = children_touched(box, (int[3]){0}, 4); rest; rest &= rest - 1)
+    for (uint64_t rest = vx_children_touched(box, (int[3]){0}, 4); rest; rest &= rest - 1)
         mask_block(mask, vx_lowest(rest), box);
 }
 

@@ -21,6 +21,18 @@ static inline uint64_t vx_children_between(const unsigned min[3], const unsigned
     return x & (y * 0x0001000100010001) & (z * 0x1111111111111111);
 }
 
+/* The children, 2^shift wide, that a box touches. It touches their node and lies in its chunk. */
+static inline uint64_t vx_children_touched(vx_box box, const int corner[3], unsigned shift) {
+    unsigned min[3], max[3];
+    int last = (4 << shift) - 1;
+    for (int axis = 0; axis < 3; axis++) {
+        int low = box.min.v[axis] - corner[axis], high = box.max.v[axis] - corner[axis];
+        min[axis] = (unsigned)(low < 0 ? 0 : low) >> shift;
+        max[axis] = (unsigned)(high > last ? last : high) >> shift;
+    }
+    return vx_children_between(min, max);
+}
+
 /* The bricks of a block that is not full, ready to have cells added. */
 static inline uint64_t *vx_mask_open_block(vx_mask *mask, unsigned child) {
     if (!(mask->partial & vx_bit(child)))

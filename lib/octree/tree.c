@@ -66,6 +66,7 @@ static vx_node *branch_new(unsigned level, vx_node *const *children, unsigned co
         node.has_emptied |= child->has_emptied;
         node.voxels += child->voxels;
         node.chunks += child->chunks;
+        node.digest += child->digest;
         node.revision = child->revision > node.revision ? child->revision : node.revision;
         for (int axis = 0; axis < 3; axis++)
             node.key[axis] = child->key[axis] >> 2 * level << 2 * level;

@@ -22,9 +22,10 @@ typedef struct vx_node {
     uint32_t key[3];   /* of its lowest corner */
     vx_box bounds;     /* tight, in cells; empty if there are no voxels */
     bool has_emptied;  /* whether it is, or holds, the leaf of an emptied chunk */
-    uint64_t voxels;   /* this and the next two cover the whole subtree */
+    uint64_t voxels;   /* this and the rest cover the whole subtree */
     uint64_t chunks;   /* those with voxels */
     uint64_t revision; /* the latest */
+    uint64_t digest;   /* the sum of a hash of place and revision over the chunks with voxels */
 } vx_node;
 
 typedef struct vx_branch {

@@ -115,10 +115,12 @@ static bool check_node(const vx_world *world, const vx_node *node, vx_error *err
         sum.has_emptied |= child->has_emptied;
         sum.voxels += child->voxels;
         sum.chunks += child->chunks;
+        sum.digest += child->digest;
         sum.revision = child->revision > sum.revision ? child->revision : sum.revision;
     }
     if (!same_box(sum.bounds, node->bounds) || sum.has_emptied != node->has_emptied ||
-        sum.voxels != node->voxels || sum.chunks != node->chunks || sum.revision != node->revision)
+        sum.voxels != node->voxels || sum.chunks != node->chunks ||
+        sum.revision != node->revision || sum.digest != node->digest)
         return broken(error, "a branch does not sum up its children");
     return true;
 }

@@ -36,12 +36,6 @@ typedef struct cube {
     bool resuming; /* it holds the position */
 } cube;
 
-static vx_point child_corner(vx_point corner, unsigned child, unsigned shift) {
-    for (int axis = 0; axis < 3; axis++)
-        corner.v[axis] += (int32_t)(vx_child_digit(child, axis) << shift);
-    return corner;
-}
-
 static unsigned child_holding(vx_point cell, unsigned shift) {
     return vx_child_at((uint32_t)cell.v[0], (uint32_t)cell.v[1], (uint32_t)cell.v[2], shift);
 }
@@ -52,7 +46,7 @@ static vx_box cube_box(vx_point corner, unsigned shift) {
 }
 
 static inline cube child_cube(const walk *state, cube parent, unsigned child, unsigned shift) {
-    vx_point corner = child_corner(parent.corner, child, shift);
+    vx_point corner = vx_child_corner(parent.corner, child, shift);
     return (cube){
         .corner = corner,
         .inside = parent.inside || vx_box_covers(state->scan.box, cube_box(corner, shift)),
@@ -129,7 +123,7 @@ static bool scan_brick(walk *state, vx_subtree subtree, unsigned brick, cube pla
         for (unread = cells; room; room--)
             unread &= unread - 1;
         cells &= ~unread;
-        state->scan.position = child_corner(place.corner, vx_lowest(unread), CELL_SHIFT);
+        state->scan.position = vx_child_corner(place.corner, vx_lowest(unread), CELL_SHIFT);
     }
     if (cells) {
         write_voxels(subtree, brick, place.corner, cells, state->out + state->count);

@@ -79,6 +79,14 @@ static inline bool vx_box_covers(vx_box outer, vx_box inner) {
     return vx_box_contains(outer, inner.min) && vx_box_contains(outer, inner.max);
 }
 
+/* How many cells a box has, which may be 2^96. Exact up to 2^53. */
+static inline double vx_box_cells(vx_box box) {
+    double cells = !vx_box_is_empty(box);
+    for (int axis = 0; axis < 3; axis++)
+        cells *= (double)box.max.v[axis] - box.min.v[axis] + 1;
+    return cells;
+}
+
 /* The chunk that holds a cell. */
 static inline vx_point vx_chunk_of(vx_point cell) {
     return (vx_point){
