@@ -1,13 +1,16 @@
 #include "proto/encoder.h"
 
+bool proto_export_check(const proto_format *format, const proto_export_options *options,
+                        vx_error *error) {
+    if (!format->encoder)
+        return vx_fail(error, VX_INVALID, "bad_format",
+                       "format %s can be imported but not exported", format->name);
+    return proto_format_check_box(format, options->has_box, error);
+}
+
 proto_exporter *proto_exporter_new(const proto_format *format, const vx_world *world,
                                    const proto_export_options *options, vx_error *error) {
-    if (!format->encoder) {
-        vx_error_set(error, VX_INVALID, "bad_format", "format %s can be imported but not exported",
-                     format->name);
-        return NULL;
-    }
-    if (!proto_format_check_box(format, options->has_box, error))
+    if (!proto_export_check(format, options, error))
         return NULL;
     proto_exporter *exporter = vx_alloc(sizeof *exporter);
     if (!exporter) {

@@ -6,8 +6,9 @@
 #include "voxeld/query.h"
 
 typedef struct proto_export_options {
-    vx_box box;   /* vx_box_all() for the whole world */
-    bool has_box; /* whether the client gave it */
+    vx_box box;        /* vx_box_all() for the whole world */
+    bool has_box;      /* whether the client gave it */
+    bool uncompressed; /* for a format that is `compressed` by default */
 } proto_export_options;
 
 /* A header that an export wants on its reply. */
@@ -18,6 +19,10 @@ typedef struct proto_header {
 
 /* Any thread may use an exporter, one at a time. It loads chunks, so not an event loop. */
 typedef struct proto_exporter proto_exporter;
+
+/* VX_INVALID if the format is only read, or lacks its box. proto_exporter_new checks this too. */
+bool proto_export_check(const proto_format *format, const proto_export_options *options,
+                        vx_error *error);
 
 /* Retains the world. An export that the format cannot hold fails here, before its first byte. */
 proto_exporter *proto_exporter_new(const proto_format *format, const vx_world *world,

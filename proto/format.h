@@ -26,6 +26,7 @@ typedef struct proto_format {
     const char *content_types[3];
     bool needs_box;     /* its bytes do not say which cells they describe */
     bool compressed;    /* compressing an export again gains nothing */
+    bool colored;       /* an export takes colours from the world's palette */
     size_t quick_bytes; /* bodies up to this size decode in microseconds; 0 if it can inflate */
     /* Whether a body starts as this format does. NULL if the format must be named. */
     bool (*recognize)(vx_slice body);

@@ -13,8 +13,8 @@ static bool decode(vx_slice body, const proto_import_options *options, vx_edit *
 }
 
 static bool start(proto_exporter *exporter, vx_error *error) {
-    exporter->state =
-        vx_adfs_writer_new(exporter->world, exporter->options.box, VX_PACK_FAST, error);
+    vx_packing packing = exporter->options.uncompressed ? VX_PACK_NONE : VX_PACK_FAST;
+    exporter->state = vx_adfs_writer_new(exporter->world, exporter->options.box, packing, error);
     return exporter->state != NULL;
 }
 

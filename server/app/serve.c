@@ -61,7 +61,9 @@ static bool start(app *self, vx_error *error) {
     service *parts = &self->service;
     const config *settings = parts->settings;
     watch_signals(self);
-    parts->db = store_open(settings->data_directory, error);
+    parts->chunks = chunk_cache_new(CHUNK_CACHE_BYTES, error);
+    if (parts->chunks)
+        parts->db = store_open(settings->data_directory, error);
     if (parts->db)
         parts->workers = workers_start(&self->loop, settings->workers, error);
     if (!parts->workers)
@@ -103,5 +105,6 @@ bool app_serve(const config *settings, vx_error *error) {
     uv_run(&self.loop, UV_RUN_DEFAULT);
     uv_loop_close(&self.loop);
     store_close(self.service.db);
+    chunk_cache_free(self.service.chunks);
     return started;
 }

@@ -9,6 +9,7 @@ enum {
 
 static const char *const NAMES[PARAM_COUNT] = {
     [PARAM_ACTOR] = "actor",
+    [PARAM_COMPRESSION] = "compression",
     [PARAM_CURSOR] = "cursor",
     [PARAM_DIRECTION] = "direction",
     [PARAM_FORMAT] = "format",
@@ -22,6 +23,7 @@ static const char *const NAMES[PARAM_COUNT] = {
     [PARAM_ORIGIN] = "origin",
     [PARAM_SINCE] = "since",
     [PARAM_TO] = "to",
+    [PARAM_UP] = "up",
 };
 
 const char *param_name(param which) {
@@ -105,6 +107,14 @@ bool query_box(const query *self, vx_box *box, vx_error *error) {
         return false;
     *box = vx_box_between(corners.min, corners.max);
     return true;
+}
+
+bool query_uncompressed(const query *self, bool *uncompressed, vx_error *error) {
+    vx_slice name = self->values[PARAM_COMPRESSION];
+    *uncompressed = vx_slice_is(name, "none");
+    return !name.data || *uncompressed || vx_slice_is(name, "zstd") ||
+           vx_fail(error, VX_INVALID, "bad_parameter", "compression is \"%.*s\", not zstd or none",
+                   quoted_size(name), name.data);
 }
 
 bool query_refuse(const query *self, uint64_t unwanted, const char *reason, vx_error *error) {

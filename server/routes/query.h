@@ -7,6 +7,7 @@
 
 typedef enum param {
     PARAM_ACTOR,
+    PARAM_COMPRESSION,
     PARAM_CURSOR,
     PARAM_DIRECTION,
     PARAM_FORMAT,
@@ -20,6 +21,7 @@ typedef enum param {
     PARAM_ORIGIN,
     PARAM_SINCE,
     PARAM_TO,
+    PARAM_UP,
     PARAM_COUNT,
 } param;
 
@@ -53,6 +55,8 @@ bool query_limit(const query *self, size_t most, size_t *limit, vx_error *error)
 
 /* `min` and `max`; all of space without them. */
 bool query_box(const query *self, vx_box *box, vx_error *error);
+/* Whether `compression` is none, and not zstd or absent. */
+bool query_uncompressed(const query *self, bool *uncompressed, vx_error *error);
 /* Fails if one of `unwanted` was given. `reason` follows its name in the message. */
 bool query_refuse(const query *self, uint64_t unwanted, const char *reason, vx_error *error);
 

@@ -1,6 +1,18 @@
 /* Running a request's steps, and answering it. */
 #include "routes/request.h"
 
+/* A region that cannot hold more than this is read in a few milliseconds. */
+static const double SMALL_REGION_VOXELS = 1 << 19;
+
+bool request_region(request *self, vx_box *box, vx_error *error) {
+    if (!query_box(&self->query, box, error))
+        return false;
+    vx_world_info info = vx_world_describe(request_voxels(self));
+    self->bulk = (double)info.voxels > SMALL_REGION_VOXELS &&
+                 vx_box_cells(vx_box_intersection(*box, info.bounds)) > SMALL_REGION_VOXELS;
+    return true;
+}
+
 bool request_defer(request *self, bool bulk, vx_error *error) {
     self->bulk = bulk;
     return vx_fail(error, VX_WOULD_BLOCK, "would_block", "this needs a worker");
@@ -68,6 +80,9 @@ void request_reply(request *self) {
         request_share(self);
     } else if (out->produce) {
         request_stream(self);
+    } else if (out->kept_body.data) {
+        request_put_headers(self);
+        http_reply(self->exchange, out->status, out->content_type, out->kept_body);
     } else {
         request_put_headers(self);
         http_reply_buffer(self->exchange, out->status, out->content_type, &out->body);

@@ -44,6 +44,7 @@ typedef struct reply {
     const char *content_type; /* JSON_TYPE unless the step says otherwise */
     vx_buffer headers;        /* see reply_header */
     vx_buffer body;
+    vx_slice kept_body; /* if set, is sent in place of `body`; the request's `state` holds it */
     reply_producer *produce; /* if set, the rest of the body comes from here */
     shared_work shared;      /* if `run` is set, the body comes from `finish` */
 } reply;
@@ -90,6 +91,8 @@ static inline const vx_world *request_voxels(const request *self) {
     return self->read.view.voxels;
 }
 
+/* Reads the query's box, and sets `bulk` if the world may hold much there. */
+bool request_region(request *self, vx_box *box, vx_error *error);
 /* Gives up a step, to have it run again on a worker. False. */
 bool request_defer(request *self, bool bulk, vx_error *error);
 void request_keep(request *self, void *state, void (*release)(void *state));

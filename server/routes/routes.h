@@ -4,6 +4,7 @@
 
 #include "config/config.h"
 #include "feed/feed.h"
+#include "routes/chunk_cache.h"
 #include "worlds/worlds.h"
 
 /* What the routes work with. It outlives every request. */
@@ -14,6 +15,7 @@ typedef struct service {
     worker_pool *workers;
     world_set *worlds;
     feed_hub *feeds;
+    chunk_cache *chunks;
 } service;
 
 http_application routes_application(service *context);

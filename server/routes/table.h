@@ -24,6 +24,8 @@ uint64_t route_params(const route *entry);
 request_stage serve_changes;
 /* edits.c */
 request_step post_edits;
+/* chunks.c */
+request_step get_chunk, get_chunk_page;
 /* health.c */
 request_step get_health, get_readiness;
 /* palette.c */
@@ -34,6 +36,8 @@ request_step get_ray, post_rays;
 request_stage serve_revert;
 /* sweeps.c */
 request_step post_sweeps;
+/* survey.c */
+request_step get_summary, get_heightmap;
 /* voxels.c */
 request_step get_voxel, get_region, post_voxels;
 /* worlds.c */

@@ -2,10 +2,9 @@
 #include "proto/export.h"
 #include "proto/json_write.h"
 #include "proto/params.h"
+#include "routes/etag.h"
 #include "routes/table.h"
-
-/* A region that cannot hold more than this is read in a few milliseconds. */
-static const double SMALL_REGION_VOXELS = 1 << 19;
+#include "voxeld/palette.h"
 
 bool post_voxels(request *self, vx_wait wait, vx_error *error) {
     vx_slice type = http_header(self->exchange, "content-type");
@@ -35,20 +34,20 @@ bool get_voxel(request *self, vx_wait wait, vx_error *error) {
     return true;
 }
 
-static bool is_large(const vx_world *voxels, vx_box box) {
-    vx_world_info info = vx_world_describe(voxels);
-    box = vx_box_intersection(box, info.bounds);
-    double cells = !vx_box_is_empty(box);
-    for (int axis = 0; axis < 3; axis++)
-        cells *= (double)box.max.v[axis] - box.min.v[axis] + 1;
-    return cells > SMALL_REGION_VOXELS && (double)info.voxels > SMALL_REGION_VOXELS;
-}
-
 static bool get_page(request *self, vx_box box, vx_wait wait, vx_error *error) {
     vx_slice cursor = self->query.values[PARAM_CURSOR];
     proto_page page = {.box = box, .limit = PROTO_DEFAULT_PAGE_VOXELS, .has_cursor = cursor.size};
-    return query_limit(&self->query, PROTO_MAX_PAGE_VOXELS, &page.limit, error) &&
-           (!page.has_cursor || proto_parse_cursor("cursor", cursor, &page.cursor, error)) &&
+    etag tag = etag_begin(self, "page");
+    if (!query_refuse(&self->query, TAKES(COMPRESSION), "is for adfs", error) ||
+        !query_limit(&self->query, PROTO_MAX_PAGE_VOXELS, &page.limit, error) ||
+        (page.has_cursor && !proto_parse_cursor("cursor", cursor, &page.cursor, error)) ||
+        !etag_add_box(&tag, self, box, wait, error))
+        return false;
+    etag_add_number(&tag, page.limit);
+    if (page.has_cursor)
+        etag_add(&tag, &page.cursor, sizeof page.cursor);
+    tag.weak = true; /* the page names the world's revision */
+    return reply_unchanged(self, tag) ||
            proto_region_page(request_voxels(self), &page, wait, &self->reply.body, error);
 }
 
@@ -61,14 +60,38 @@ static void release_exporter(void *state) {
     proto_exporter_free(state);
 }
 
+static bool read_export_options(const query *given, const proto_format *format,
+                                proto_export_options *options, vx_error *error) {
+    return query_refuse(given, TAKES_PAGE, "is for JSON; other formats send the whole box",
+                        error) &&
+           (format->compressed || query_refuse(given, TAKES(COMPRESSION), "is for adfs", error)) &&
+           query_uncompressed(given, &options->uncompressed, error) &&
+           proto_export_check(format, options, error);
+}
+
+static etag export_tag(const request *self, const proto_format *format,
+                       const proto_export_options *options) {
+    etag tag = etag_begin(self, format->name);
+    etag_add_number(&tag, options->uncompressed);
+    if (format->colored)
+        etag_add_number(&tag, vx_palette_revision(vx_world_palette(request_voxels(self))));
+    /* Another version of the compressor may write other bytes. */
+    tag.weak = format->compressed && !options->uncompressed;
+    return tag;
+}
+
 static bool get_export(request *self, const proto_format *format, vx_box box, vx_wait wait,
                        vx_error *error) {
-    if (!query_refuse(&self->query, TAKES_PAGE, "is for JSON; other formats send the whole box",
-                      error))
+    proto_export_options options = {.box = box, .has_box = query_has(&self->query, PARAM_MIN)};
+    if (!read_export_options(&self->query, format, &options, error))
         return false;
+    etag tag = export_tag(self, format, &options);
+    if (!etag_add_box(&tag, self, box, wait, error))
+        return false;
+    if (reply_unchanged(self, tag))
+        return true;
     if (wait == VX_NO_WAIT)
         return request_defer(self, self->bulk, error);
-    proto_export_options options = {box, query_has(&self->query, PARAM_MIN)};
     proto_exporter *exporter = proto_exporter_new(format, request_voxels(self), &options, error);
     if (!exporter)
         return false;
@@ -83,9 +106,8 @@ static bool get_export(request *self, const proto_format *format, vx_box box, vx
 
 bool get_region(request *self, vx_wait wait, vx_error *error) {
     vx_box box;
-    if (!query_box(&self->query, &box, error))
+    if (!request_region(self, &box, error))
         return false;
-    self->bulk = is_large(request_voxels(self), box);
     vx_slice name = self->query.values[PARAM_FORMAT];
     if (name.size == 0 || vx_slice_is(name, "json"))
         return get_page(self, box, wait, error);

@@ -57,7 +57,7 @@ static void only_small_bodies_that_cannot_inflate_are_quick(void **state) {
 
 static bool export_box(const char *name, const vx_world *world, vx_box box, vx_buffer *out,
                        vx_error *error) {
-    proto_export_options options = {box, true};
+    proto_export_options options = {.box = box, .has_box = true};
     proto_exporter *exporter = proto_exporter_new(named(name), world, &options, error);
     bool ok = exporter != NULL;
     for (bool done = false; ok && !done;)
