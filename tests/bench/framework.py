@@ -42,6 +42,7 @@ VOXEL_BYTES = 16
 RAY_BYTES = 56
 PATIENCE_S = 300
 IDLE_S = 0.4  # longer than the pause after which the server starts indexing
+TRIM_S = 3.5  # by then an idle server has returned the buffers of large requests
 
 
 class BenchError(Exception):
@@ -198,7 +199,9 @@ class Server:
         self.request("POST", f"/v1/worlds/{world}/voxels?{query}", voxels)
 
     def resident_bytes(self) -> int:
-        """Without mapped files, which the kernel may drop at any time."""
+        """At rest, and without mapped files, which the kernel may drop at any time."""
+        self.wait_until_idle()
+        time.sleep(TRIM_S)
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.split("RssAnon:")[1].split()[0]) * 1024
 

@@ -76,7 +76,6 @@ class Subject:
         if self.insert_s < BRIEF_LOAD_S:
             server.wait_until_idle()
             self.insert_s = min(self.insert_s, *bench.best_of(partial(self._load_anew, bench)))
-        server.wait_until_idle()
         self.resident_bytes = server.resident_bytes()
         worlds = [server.get_json(f"/v1/worlds/{name}") for name in dict(case.places)]
         self.memory_bytes: int = sum(world["bytes"]["memory"] for world in worlds)

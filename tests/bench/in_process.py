@@ -98,7 +98,6 @@ def server_sizes(bench: Bench, scene: Scene) -> tuple[int, int]:
         disk_bytes = server.disk_bytes()
         server.start()
         server.request("POST", "/v1/worlds/w/rays?format=bin", scene.rays)
-        server.wait_until_idle()
         return server.resident_bytes(), disk_bytes
 
 
