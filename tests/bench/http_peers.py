@@ -15,6 +15,7 @@ from framework import PATIENCE_S, BenchError
 
 NGINX_CONFIGURATION = """
 daemon off;
+user root;  # for a run as root, whose files are private; ignored otherwise
 worker_processes 1;
 pid nginx.pid;
 events {{}}
@@ -25,11 +26,12 @@ http {{
     uwsgi_temp_path .; scgi_temp_path .;
     server {{
         listen 127.0.0.1:{port};
-        default_type application/json;
-        return 200 '{{"value":7}}\\n';
+        {content}
     }}
 }}
 """
+NGINX_SHORT_REPLY = """default_type application/json; return 200 '{"value":7}\\n';"""
+NGINX_FILES = 'root "{}"; sendfile on; tcp_nopush on; open_file_cache max=1000;'
 
 
 def _free_port() -> int:
@@ -61,10 +63,11 @@ def _serving(command: Sequence[str], folder: Path, port: int) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def nginx(work: Path) -> Iterator[str]:
-    """One worker that gives every request the same short reply. Yields its URL."""
+def nginx(work: Path, files: Path | None = None) -> Iterator[str]:
+    """One worker that serves `files`, or else always the same short reply. Yields its URL."""
     folder, port = Path(tempfile.mkdtemp(dir=work)), _free_port()
-    (folder / "nginx.conf").write_text(NGINX_CONFIGURATION.format(port=port))
+    content = NGINX_FILES.format(files) if files else NGINX_SHORT_REPLY
+    (folder / "nginx.conf").write_text(NGINX_CONFIGURATION.format(port=port, content=content))
     with _serving(["nginx", "-p", str(folder), "-c", "nginx.conf", "-e", "stderr"], folder, port):
         yield f"http://127.0.0.1:{port}"
 

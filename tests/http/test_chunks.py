@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import product
 
-from support import INT32_MAX, INT32_MIN, Model, ServerTest
+from support import INT32_MAX, INT32_MIN, Model, Refused, ServerTest
 from test_adfs_page import page_decoder
 
 
@@ -134,3 +134,22 @@ class Fetching(ServerTest):
         for name in ("json", "bin"):
             with self.refused(400, "bad_parameter", "compression"):
                 self.world.get("/voxels", format=name, compression="none")
+
+
+class TrimmedHistory(ServerTest):
+    FLAGS = ("--history-size", "8K")
+
+    def is_gone(self, since):
+        try:
+            self.world.get("/chunks", since=since)
+        except Refused as refusal:
+            self.assert_error(refusal.reply, 410, "history_gone")
+            return True
+        return False
+
+    def test_a_since_below_the_history_is_gone_but_zero_is_not(self):
+        for _ in range(30):
+            self.world.insert(self.random_rows(500, 30, center=(32, 32, 32)))
+        self.wait_until(lambda: self.is_gone(1), "the history to be trimmed")
+        chunks = self.world.get("/chunks", since=0).json["chunks"]
+        self.assertEqual([entry["chunk"] for entry in chunks], [[0, 0, 0]])

@@ -47,6 +47,7 @@ class Tags(ServerTest):
         tags, bodies = self.tags(), [self.world.get(path).body for path in STRONG]
         self.world.insert([[-1, 0, 0, 1], [0, 64, 0, 1], [INT32_MAX, 0, 0, 1]])
         self.world.insert([[-1, 0, 0, 0]])
+        self.world.put("/palette", {"palette": {"1": {"color": "#7d7d7d"}}})
         self.assert_all_give(304, tags)
         self.server.kill()
         self.server.start()
@@ -72,6 +73,7 @@ class Tags(ServerTest):
         for one, other in (
             (f"/voxels?{BOX}", "/voxels?format=json&max=0,9,0&min=9%2C0%2C9&limit=100000"),
             (f"/heightmap?{BOX}&ignore=1,2", f"/heightmap?{BOX}&up=y&ignore=2,1,2"),
+            (f"/summary?{BOX}", f"/summary?{BOX}&min_revision=1"),
             ("/chunks/0,0,0", "/chunks/0,-0,0?compression=zstd"),
         ):
             self.assertEqual(self.tag(one), self.tag(other))

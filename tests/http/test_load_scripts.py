@@ -25,7 +25,7 @@ class LoadScripts(ServerTest):
 
     def test_reading_scripts_are_answered_and_change_nothing(self):
         self.world.insert(self.random_rows(500, 20))
-        for script in "voxels", "regions", "rays":
+        for script in "voxels", "regions", "chunks", "rays":
             with self.subTest(script):
                 self.assertGreater(self.summaries(script, "--world=main")[script]["requests"], 0)
         self.assertEqual(self.world.info()["revision"], 1)

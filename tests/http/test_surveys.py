@@ -53,6 +53,14 @@ class Surveys(ServerTest):
             },
         )
 
+    def test_a_billion_cells_are_counted_and_mapped(self):
+        fill = {"op": "fill", "min": [-501] * 3, "max": [498] * 3, "value": 7}
+        self.world.post("/edits", {"ops": [fill]})
+        self.assertEqual(self.world.get("/summary").json["values"], {"7": 10**9})
+        part = self.world.get("/summary", min=[-999, 1, 2], max=[3, 77, 999]).json
+        self.assertEqual(part["voxels"], 505 * 77 * 497)
+        self.assertTrue(self.world.get("/heightmap").json["heights"] == [[498] * 1000] * 1000)
+
     def test_an_empty_world_has_no_values_and_no_columns(self):
         self.world.put()
         self.assertEqual(self.world.get("/summary").json, {"voxels": 0, "values": {}})

@@ -11,7 +11,7 @@ import sys
 from load_players import run_players
 from load_target import LoadError, Summary, Target, existing_world, run_wrk, scratch_world
 
-TESTS = ("voxels", "regions", "rays", "edits", "players")
+TESTS = ("voxels", "regions", "chunks", "rays", "edits", "players")
 TESTS_THAT_WRITE = ("edits", "players")
 
 
