@@ -184,6 +184,13 @@ void workers_hand_off(worker_pool *pool, worker_lane lane, void (*function)(void
     enqueue(&pool->lanes[lane], &call->task);
 }
 
+bool workers_have_backlog(worker_pool *pool, worker_lane lane) {
+    pthread_mutex_lock(&pool->lock);
+    bool waiting = !STAILQ_EMPTY(&pool->lanes[lane].waiting);
+    pthread_mutex_unlock(&pool->lock);
+    return waiting;
+}
+
 worker_activity workers_activity(const worker_pool *pool) {
     return pool->activity;
 }

@@ -2,6 +2,12 @@
 
 #include "log/log.h"
 
+/* A commit costs about the same however little it holds, so they are spaced while cores are short.
+ */
+enum {
+    BUSY_INTERVAL_MS = 4
+};
+
 static store_batch *take_gathered(committer *self) {
     store_batch *first = self->gathering;
     self->gathering = NULL;
@@ -19,17 +25,23 @@ static void report(store_batch *batch, const vx_error *error) {
     }
 }
 
+static void write_when_due(uv_timer_t *timer);
+
 static void write_gathered(committer *self) {
     if (self->writing || !self->gathering)
         return;
+    uint64_t now_ms = uv_now(self->timer.loop), due_ms = self->began_ms + BUSY_INTERVAL_MS;
+    if (now_ms < due_ms && workers_have_backlog(self->workers, LANE_LONG)) {
+        uv_timer_start(&self->timer, write_when_due, due_ms - now_ms, 0);
+        return;
+    }
+    self->began_ms = now_ms;
     self->writing = take_gathered(self);
     workers_run(self->workers, LANE_COMMIT, &self->task);
 }
 
-/* Waiting until the loop is about to sleep lets one round's requests share a commit. */
-static void before_poll(uv_prepare_t *handle) {
-    uv_prepare_stop(handle);
-    write_gathered(CONTAINER_OF(handle, committer, before_poll));
+static void write_when_due(uv_timer_t *timer) {
+    write_gathered(CONTAINER_OF(timer, committer, timer));
 }
 
 static void write_on_worker(worker_task *task) {
@@ -56,16 +68,18 @@ static void finish_write(worker_task *task) {
 void committer_init(committer *self, uv_loop_t *loop, store *db, worker_pool *workers) {
     *self = (committer){.db = db, .workers = workers, .task = {write_on_worker, finish_write}};
     self->gathering_end = &self->gathering;
-    uv_prepare_init(loop, &self->before_poll);
+    uv_timer_init(loop, &self->timer);
 }
 
 void committer_add(committer *self, commit *entry) {
     entry->batch.next = NULL;
     *self->gathering_end = &entry->batch;
     self->gathering_end = &entry->batch.next;
-    uv_prepare_start(&self->before_poll, before_poll);
+    /* Waiting for the loop's next round lets this round's requests share a commit. */
+    if (!self->writing && !uv_is_active((uv_handle_t *)&self->timer))
+        uv_timer_start(&self->timer, write_when_due, 0, 0);
 }
 
 void committer_close(committer *self, uv_close_cb closed) {
-    uv_close((uv_handle_t *)&self->before_poll, closed);
+    uv_close((uv_handle_t *)&self->timer, closed);
 }

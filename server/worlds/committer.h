@@ -17,7 +17,8 @@ typedef struct commit {
 typedef struct committer {
     store *db;
     worker_pool *workers;
-    uv_prepare_t before_poll;
+    uv_timer_t timer;
+    uint64_t began_ms; /* the latest commit, on the loop's clock */
     store_batch *gathering, **gathering_end;
     store_batch *writing;
     worker_task task;

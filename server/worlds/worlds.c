@@ -17,7 +17,7 @@ static void free_set(uv_handle_t *timer) {
 }
 
 static void close_timer(uv_handle_t *committer_handle) {
-    world_set *set = CONTAINER_OF(committer_handle, world_set, commits.before_poll);
+    world_set *set = CONTAINER_OF(committer_handle, world_set, commits.timer);
     uv_close((uv_handle_t *)&set->upkeep_timer, free_set);
 }
 
