@@ -2,11 +2,50 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "admin/commands.h"
 #include "app/serve.h"
 
 enum {
     EXIT_USAGE = 2
 };
+
+typedef struct command {
+    const char *name;
+    const char *operands; /* as the usage line gives them */
+    size_t operand_count;
+    bool (*run)(const config *settings, vx_error *error);
+} command;
+
+static bool run_check(const config *settings, vx_error *error) {
+    return admin_check(settings->arguments[1], error);
+}
+
+static bool run_restore(const config *settings, vx_error *error) {
+    return admin_restore(settings->arguments[1], settings->arguments[2], error);
+}
+
+static const command SERVE = {.run = app_serve};
+static const command COMMANDS[] = {
+    {"check", "DIR", 1, run_check},
+    {"restore", "FILE DIR", 2, run_restore},
+};
+
+static const command *find_command(const config *settings, vx_error *error) {
+    if (settings->argument_count == 0)
+        return &SERVE;
+    for (const command *entry = COMMANDS; entry < COMMANDS + VX_COUNT(COMMANDS); entry++) {
+        if (strcmp(entry->name, settings->arguments[0]) != 0)
+            continue;
+        if (settings->argument_count == 1 + entry->operand_count)
+            return entry;
+        vx_error_set(error, VX_INVALID, "bad_command", "usage: voxeld %s %s", entry->name,
+                     entry->operands);
+        return NULL;
+    }
+    vx_error_set(error, VX_INVALID, "bad_command", "unknown command \"%s\"; try --help",
+                 settings->arguments[0]);
+    return NULL;
+}
 
 static int report(const vx_error *error, int status) {
     fprintf(stderr, "voxeld: %s\n", error->message);
@@ -23,11 +62,9 @@ int main(int argc, char **argv) {
         (settings.action == CONFIG_SHOW_HELP ? config_print_help : config_print_version)(stdout);
         return EXIT_SUCCESS;
     }
-    if (settings.argument_count) {
-        vx_error_set(&error, VX_INVALID, "bad_command", "unknown command \"%s\"; try --help",
-                     settings.arguments[0]);
+    const command *chosen = find_command(&settings, &error);
+    if (!chosen)
         return report(&error, EXIT_USAGE);
-    }
     log_set_level(settings.log_level);
-    return app_serve(&settings, &error) ? EXIT_SUCCESS : report(&error, EXIT_FAILURE);
+    return chosen->run(&settings, &error) ? EXIT_SUCCESS : report(&error, EXIT_FAILURE);
 }

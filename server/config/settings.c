@@ -39,7 +39,10 @@ _Static_assert(VX_COUNT(config_settings) <= CONFIG_MAX_SETTINGS, "raise CONFIG_M
 
 void config_print_help(FILE *out) {
     fputs("Usage: voxeld [OPTION]...\n"
-          "Stores voxel worlds and serves them over HTTP.\n\n",
+          "       voxeld check DIR\n"
+          "       voxeld restore FILE DIR\n"
+          "Stores voxel worlds and serves them over HTTP. `check` verifies every record of a data\n"
+          "directory, and `restore` makes one from a file that GET /v1/backup gave.\n\n",
           out);
     for (size_t i = 0; i < config_setting_count; i++) {
         const config_setting *setting = &config_settings[i];

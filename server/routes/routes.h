@@ -16,6 +16,7 @@ typedef struct service {
     world_set *worlds;
     feed_hub *feeds;
     chunk_cache *chunks;
+    unsigned backups; /* being made or downloaded */
 } service;
 
 http_application routes_application(service *context);

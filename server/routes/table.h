@@ -20,6 +20,8 @@ uint64_t route_params(const route *entry);
 
 /* The routes' steps and stages, by file. */
 
+/* backup.c */
+request_stage serve_backup;
 /* changes.c */
 request_stage serve_changes;
 /* edits.c */

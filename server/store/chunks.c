@@ -170,8 +170,9 @@ vx_world *chunks_open_world(const store_view *view, const char *world, const wor
     store_key key;
     key_of_part(&key, world, PART_DIRECTORY);
     directory_reading reading = {0};
-    bool ok = store_scan(view, (store_range){STORE_PARTS, key_slice(&key), key.size}, collect_row,
-                         &reading, error);
+    bool ok =
+        store_scan(view, (store_range){STORE_PARTS, key_slice(&key), .prefix_bytes = key.size},
+                   collect_row, &reading, error);
     /* A row that damage has hidden must not pass for empty space. */
     if (ok && reading.voxels != header->voxels)
         ok = vx_fail(error, VX_DAMAGED, "damaged", "it lists %" PRIu64 " of %" PRIu64 " voxels",
@@ -186,6 +187,18 @@ vx_world *chunks_open_world(const store_view *view, const char *world, const wor
         return NULL;
     }
     return voxels;
+}
+
+bool chunk_verify(store *db, const char *world, const world_header *header,
+                  const vx_chunk_info *info, vx_error *error) {
+    vx_chunk_info row = *info;
+    vx_buffer directory = {.data = (uint8_t *)&row, .size = sizeof row};
+    vx_world *alone = open_with_source(db, world, header, &directory, error);
+    vx_chunk *chunk = NULL;
+    bool ok = alone && vx_world_load_chunk(alone, info->chunk, VX_WAIT, &chunk, error);
+    vx_chunk_release(chunk);
+    vx_world_release(alone);
+    return ok;
 }
 
 vx_world *chunks_new_world(store *db, const char *world, const world_header *header,

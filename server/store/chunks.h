@@ -24,6 +24,10 @@ bool chunk_stored_bytes(const vx_world *voxels, const vx_chunk_info *info, uint3
 vx_world *chunks_open_world(const store_view *view, const char *world, const world_header *header,
                             vx_error *error);
 
+/* Loads a stored chunk, checks it against `info` and lets it go. */
+bool chunk_verify(store *db, const char *world, const world_header *header,
+                  const vx_chunk_info *info, vx_error *error);
+
 /* The world with no voxels, which has nothing stored yet. */
 vx_world *chunks_new_world(store *db, const char *world, const world_header *header,
                            vx_error *error);

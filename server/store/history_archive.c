@@ -94,8 +94,9 @@ static bool trim(archiver *self, const store_view *view, uint64_t fresh_bytes, v
     store_key prefix;
     key_of_part(&prefix, self->plan->world, PART_HISTORY);
     self->extent->oldest_ms = 0;
-    if (store_scan(view, (store_range){STORE_PARTS, key_slice(&prefix), prefix.size}, trim_stored,
-                   self, error))
+    if (store_scan(view,
+                   (store_range){STORE_PARTS, key_slice(&prefix), .prefix_bytes = prefix.size},
+                   trim_stored, self, error))
         return true;
     world_header last;
     if (error->status != VX_DAMAGED || !header_get(view, self->plan->world, &last, error))

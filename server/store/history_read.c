@@ -71,7 +71,7 @@ static store_step pass_segment(void *context, vx_slice key, vx_slice value, vx_e
 static bool read_segment(walk *self, const store_view *view, vx_error *error) {
     store_key key;
     key_of_revision(&key, self->span->world, PART_HISTORY, self->position + 1);
-    store_range range = {STORE_PARTS, key_slice(&key), key.size - sizeof(uint64_t)};
+    store_range range = {STORE_PARTS, key_slice(&key), .prefix_bytes = key.size - sizeof(uint64_t)};
     uint64_t before = self->position;
     if (!store_scan(view, range, pass_segment, self, error))
         return false;

@@ -62,8 +62,9 @@ bool receipts_expire(receipt_writer *writer, const store_view *view, uint64_t no
     key_of_part(&prefix, writer->world, PART_EXPIRY);
     *writer->oldest_ms = 0;
     /* A damaged list only keeps receipts for longer, which is no reason to fail a checkpoint. */
-    return store_scan(view, (store_range){STORE_PARTS, key_slice(&prefix), prefix.size}, expire_row,
-                      &(expiry){writer, view, now_ms}, error) ||
+    return store_scan(view,
+                      (store_range){STORE_PARTS, key_slice(&prefix), .prefix_bytes = prefix.size},
+                      expire_row, &(expiry){writer, view, now_ms}, error) ||
            error->status == VX_DAMAGED;
 }
 

@@ -7,10 +7,14 @@
 
 #include "voxeld/bytes.h"
 
+#define STORE_DATA_FILE "data.mdb"
+#define STORE_LOCK_FILE "lock.mdb"
+
 enum {
     STORE_FORMAT_VERSION = 1
 };
 
+/* Dumps hold these numbers. */
 typedef enum store_table {
     STORE_META,
     STORE_LOG,
@@ -55,10 +59,15 @@ typedef struct store_range {
     store_table table;
     vx_slice first;
     size_t prefix_bytes;
+    bool with_damaged; /* visit a row that fails its checksum, with a NULL value, and go on */
 } store_range;
 
 bool store_scan(const store_view *view, store_range range, store_visitor *visitor, void *context,
                 vx_error *error);
+
+uint64_t store_row_count(const store_view *view, store_table table);
+/* Fills the error for a row that fails its checksum, naming its world and part. False. */
+bool store_fail_checksum(store_table table, vx_slice key, vx_error *error);
 
 /* Writes to be committed together; {0} is empty. Any thread may fill one. */
 typedef struct store_batch {

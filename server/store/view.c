@@ -47,12 +47,19 @@ bool store_scan(const store_view *view, store_range range, store_visitor *visito
     while (step == STORE_NEXT && (code = mdb_cursor_get(cursor, &key, &stored, move)) == 0 &&
            store_has_prefix(key, prefix)) {
         vx_slice value;
-        step = verify(key, stored, &value, error)
-                   ? visitor(context, store_slice_of(key), value, error)
+        bool intact = verify(key, stored, &value, error);
+        step = intact || range.with_damaged
+                   ? visitor(context, store_slice_of(key), intact ? value : (vx_slice){0}, error)
                    : STORE_FAIL;
         move = MDB_NEXT;
     }
     mdb_cursor_close(cursor);
     return step != STORE_FAIL &&
            store_check(view->db, code == MDB_NOTFOUND ? 0 : code, "read the store", error);
+}
+
+uint64_t store_row_count(const store_view *view, store_table table) {
+    MDB_stat figures = {0};
+    mdb_stat(view->transaction, view->db->tables[table], &figures);
+    return figures.ms_entries;
 }

@@ -31,7 +31,7 @@ static void assert_rows(store *db, const char *prefix, const char *expected) {
     vx_error error;
     store_view view;
     vx_buffer rows = {0};
-    store_range range = {STORE_PARTS, vx_slice_of(prefix), strlen(prefix)};
+    store_range range = {STORE_PARTS, vx_slice_of(prefix), .prefix_bytes = strlen(prefix)};
     assert_ok(store_view_begin(db, &view, &error), &error);
     assert_ok(store_scan(&view, range, append_row, &rows, &error), &error);
     store_view_end(&view);

@@ -1,0 +1,72 @@
+/* voxeld check. */
+#include <inttypes.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "admin/commands.h"
+#include "store/verify.h"
+
+enum {
+    PROGRESS_EVERY_S = 2
+};
+
+store *admin_open(const char *directory, vx_error *error) {
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/" STORE_DATA_FILE, directory);
+    if (access(path, F_OK) == 0)
+        return store_open(directory, error);
+    vx_error_set(error, VX_NOT_FOUND, "no_data", "%s is not a data directory: %s: %m", directory,
+                 STORE_DATA_FILE);
+    return NULL;
+}
+
+/* LMDB trusts its own pages, so damage to them can end in a wild read or a failed assertion. */
+static void report_broken_pages(int number) {
+    (void)number;
+    static const char MESSAGE[] =
+        "voxeld: the pages of " STORE_DATA_FILE " are damaged or cut short; restore a backup\n";
+    ssize_t written = write(STDERR_FILENO, MESSAGE, sizeof MESSAGE - 1);
+    (void)written;
+    _exit(EXIT_FAILURE);
+}
+
+static void print_damage(const verify_report *report, const vx_error *damage) {
+    (void)report;
+    printf("damaged: %s\n", damage->message);
+    fflush(stdout);
+}
+
+static void print_progress(const verify_report *report) {
+    static time_t next_s;
+    time_t now_s = time(NULL);
+    if (now_s < next_s)
+        return;
+    if (next_s)
+        fprintf(stderr,
+                "read %" PRIu64 " of %" PRIu64 " records; decoded %" PRIu64 " chunks and %" PRIu64
+                " edits\n",
+                report->records_read, report->records, report->chunks, report->edits);
+    next_s = now_s + PROGRESS_EVERY_S;
+}
+
+bool admin_check(const char *directory, vx_error *error) {
+    signal(SIGSEGV, report_broken_pages);
+    signal(SIGBUS, report_broken_pages);
+    signal(SIGABRT, report_broken_pages);
+    store *db = admin_open(directory, error);
+    verify_report report = {.on_damage = print_damage, .on_progress = print_progress};
+    bool ok = db && store_verify(db, &report, error);
+    store_close(db);
+    if (ok && report.damaged)
+        return vx_fail(error, VX_DAMAGED, "damaged",
+                       "damage found in %" PRIu64 " of %" PRIu64 " records", report.damaged,
+                       report.records);
+    if (ok)
+        printf("no damage: worlds %" PRIu64 ", chunks %" PRIu64 ", edits %" PRIu64 "\n",
+               report.worlds, report.chunks, report.edits);
+    return ok;
+}

@@ -1,0 +1,120 @@
+/*
+ * voxeld restore. The store is built and checked in a folder of its own and then moved into place,
+ * so that a server can never start on half of one.
+ */
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "admin/commands.h"
+#include "store/dump.h"
+
+#define STAGING "restoring"
+
+enum {
+    COMMIT_BYTES = 32 << 20
+};
+
+static bool system_failure(const char *doing, const char *path, vx_error *error) {
+    return vx_fail(error, VX_IO, "io_failure", "cannot %s %s: %m", doing, path);
+}
+
+static bool require_empty(const char *directory, vx_error *error) {
+    DIR *listing = opendir(directory);
+    if (!listing)
+        return errno == ENOENT || system_failure("read", directory, error);
+    const struct dirent *entry;
+    /* A directory that is a file system of its own has a lost+found. */
+    while ((entry = readdir(listing)) &&
+           (!strcmp(entry->d_name, ".") || !strcmp(entry->d_name, "..") ||
+            !strcmp(entry->d_name, "lost+found")))
+        continue;
+    bool empty = !entry || vx_fail(error, VX_CONFLICT, "not_empty", "%s is not empty: it holds %s",
+                                   directory, entry->d_name);
+    closedir(listing);
+    return empty;
+}
+
+static bool map_file(const char *path, vx_slice *contents, vx_error *error) {
+    int file = open(path, O_RDONLY | O_CLOEXEC);
+    if (file < 0)
+        return system_failure("open", path, error);
+    struct stat status;
+    bool ok = (fstat(file, &status) == 0 && S_ISREG(status.st_mode) && status.st_size > 0) ||
+              vx_fail(error, VX_INVALID, "bad_backup", "%s is empty, or not a plain file", path);
+    if (ok) {
+        void *start = mmap(NULL, (size_t)status.st_size, PROT_READ, MAP_PRIVATE, file, 0);
+        ok = start != MAP_FAILED || system_failure("read", path, error);
+        *contents = (vx_slice){start, (size_t)status.st_size};
+    }
+    close(file);
+    return ok;
+}
+
+typedef struct loader {
+    store *db;
+    store_batch batch;
+} loader;
+
+static bool commit_rows(loader *self, vx_error *error) {
+    bool ok = store_commit(self->db, &self->batch, error);
+    self->batch.writes.size = 0;
+    return ok;
+}
+
+static bool load_row(void *context, store_table table, vx_slice key, vx_slice value,
+                     vx_error *error) {
+    loader *self = context;
+    store_put(&self->batch, table, key, value);
+    return self->batch.writes.size < COMMIT_BYTES || commit_rows(self, error);
+}
+
+static bool load(const char *backup, const char *staging, vx_error *error) {
+    vx_slice dump;
+    if (!map_file(backup, &dump, error))
+        return false;
+    loader self = {.db = store_open(staging, error)};
+    bool ok = self.db && ((dump_read(dump, load_row, &self, error) && commit_rows(&self, error)) ||
+                          vx_context(error, "%s", backup));
+    store_close(self.db);
+    vx_buffer_free(&self.batch.writes);
+    munmap((void *)dump.data, dump.size);
+    return ok;
+}
+
+/* Moves the data file up if `keep`, and removes the rest. */
+static bool clear_staging(const char *directory, bool keep, vx_error *error) {
+    int folder = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    bool kept =
+        keep && ((renameat(folder, STAGING "/" STORE_DATA_FILE, folder, STORE_DATA_FILE) == 0 &&
+                  fsync(folder) == 0) ||
+                 system_failure("finish", directory, error));
+    if (folder >= 0) {
+        unlinkat(folder, STAGING "/" STORE_DATA_FILE, 0);
+        unlinkat(folder, STAGING "/" STORE_LOCK_FILE, 0);
+        unlinkat(folder, STAGING, AT_REMOVEDIR);
+        close(folder);
+    }
+    return kept;
+}
+
+bool admin_restore(const char *backup, const char *directory, vx_error *error) {
+    if (!require_empty(directory, error))
+        return false;
+    char staging[PATH_MAX + sizeof "/" STAGING];
+    snprintf(staging, sizeof staging, "%s/" STAGING, directory);
+    bool existed = access(directory, F_OK) == 0;
+    bool loaded = load(backup, staging, error) && admin_check(staging, error);
+    if (!clear_staging(directory, loaded, error)) {
+        if (!existed)
+            rmdir(directory);
+        return false;
+    }
+    printf("restored %s into %s\n", backup, directory);
+    return true;
+}
