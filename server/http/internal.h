@@ -21,7 +21,7 @@
 enum {
     HTTP_READ_BYTES = 64 * 1024,
     /* How much of a big body is read or written before other connections get their turn. */
-    HTTP_TURN_BYTES = 128 * 1024,
+    HTTP_TURN_BYTES = 64 * 1024,
     /* A body up to this size is kept in a pooled buffer and not counted against the budget. */
     HTTP_SMALL_BODY_BYTES = 16 * 1024,
 };
