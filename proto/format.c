@@ -4,10 +4,8 @@
 
 /* Bodies are recognised in this order, so formats with a magic stand before those of text. */
 static const proto_format *const formats[] = {
-    &proto_format_adfs,
-    &proto_format_vox,
-    &proto_format_bin,
-    &proto_format_json,
+    &proto_format_adfs,  &proto_format_vox,  &proto_format_bin,
+    &proto_format_dense, &proto_format_json, &proto_format_csv,
 };
 
 static void append_names(vx_error *error) {

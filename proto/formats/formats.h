@@ -9,6 +9,8 @@
 
 extern const proto_format proto_format_adfs;
 extern const proto_format proto_format_bin;
+extern const proto_format proto_format_csv;
+extern const proto_format proto_format_dense;
 extern const proto_format proto_format_json;
 extern const proto_format proto_format_vox;
 

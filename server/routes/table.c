@@ -12,7 +12,7 @@ const route ROUTES[] = {
     {GET, WORLD "/ray", serve_read, .step = get_ray,
      .params = TAKES(ORIGIN) | TAKES(DIRECTION) | TAKES(TO) | TAKES(MAX_DISTANCE) | TAKES(IGNORE)},
     {POST, WORLD "/voxels", serve_write, .step = post_voxels, .takes_body = true,
-     .params = TAKES(FORMAT) | TAKES(OFFSET)},
+     .params = TAKES(FORMAT) | TAKES(OFFSET) | TAKES_BOX},
     {POST, WORLD "/edits", serve_write, .step = post_edits, .takes_body = true},
     {GET, WORLD "/chunks/{chunk}", serve_read, .step = get_chunk, .params = TAKES(COMPRESSION)},
     {GET, WORLD "/voxels", serve_read, .step = get_region,

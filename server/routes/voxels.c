@@ -10,8 +10,9 @@ bool post_voxels(request *self, vx_wait wait, vx_error *error) {
     vx_slice type = http_header(self->exchange, "content-type");
     const proto_format *format =
         proto_format_choose(self->query.values[PARAM_FORMAT], type, self->body, error);
-    proto_import_options options = {0};
-    if (!format || !query_cell(&self->query, PARAM_OFFSET, &options.offset, error))
+    proto_import_options options = {.has_box = query_has(&self->query, PARAM_MIN)};
+    if (!format || !query_cell(&self->query, PARAM_OFFSET, &options.offset, error) ||
+        !query_box(&self->query, &options.box, error))
         return false;
     if (wait == VX_NO_WAIT && !proto_import_is_quick(format, self->body))
         return request_defer(self, true, error);
