@@ -99,6 +99,21 @@ static bool read_plain_row(proto_csv_scanner *scanner, const proto_csv_layout *l
     return true;
 }
 
+/* Without a header, the columns are those that the first row fills; so the others must stay empty.
+ */
+static bool check_gaps(const proto_csv_row *row, const proto_csv_layout *layout, vx_error *error) {
+    for (size_t column = 0, role = 0; role < PROTO_CSV_ROLES; column++) {
+        if (column == layout->columns[role])
+            role++;
+        else if (proto_csv_field(row, column).size)
+            return vx_fail(error, VX_INVALID, "bad_csv",
+                           "line %zu, column %zu: the first row leaves this column empty, and no "
+                           "header says what it is",
+                           row->line, column + 1);
+    }
+    return true;
+}
+
 static bool read_voxel(const proto_csv_row *row, const proto_csv_layout *layout, uint8_t separator,
                        vx_voxel *voxel, vx_error *error) {
     for (int role = 0; role < PROTO_CSV_ROLES; role++) {
@@ -116,7 +131,7 @@ static bool read_voxel(const proto_csv_row *row, const proto_csv_layout *layout,
         return vx_fail(error, VX_INVALID, "bad_csv",
                        "line %zu has %zu columns, but the table has %zu", row->line, row->count,
                        layout->width);
-    return true;
+    return layout->named || check_gaps(row, layout, error);
 }
 
 /* Where the first column is a label, a row may start with # by chance. */

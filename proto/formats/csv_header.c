@@ -92,6 +92,7 @@ bool proto_csv_read_header(const proto_csv_row *row, proto_csv_layout *layout, v
                        row->line);
     vx_slice name = row->fields[layout->columns[PROTO_CSV_VALUE]];
     layout->values = value_names[rank_of(name, PROTO_CSV_VALUE)].values;
+    layout->named = true;
     layout->width = row->count;
     return true;
 }

@@ -16,16 +16,18 @@ enum {
 /* Commas and spaces come last, since they also stand inside numbers. */
 static const char SEPARATORS[] = "\t;|, ";
 
-static size_t first_filled(const proto_csv_row *row) {
-    size_t column = 0;
-    while (column < row->count && row->fields[column].size == 0)
-        column++;
-    return column;
+/* The column of the field that has `skipped` filled ones before it, or one past the row's end. */
+static size_t filled_column(const proto_csv_row *row, size_t skipped) {
+    for (size_t column = 0; column < row->count; column++) {
+        if (row->fields[column].size && skipped-- == 0)
+            return column;
+    }
+    return row->count + skipped;
 }
 
 static bool is_data(const proto_csv_row *row, const proto_csv_layout *layout) {
     for (size_t axis = 0; axis < PROTO_CSV_AXES; axis++) {
-        size_t column = layout->width ? layout->columns[axis] : first_filled(row) + axis;
+        size_t column = layout->named ? layout->columns[axis] : filled_column(row, axis);
         if (!proto_csv_is_number(proto_csv_field(row, column)))
             return false;
     }
@@ -34,18 +36,17 @@ static bool is_data(const proto_csv_row *row, const proto_csv_layout *layout) {
 
 /* Without a header, a fifth number could as well be an index before x, or the next row. */
 static bool assume_columns(const proto_csv_row *row, proto_csv_layout *layout, vx_error *error) {
-    size_t first = first_filled(row);
     for (size_t role = 0; role < PROTO_CSV_ROLES; role++)
-        layout->columns[role] = first + role;
+        layout->columns[role] = filled_column(row, role);
     layout->width = row->count;
-    for (size_t column = first + PROTO_CSV_ROLES; column < row->count; column++) {
+    for (size_t column = layout->columns[PROTO_CSV_VALUE] + 1; column < row->count; column++) {
         vx_slice field = row->fields[column];
         if (proto_csv_is_number(field) || proto_csv_is_hex(field) ||
             (field.size && field.data[0] == '#'))
             return vx_fail(error, VX_INVALID, "bad_csv",
                            "line %zu has %zu columns, not 4, and no header says which are x, y, z "
                            "and value",
-                           row->line, row->count - first);
+                           row->line, row->count);
     }
     return true;
 }
@@ -168,7 +169,7 @@ bool proto_csv_find_layout(proto_csv_scanner *scanner, proto_csv_layout *layout,
         if (kind == LINE_HEADER)
             return proto_csv_read_header(&row, layout, error);
         if (kind == LINE_DATA)
-            return (layout->width || assume_columns(&row, layout, error)) &&
+            return (layout->named || assume_columns(&row, layout, error)) &&
                    check_titles(top, scanner, layout->width, error);
         size_t marker = proto_csv_comment(scanner);
         scanner->offset += marker;
@@ -176,7 +177,7 @@ bool proto_csv_find_layout(proto_csv_scanner *scanner, proto_csv_layout *layout,
             note_comment(*scanner, layout);
         titles += proto_csv_read_line(scanner).size && !marker;
     }
-    return (layout->width && titles == 0) ||
+    return (layout->named && titles == 0) ||
            vx_fail(error, VX_INVALID, "bad_csv",
                    "lines 1 to %zu hold neither a header that names x, y, z and value nor a row "
                    "of such numbers",

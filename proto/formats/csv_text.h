@@ -48,7 +48,7 @@ bool proto_csv_value(vx_slice field, uint8_t separator, bool hex, uint32_t *valu
 
 /* What the header says of the values. */
 typedef enum proto_csv_values {
-    PROTO_CSV_UNNAMED,
+    PROTO_CSV_UNKNOWN,
     PROTO_CSV_NUMBERS,
     PROTO_CSV_COLORS, /* as numbers or as RRGGBB */
     PROTO_CSV_HEX,
@@ -56,6 +56,7 @@ typedef enum proto_csv_values {
 
 typedef struct proto_csv_layout {
     bool is_table;                   /* a header or a row of numbers was seen, usable or not */
+    bool named;                      /* by a header */
     size_t columns[PROTO_CSV_ROLES]; /* from 0 */
     size_t width;                    /* of the header, or else of the first row */
     proto_csv_values values;

@@ -105,6 +105,12 @@ void *http_take_body(http_exchange *exchange) {
     return vx_buffer_take(&exchange->body).data;
 }
 
+void http_swap_body(http_exchange *exchange, vx_buffer *body) {
+    vx_buffer old = exchange->body;
+    exchange->body = *body;
+    *body = old;
+}
+
 bool http_client_gone(const http_exchange *exchange) {
     return !exchange->connection || exchange->connection->closed;
 }

@@ -100,6 +100,10 @@ vx_slice http_header(const http_exchange *exchange, const char *name);
 vx_slice http_body(const http_exchange *exchange);
 /* Makes the body's memory the caller's, to free with vx_free. May be NULL. */
 void *http_take_body(http_exchange *exchange);
+/* Exchanges the body for another, such as its inflated form. */
+void http_swap_body(http_exchange *exchange, vx_buffer *body);
+/* Counts the body as this size from now on. VX_UNAVAILABLE if other bodies leave no room. */
+bool http_charge_body(http_exchange *exchange, uint64_t size_bytes, vx_error *error);
 /* Whether an answer would reach nobody. It must be given all the same. */
 bool http_client_gone(const http_exchange *exchange);
 /* The application's own pointer, NULL at first. */

@@ -24,25 +24,30 @@ static void refuse_syntax(http_exchange *exchange, const char *part, size_t offs
     http_refuse(exchange, 400, &error);
 }
 
-/* Makes room for more of the body. One body alone always fits the budget for all of them. */
+/* One body alone always fits the budget for all of them. */
+bool http_charge_body(http_exchange *exchange, uint64_t size_bytes, vx_error *error) {
+    http_server *server = exchange->server;
+    uint64_t charge_bytes =
+        size_bytes > HTTP_SMALL_BODY_BYTES ? size_bytes - HTTP_SMALL_BODY_BYTES : 0;
+    uint64_t others_bytes = server->buffered_bytes - exchange->charged_bytes;
+    if (charge_bytes > exchange->charged_bytes && others_bytes > 0 &&
+        others_bytes + charge_bytes > server->limits.max_buffered_bytes)
+        return vx_fail(error, VX_UNAVAILABLE, "too_many_uploads",
+                       "other requests' bodies fill max-in-flight, %" PRIu64 " bytes",
+                       server->limits.max_buffered_bytes);
+    server->buffered_bytes = others_bytes + charge_bytes;
+    exchange->charged_bytes = charge_bytes;
+    return true;
+}
+
 static bool reserve_body(http_exchange *exchange, uint64_t more_bytes, vx_error *error) {
     http_server *server = exchange->server;
     if (more_bytes > server->limits.max_body_bytes - exchange->body.size)
         return vx_fail(error, VX_TOO_LARGE, "body_too_large",
                        "the body is larger than max-body, %" PRIu64 " bytes",
                        server->limits.max_body_bytes);
-    uint64_t size_bytes = exchange->body.size + more_bytes;
-    if (size_bytes > HTTP_SMALL_BODY_BYTES) {
-        uint64_t charge_bytes = size_bytes - HTTP_SMALL_BODY_BYTES;
-        uint64_t others_bytes = server->buffered_bytes - exchange->charged_bytes;
-        if (others_bytes > 0 && others_bytes + charge_bytes > server->limits.max_buffered_bytes)
-            return vx_fail(error, VX_UNAVAILABLE, "too_many_uploads",
-                           "other requests' bodies fill max-in-flight, %" PRIu64 " bytes",
-                           server->limits.max_buffered_bytes);
-        server->buffered_bytes = others_bytes + charge_bytes;
-        exchange->charged_bytes = charge_bytes;
-    }
-    return vx_buffer_reserve(&exchange->body, more_bytes) || vx_no_memory(error);
+    return http_charge_body(exchange, exchange->body.size + more_bytes, error) &&
+           (vx_buffer_reserve(&exchange->body, more_bytes) || vx_no_memory(error));
 }
 
 static void deliver(http_exchange *exchange) {

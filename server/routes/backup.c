@@ -83,6 +83,7 @@ static bool make_backup(request *self, vx_wait wait, vx_error *error) {
     reply_header(self, "Content-Disposition", "attachment; filename=\"voxeld.backup\"");
     reply_header(self, "Cache-Control", "no-store");
     self->reply.content_type = "application/octet-stream";
+    self->reply.incompressible = true;
     self->reply.produce = read_spool;
     return true;
 }

@@ -93,7 +93,8 @@ bool get_chunk(request *self, vx_wait wait, vx_error *error) {
     etag tag = etag_begin(self, uncompressed ? "uncompressed chunk" : "chunk");
     etag_add(&tag, &key.place, sizeof key.place);
     etag_add_number(&tag, key.revision);
-    tag.weak = !uncompressed; /* another version of zstd may write other bytes */
+    self->reply.incompressible = true; /* it is sent as the cache holds it */
+    tag.weak = !uncompressed;          /* another version of zstd may write other bytes */
     if (reply_unchanged(self, tag))
         return true;
     if (has_voxels)

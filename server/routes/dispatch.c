@@ -74,7 +74,8 @@ static void on_head(void *context, http_exchange *exchange) {
                       .route = match.route,
                       .reply = {.status = 200, .content_type = JSON_TYPE}};
     http_set_user(exchange, self);
-    if (!read_url(self, &match, &error))
+    if (!read_url(self, &match, &error) ||
+        !proto_coding_parse(http_header(exchange, "content-encoding"), &self->body_coding, &error))
         request_fail(self, &error);
 }
 
@@ -86,17 +87,21 @@ static bool says_nothing(vx_slice body) {
     return true;
 }
 
-static void on_request(void *context, http_exchange *exchange) {
-    (void)context;
-    request *self = http_user(exchange);
-    self->body = http_body(exchange);
+static void serve(request *self) {
     if (self->route->takes_body || says_nothing(self->body)) {
         self->route->serve(self);
         return;
     }
     vx_error_set(&self->error, VX_INVALID, "unexpected_body", "%s %s takes no body",
-                 http_method_name(exchange), self->route->path);
+                 http_method_name(self->exchange), self->route->path);
     request_fail(self, &self->error);
+}
+
+static void on_request(void *context, http_exchange *exchange) {
+    (void)context;
+    request *self = http_user(exchange);
+    self->body = http_body(exchange);
+    request_inflate(self, serve);
 }
 
 static void on_done(void *context, http_exchange *exchange, int status) {

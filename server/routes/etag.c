@@ -61,6 +61,8 @@ bool reply_unchanged(request *self, etag tag) {
     char *quoted = text + 2;
     for (int digit = 0; digit < TAG_DIGITS; digit++)
         quoted[TAG_DIGITS - digit] = "0123456789abcdef"[tag.hash >> 4 * digit & 0xf];
+    /* A strong tag would promise the same bytes in every coding. */
+    tag.weak |= reply_negotiate(self) != PROTO_IDENTITY;
     reply_header(self, "ETag", tag.weak ? text : quoted);
     reply_header(self, "Cache-Control", "no-cache");
     if (!list_names(http_header(self->exchange, "if-none-match"), vx_slice_of(quoted)))

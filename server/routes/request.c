@@ -4,6 +4,9 @@
 /* A region that cannot hold more than this is read in a few milliseconds. */
 static const double SMALL_REGION_VOXELS = 1 << 19;
 
+/* A smaller reply gains less from compression than the trip to a worker costs. */
+static const size_t MIN_COMPRESSED_BYTES = 16 << 10;
+
 bool request_region(request *self, vx_box *box, vx_error *error) {
     if (!query_box(&self->query, box, error))
         return false;
@@ -43,6 +46,13 @@ static void finish_step(worker_task *task) {
         self->next(self);
 }
 
+void request_run_on_worker(request *self, request_step *step, request_stage *next) {
+    self->step = step;
+    self->next = next;
+    self->task = (worker_task){.run = step_on_worker, .done = finish_step};
+    workers_run(self->service->workers, self->bulk ? LANE_LONG : LANE_SHORT, &self->task);
+}
+
 void request_run(request *self, request_step *step, request_stage *next) {
     size_t header_bytes = self->reply.headers.size;
     if (step(self, VX_NO_WAIT, &self->error)) {
@@ -52,16 +62,15 @@ void request_run(request *self, request_step *step, request_stage *next) {
     } else {
         self->reply.headers.size = header_bytes;
         self->reply.body.size = 0;
-        self->step = step;
-        self->next = next;
-        self->task = (worker_task){.run = step_on_worker, .done = finish_step};
-        workers_run(self->service->workers, self->bulk ? LANE_LONG : LANE_SHORT, &self->task);
+        request_run_on_worker(self, step, next);
     }
 }
 
 void request_put_headers(request *self) {
     if (self->read.view.voxels)
         http_add_number_header(self->exchange, "Voxel-Revision", self->read.view.revision);
+    if (self->reply.varies)
+        http_add_header(self->exchange, "Vary", "Accept-Encoding");
     const vx_buffer *headers = &self->reply.headers;
     for (size_t offset = 0; offset < headers->size;) {
         const char *name = (const char *)headers->data + offset;
@@ -83,6 +92,8 @@ void request_reply(request *self) {
     } else if (out->kept_body.data) {
         request_put_headers(self);
         http_reply(self->exchange, out->status, out->content_type, out->kept_body);
+    } else if (out->body.size >= MIN_COMPRESSED_BYTES && !out->deflater && reply_negotiate(self)) {
+        request_compress(self);
     } else {
         request_put_headers(self);
         http_reply_buffer(self->exchange, out->status, out->content_type, &out->body);
@@ -119,6 +130,7 @@ void request_free(request *self) {
     world_view_release(&self->read.view);
     vx_edit_free(self->write.edit);
     vx_buffer_free(&self->actor);
+    proto_deflater_free(self->reply.deflater);
     vx_buffer_free(&self->reply.headers);
     vx_buffer_free(&self->reply.body);
     vx_free(self);

@@ -8,6 +8,7 @@
 #ifndef SERVER_ROUTES_REQUEST_H
 #define SERVER_ROUTES_REQUEST_H
 
+#include "proto/coding.h"
 #include "routes/query.h"
 #include "routes/routes.h"
 
@@ -47,6 +48,9 @@ typedef struct reply {
     vx_slice kept_body; /* if set, is sent in place of `body`; the request's `state` holds it */
     reply_producer *produce; /* if set, the rest of the body comes from here */
     shared_work shared;      /* if `run` is set, the body comes from `finish` */
+    bool incompressible;     /* the body is compressed already; set it before any entity tag */
+    bool varies;             /* with Accept-Encoding */
+    proto_deflater *deflater;
 } reply;
 
 struct request {
@@ -57,6 +61,7 @@ struct request {
     vx_slice segment; /* decoded */
     query query;
     vx_slice body;
+    proto_coding body_coding; /* as it was sent */
 
     world_read read; /* `read.view` is the world for a step of serve_read */
     world_write write;
@@ -100,11 +105,19 @@ void request_keep(request *self, void *state, void (*release)(void *state));
 bool request_identify(request *self, vx_error *error);
 /* Adds a header to a successful reply. Both texts are copied. */
 void reply_header(request *self, const char *name, const char *value);
+/* The coding that the reply is to have if it turns out large. */
+proto_coding reply_negotiate(request *self);
+/* Compresses `reply.body`, the next piece of the reply, if that was negotiated. Not on the loop. */
+bool reply_compress(request *self, bool last, vx_error *error);
 
 /* For stages, on the loop. All but request_put_headers answer the request, or see to it. */
 
 /* Runs a step, and then `next` unless it failed. */
 void request_run(request *self, request_step *step, request_stage *next);
+/* The same without a try on the loop. It keeps what the reply holds. */
+void request_run_on_worker(request *self, request_step *step, request_stage *next);
+/* Inflates `body` if it is compressed, and then runs `next` unless that failed. */
+void request_inflate(request *self, request_stage *next);
 /* Fills in `read.view`, heeding min_revision, and then runs `next` unless that failed. */
 void request_read(request *self, request_stage *next);
 /* Submits `write`, and replies once it is durable. */
@@ -113,8 +126,8 @@ request_stage request_write;
 void request_put_headers(request *self);
 void request_reply(request *self);
 void request_fail(request *self, const vx_error *error);
-/* What request_reply does with a producer, and with shared work. */
-request_stage request_stream, request_share;
+/* What request_reply does with a producer, with shared work, and with a body to compress. */
+request_stage request_stream, request_share, request_compress;
 
 void request_free(request *self);
 

@@ -24,6 +24,9 @@ static void produce_on_worker(worker_task *task) {
     owner->failed =
         !owner->reply.produce(owner, PIECE_BYTES, piece, &self->complete, &owner->error) ||
         !vx_buffer_check(piece, &owner->error);
+    /* A body of one piece becomes a plain reply, which is compressed only if it is large. */
+    if (!owner->failed && (self->begun || !self->complete))
+        owner->failed = !reply_compress(owner, self->complete, &owner->error);
 }
 
 static void produce(void *context) {

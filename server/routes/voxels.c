@@ -86,6 +86,7 @@ static bool get_export(request *self, const proto_format *format, vx_box box, vx
     proto_export_options options = {.box = box, .has_box = query_has(&self->query, PARAM_MIN)};
     if (!read_export_options(&self->query, format, &options, error))
         return false;
+    self->reply.incompressible = format->compressed && !options.uncompressed;
     etag tag = export_tag(self, format, &options);
     if (!etag_add_box(&tag, self, box, wait, error))
         return false;

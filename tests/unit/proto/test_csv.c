@@ -1,0 +1,194 @@
+/* CSV in every dialect gives the clean file's world, or an error that names the place. */
+#include <inttypes.h>
+
+#include "fixtures.h"
+
+enum {
+    ROWS = 12,
+    DIALECTS = 600
+};
+
+typedef struct dialect {
+    const char *separator, *newline, *quote, *decimals, *minus;
+    bool header, index, notes, title, gaps, colors;
+    int order[4];
+} dialect;
+
+#define PICK(random, ...)                                                                          \
+    pick(random, (const char *[]){__VA_ARGS__}, VX_COUNT(((const char *[]){__VA_ARGS__})))
+
+static const char *pick(test_random *random, const char **choices, size_t count) {
+    return choices[test_random_int(random, 0, (int64_t)count - 1)];
+}
+
+static dialect random_dialect(test_random *random) {
+    uint64_t bits = test_random_bits(random);
+    dialect form = {.separator = PICK(random, ",", ";", "\t", "|", " ", ", ", " ; "),
+                    .newline = PICK(random, "\n", "\r\n", "\r"),
+                    .quote = PICK(random, "", "\""),
+                    .decimals = PICK(random, "", ".0", ",00"),
+                    .minus = PICK(random, "-", "\xe2\x88\x92"),
+                    .header = bits & 1,
+                    .index = (bits & 3) == 3,
+                    .notes = (bits & 5) == 5,
+                    .title = bits & 8,
+                    .gaps = bits & 16,
+                    .colors = bits & 32,
+                    .order = {0, 1, 2, 3}};
+    if (form.separator[0] == ',' && form.decimals[0] == ',')
+        form.quote = "\"";
+    for (int i = 3; form.header && i > 0; i--) {
+        int other = (int)test_random_int(random, 0, i), kept = form.order[i];
+        form.order[i] = form.order[other];
+        form.order[other] = kept;
+    }
+    return form;
+}
+
+/* A NULL voxel stands for the header. */
+static void write_row(vx_buffer *out, const dialect *form, const vx_voxel *voxel) {
+    static const char *const names[] = {"X", "y", "Pos_Z", "Value"};
+    if (form->index)
+        vx_buffer_printf(out, "%s%s", voxel ? "7" : "row", form->separator);
+    for (int column = 0; column < 4; column++) {
+        int role = form->order[column];
+        vx_buffer_printf(out, "%s%s", column ? form->separator : "", form->quote);
+        int64_t number = !voxel ? 0 : role == 3 ? (int64_t)voxel->value : voxel->cell.v[role];
+        if (!voxel)
+            vx_buffer_text(out, names[role]);
+        else if (role == 3 && form->colors)
+            vx_buffer_printf(out, "#%06x", voxel->value & 0xffffff);
+        else
+            vx_buffer_printf(out, "%s%" PRId64 "%s", number < 0 ? form->minus : "",
+                             number < 0 ? -number : number, form->decimals);
+        vx_buffer_text(out, form->quote);
+    }
+    if (form->notes)
+        vx_buffer_printf(out, "%s%s", form->separator,
+                         voxel ? "\"caf\xe9,; \"\"a\"\"\n1,2,3,4\"" : "note");
+    vx_buffer_text(out, form->newline);
+    if (form->gaps)
+        vx_buffer_printf(out, "%s%s# it's \"odd%s", form->separator, form->newline, form->newline);
+}
+
+static void write_file(vx_buffer *out, const dialect *form, const vx_voxel *voxels) {
+    if (form->title)
+        vx_buffer_printf(out, "Castle 2%s%s", form->newline, form->newline);
+    if (form->header)
+        write_row(out, form, NULL);
+    for (size_t i = 0; i < ROWS; i++)
+        write_row(out, form, &voxels[i]);
+}
+
+static void every_dialect_gives_the_same_world(void **state) {
+    (void)state;
+    test_random random = test_random_new(1);
+    for (int round = 0; round < DIALECTS; round++) {
+        vx_voxel voxels[ROWS];
+        for (size_t i = 0; i < ROWS; i++) {
+            for (int axis = 0; axis < 3; axis++)
+                voxels[i].cell.v[axis] = (int32_t)test_random_bits(&random) >> (round % 32);
+            voxels[i].value = (uint32_t)test_random_bits(&random) | 0xff000000;
+        }
+        dialect form = random_dialect(&random);
+        vx_buffer file = {0};
+        vx_error error;
+        write_file(&file, &form, voxels);
+        vx_slice body = vx_buffer_slice(&file), none = {0};
+        assert_world_holds(import_world("csv", body, no_offset), voxels, ROWS);
+        assert_ptr_equal(proto_format_choose(none, none, guarded(body), &error),
+                         proto_format_named(vx_slice_of("csv"), &error));
+        body.size = (size_t)test_random_int(&random, 0, (int64_t)body.size);
+        assert_true(try_import("csv", body, no_offset, &error) || error.status == VX_INVALID);
+        vx_buffer_free(&file);
+    }
+}
+
+static void odd_spellings_have_their_values(void **state) {
+    (void)state;
+    static const struct {
+        const char *text;
+        uint32_t value;
+    } cases[] = {
+        {"sep=;\n1;2;3;4", 4},
+        {",,1,2,3,4\n,,,\n\x1a", 4},
+        {"1,,2,3,4\n1,,2,3,5", 5},
+        {"1,2,3,4,stone", 4},
+        {",x,y,z,colour\n0,1,2,3,4", 4},
+        {"x,y,z,color,value\n1,2,3,red,4", 4},
+        {"x (m),y (m),z (m),value\n1,2,3,9\nx,y,z,value\n1,2,3,4", 4},
+        {"# value,z,y,x\n4,3,2,1", 4},
+        {"1.000,2.000,3.000,4.278190081000000000e+09", 4278190081},
+        {"1,2,3,\"4,278,190,081\"", 4278190081},
+        {"1;2;3;1.234,00", 1234},
+        {"1;2;3;\xc2\xa0"
+         "1\xe2\x80\xaf"
+         "234\xa0",
+         1234},
+        {"1;2;3;1'234", 1234},
+        {"1,2,3,112233\n", 112233},
+        {"# Goxel 0.15\n# One line per voxel\n# X Y Z RRGGBB\n1 2 3 112233\n", 0xff112233},
+        {"1 2 3 00e100\n", 0xff00e100},
+        {"1 2 3 ff0000\n1 2 3 112233\n", 0xff112233},
+    };
+    for (size_t i = 0; i < VX_COUNT(cases); i++)
+        assert_world_holds(import_world("csv", vx_slice_of(cases[i].text), no_offset),
+                           &(vx_voxel){{{1, 2, 3}}, cases[i].value}, 1);
+}
+
+static void what_could_be_misread_is_refused(void **state) {
+    (void)state;
+    static const char *const cases[][2] = {
+        {"1,2,x,4\n5,6,7,8", "line 1, \"1,2,x,4\", is neither"},
+        {"l,2,3,4\n5,6,7,8", "line 1"},
+        {"1;2;3\n5,6,7,8", "line 1, column 4: value is missing"},
+        {"1,2\n5,6,7,8", "line 1"},
+        {"#N/A,2,3,4\n5,6,7,8", "line 1"},
+        {"5,6,7,8\n#REF!,2,3,4", "line 2, column 1"},
+        {"d,c,b,a\n5,6,7,8", "nor a header"},
+        {"1,2,3,45,6,7,8", "line 1 has 7 columns"},
+        {"x,y,z,value1,2,3,45,6,7,8", "no column named value"},
+        {"x,y,z,value,note1,2,3,4,a5,6,7,8,b", "line breaks"},
+        {"# Goxel# X Y Z RRGGBB1 2 3 ff0000", "neither a header"},
+        {"1 2 3 112233\n", "line 1, column 4: \"112233\" is ambiguous"},
+        {"1,2,3,4\n1,2,3,00e100", "looks like a colour"},
+        {"1,2,3,4.278E+09", "may have rounded"},
+        {"1;2;3;1.000", "ambiguous"},
+        {"1,2,3,\"1,000\"", "ambiguous"},
+        {"x,y,z,value\n1,0,2,0,3,0,4,0", "line 2 has 8 columns"},
+        {"x,y,z,X,value\n", "twice"},
+        {"1,2,3,4\n1,2.5,3,4", "line 2, column 2: y is 2.5, not an integer"},
+        {"1,2,3,4\n2147483648,2,3,4\n", "outside"},
+        {"1,2,3,4\n1,2,3,-4\n", "outside"},
+        {"1,2,3,4\n1,2,3,\"4\n", "line 2, column 4: the quote is never closed"},
+        {"1,,2,3,4\n1,9,2,3,4", "line 2, column 2"},
+        {",2,3,4,5\n1,2,3,4,5", "line 2, column 1"},
+        {"tag,x,y,z,value\n#1,1,2,3,4", "a comment or a row"},
+    };
+    for (size_t i = 0; i < VX_COUNT(cases); i++) {
+        vx_error error;
+        assert_false(try_import("csv", vx_slice_of(cases[i][0]), no_offset, &error));
+        assert_error(&error, VX_INVALID, cases[i][1]);
+    }
+}
+
+static bool import_utf16(void *context, vx_error *error) {
+    (void)context;
+    static const uint8_t text[] = {'1', 0, ';', 0, '2', 0, ';', 0, '3', 0, ';', 0, '4', 0};
+    return try_import("csv", (vx_slice){text, sizeof text}, no_offset, error);
+}
+
+static void lack_of_memory_is_reported(void **state) {
+    (void)state;
+    assert_reports_no_memory(import_utf16, NULL);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_dialect_gives_the_same_world),
+        cmocka_unit_test(odd_spellings_have_their_values),
+        cmocka_unit_test(what_could_be_misread_is_refused),
+        cmocka_unit_test(lack_of_memory_is_reported),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
