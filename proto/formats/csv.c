@@ -134,9 +134,17 @@ static bool read_voxel(const proto_csv_row *row, const proto_csv_layout *layout,
     return layout->named || check_gaps(row, layout, error);
 }
 
-/* Where the first column is a label, a row may start with # by chance. */
+/* A comment may be a joined file's header, or a row whose first column is a label with a #. */
 static bool check_comment(proto_csv_scanner line, const proto_csv_layout *layout, vx_error *error) {
     proto_csv_row row;
+    proto_csv_layout other;
+    proto_csv_scanner words = line;
+    words.offset += proto_csv_comment(&line);
+    if (proto_csv_read_row(&words, &row, error) && row.count == layout->width &&
+        proto_csv_read_header(&row, &other, error) &&
+        memcmp(other.columns, layout->columns, sizeof other.columns) != 0)
+        return vx_fail(error, VX_INVALID, "bad_csv", "line %zu names the columns in another order",
+                       row.line);
     vx_voxel voxel;
     if (proto_csv_read_row(&line, &row, error) &&
         read_voxel(&row, layout, line.separator, &voxel, error))

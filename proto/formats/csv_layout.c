@@ -16,18 +16,16 @@ enum {
 /* Commas and spaces come last, since they also stand inside numbers. */
 static const char SEPARATORS[] = "\t;|, ";
 
-/* The column of the field that has `skipped` filled ones before it, or one past the row's end. */
-static size_t filled_column(const proto_csv_row *row, size_t skipped) {
-    for (size_t column = 0; column < row->count; column++) {
-        if (row->fields[column].size && skipped-- == 0)
-            return column;
-    }
-    return row->count + skipped;
+static size_t first_filled(const proto_csv_row *row) {
+    size_t column = 0;
+    while (column < row->count && row->fields[column].size == 0)
+        column++;
+    return column;
 }
 
 static bool is_data(const proto_csv_row *row, const proto_csv_layout *layout) {
     for (size_t axis = 0; axis < PROTO_CSV_AXES; axis++) {
-        size_t column = layout->named ? layout->columns[axis] : filled_column(row, axis);
+        size_t column = layout->named ? layout->columns[axis] : first_filled(row) + axis;
         if (!proto_csv_is_number(proto_csv_field(row, column)))
             return false;
     }
@@ -37,7 +35,7 @@ static bool is_data(const proto_csv_row *row, const proto_csv_layout *layout) {
 /* Without a header, a fifth number could as well be an index before x, or the next row. */
 static bool assume_columns(const proto_csv_row *row, proto_csv_layout *layout, vx_error *error) {
     for (size_t role = 0; role < PROTO_CSV_ROLES; role++)
-        layout->columns[role] = filled_column(row, role);
+        layout->columns[role] = first_filled(row) + role;
     layout->width = row->count;
     for (size_t column = layout->columns[PROTO_CSV_VALUE] + 1; column < row->count; column++) {
         vx_slice field = row->fields[column];

@@ -14,7 +14,7 @@ static size_t side_of(vx_box box, int axis) {
 
 static bool check_cells(vx_box box, vx_error *error) {
     if (vx_box_is_empty(box))
-        return vx_fail(error, VX_INVALID, "bad_box", "min is above max");
+        return vx_fail(error, VX_INVALID, "missing_box", "the box holds no cell");
     return vx_box_cells(box) <= MAX_CELLS ||
            vx_fail(error, VX_TOO_LARGE, "box_too_large",
                    "the box has %.0f cells; format dense takes up to %d", vx_box_cells(box),

@@ -63,7 +63,7 @@ class Bodies(ServerTest):
             b"POST /v1/worlds/main/voxels HTTP/1.1\r\nHost: localhost\r\n"
             b"Content-Length: 900000\r\nExpect: 100-continue\r\n\r\n"
         )
-        self.assertEqual(wire.reply().status, 100)
+        self.assertEqual(wire.read_head().status, 100)
         with self.refused(503, "too_many_uploads"):
             self.world.post("/voxels", gzip.compress(b"[]".ljust(500000)))
 

@@ -112,7 +112,6 @@ static void odd_spellings_have_their_values(void **state) {
     } cases[] = {
         {"sep=;\n1;2;3;4", 4},
         {",,1,2,3,4\n,,,\n\x1a", 4},
-        {"1,,2,3,4\n1,,2,3,5", 5},
         {"1,2,3,4,stone", 4},
         {",x,y,z,colour\n0,1,2,3,4", 4},
         {"x,y,z,color,value\n1,2,3,red,4", 4},
@@ -161,7 +160,8 @@ static void what_could_be_misread_is_refused(void **state) {
         {"1,2,3,4\n2147483648,2,3,4\n", "outside"},
         {"1,2,3,4\n1,2,3,-4\n", "outside"},
         {"1,2,3,4\n1,2,3,\"4\n", "line 2, column 4: the quote is never closed"},
-        {"1,,2,3,4\n1,9,2,3,4", "line 2, column 2"},
+        {"1,,2,3,4\n1,9,2,3,4", "line 2 has 5 columns"},
+        {"1,2,3,4\n# z,y,x,value\n3,2,1,4", "line 2 names the columns"},
         {",2,3,4,5\n1,2,3,4,5", "line 2, column 1"},
         {"tag,x,y,z,value\n#1,1,2,3,4", "a comment or a row"},
     };
