@@ -43,7 +43,9 @@ static bool settle_values(proto_csv_scanner scanner, proto_csv_layout *layout, v
         }
         if (!proto_csv_read_row(&scanner, &row, error))
             return false;
-        vx_slice field = proto_csv_field(&row, column);
+        if (column >= row.count)
+            continue;
+        vx_slice field = row.fields[column];
         if (!proto_csv_is_hex(field)) {
             if (proto_csv_is_number(field))
                 return true;

@@ -67,13 +67,6 @@ bool proto_csv_is_header(const proto_csv_row *row, uint8_t separator) {
            find_role(row, 0, &column) && find_role(row, 1, &column) && find_role(row, 2, &column);
 }
 
-size_t proto_csv_count_numbers(const proto_csv_row *row) {
-    size_t numbers = 0;
-    for (size_t i = 0; i < row->count; i++)
-        numbers += proto_csv_is_number(row->fields[i]);
-    return numbers;
-}
-
 bool proto_csv_read_header(const proto_csv_row *row, proto_csv_layout *layout, vx_error *error) {
     for (int role = 0; role < PROTO_CSV_ROLES; role++) {
         size_t found = find_role(row, role, &layout->columns[role]);
@@ -86,10 +79,6 @@ bool proto_csv_read_header(const proto_csv_row *row, proto_csv_layout *layout, v
                            layout->columns[role] + 1,
                            proto_excerpt_of(row->fields[layout->columns[role]]).text);
     }
-    if (proto_csv_count_numbers(row) >= PROTO_CSV_AXES)
-        return vx_fail(error, VX_INVALID, "bad_csv",
-                       "line %zu holds both a header and numbers; are line breaks missing?",
-                       row->line);
     vx_slice name = row->fields[layout->columns[PROTO_CSV_VALUE]];
     layout->values = value_names[rank_of(name, PROTO_CSV_VALUE)].values;
     layout->named = true;

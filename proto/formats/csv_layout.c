@@ -16,6 +16,13 @@ enum {
 /* Commas and spaces come last, since they also stand inside numbers. */
 static const char SEPARATORS[] = "\t;|, ";
 
+static size_t count_numbers(const proto_csv_row *row) {
+    size_t numbers = 0;
+    for (size_t i = 0; i < row->count; i++)
+        numbers += proto_csv_is_number(row->fields[i]);
+    return numbers;
+}
+
 static size_t first_filled(const proto_csv_row *row) {
     size_t column = 0;
     while (column < row->count && row->fields[column].size == 0)
@@ -69,7 +76,7 @@ static bool is_suspect(proto_csv_scanner start, uint8_t separator, size_t width)
     for (const char *other = SEPARATORS; *other; other++) {
         try_row(start, *other, &row);
         bool own = (uint8_t)*other == separator;
-        size_t numbers = proto_csv_count_numbers(&row);
+        size_t numbers = count_numbers(&row);
         if (own && row.count &&
             (row.count == width || (numbers && row.count >= PROTO_CSV_AXES && *other != ' ')))
             return true;
@@ -108,7 +115,7 @@ static void note_comment(proto_csv_scanner start, proto_csv_layout *layout) {
     for (const char *separator = SEPARATORS; *separator; separator++) {
         try_row(start, *separator, &row);
         /* Prose may mention the names too, among other words. */
-        if ((*separator != ' ' || row.count == PROTO_CSV_ROLES) &&
+        if ((*separator != ' ' || row.count == PROTO_CSV_ROLES) && !count_numbers(&row) &&
             proto_csv_read_header(&row, &named, &ignored)) {
             *layout = named;
             return;
@@ -164,6 +171,10 @@ bool proto_csv_find_layout(proto_csv_scanner *scanner, proto_csv_layout *layout,
     while (scanner->offset < scanner->text.size && titles < MAX_TITLE_LINES) {
         line_kind kind = classify(scanner, separators, layout, &row);
         layout->is_table |= kind != LINE_OTHER;
+        if (kind == LINE_HEADER && scanner->offset == scanner->text.size && count_numbers(&row))
+            return vx_fail(error, VX_INVALID, "bad_csv",
+                           "line %zu holds both a header and numbers; are line breaks missing?",
+                           row.line);
         if (kind == LINE_HEADER)
             return proto_csv_read_header(&row, layout, error);
         if (kind == LINE_DATA)

@@ -64,7 +64,6 @@ typedef struct proto_csv_layout {
 
 /* Reads past titles and the header, and leaves the scanner at the data with its separator set. */
 bool proto_csv_find_layout(proto_csv_scanner *scanner, proto_csv_layout *layout, vx_error *error);
-size_t proto_csv_count_numbers(const proto_csv_row *row);
 /* Whether a row is meant as a header, usable or not. */
 bool proto_csv_is_header(const proto_csv_row *row, uint8_t separator);
 /* Fills in all of the layout but `is_table`. */
