@@ -91,7 +91,7 @@ bool vx_draft_put(vx_draft *draft, vx_point place, const vx_chunk *made, vx_erro
     draft->shape_bytes -= chunk->shape_bytes;
     chunk->shape_bytes = new_bytes(made, chunk->before);
     draft->shape_bytes += chunk->shape_bytes;
-    return draft->shape_bytes <= VX_EDIT_MAX_SHAPE_BYTES ||
+    return draft->unlimited || draft->shape_bytes <= VX_EDIT_MAX_SHAPE_BYTES ||
            vx_fail(error, VX_TOO_LARGE, "edit_too_large",
                    "the shapes of one edit may make at most %d MiB of voxel data",
                    VX_EDIT_MAX_SHAPE_BYTES >> 20);

@@ -34,6 +34,7 @@ typedef struct vx_draft {
     uint64_t spent_ns;
     vx_places chunks;     /* of vx_draft_chunk */
     uint64_t shape_bytes; /* counted against VX_EDIT_MAX_SHAPE_BYTES */
+    bool unlimited;       /* unless this is set */
     vx_palette *palette;  /* a reference; may be NULL */
     bool writes_palette;
 } vx_draft;

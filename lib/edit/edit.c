@@ -1,91 +1,52 @@
 /* An edit is a list of operations, applied in order to one draft. */
-#include "edit/batch.h"
-#include "edit/conditions.h"
-#include "edit/paste.h"
-#include "edit/restore.h"
-#include "edit/shapes.h"
+#include "edit/operation.h"
 
-typedef enum operation_kind {
-    OPERATION_SET,
-    OPERATION_PASTE,
-    OPERATION_FILL,
-    OPERATION_COPY,
-    OPERATION_PALETTE,
-    OPERATION_RESTORE,
-} operation_kind;
-
-typedef struct operation {
-    operation_kind kind;
-    union {
-        vx_batch *batch;
-        vx_paste paste;
-        vx_fill fill;
-        vx_copy copy;
-        vx_patches patches;
-        vx_restore restore;
-    };
-} operation;
-
-struct vx_edit {
-    vx_conditions conditions;
-    vx_buffer operations;
-    uint64_t shape_chunks;
-};
-
-static void free_operation(const operation *step) {
+static void free_operation(const vx_operation *step) {
     switch (step->kind) {
-    case OPERATION_SET:
+    case VX_OPERATION_SET:
         vx_batch_free(step->batch);
         break;
-    case OPERATION_PASTE:
+    case VX_OPERATION_PASTE:
         vx_world_release(step->paste.source);
         vx_free(step->paste.names.list);
         break;
-    case OPERATION_FILL:
+    case VX_OPERATION_FILL:
         vx_free(step->fill.replace);
         break;
-    case OPERATION_COPY:
+    case VX_OPERATION_COPY:
         break;
-    case OPERATION_PALETTE:
+    case VX_OPERATION_PALETTE:
         vx_free(step->patches.list);
         break;
-    case OPERATION_RESTORE:
+    case VX_OPERATION_RESTORE:
         vx_restore_free(&step->restore);
         break;
     }
 }
 
-static bool apply_operation(const operation *step, vx_draft *draft, vx_error *error) {
+static bool apply_operation(const vx_operation *step, vx_draft *draft, vx_error *error) {
     bool ok = false;
     switch (step->kind) {
-    case OPERATION_SET:
+    case VX_OPERATION_SET:
         ok = vx_batch_apply(step->batch, draft, error);
         break;
-    case OPERATION_PASTE:
+    case VX_OPERATION_PASTE:
         ok = vx_paste_apply(&step->paste, draft, error);
         break;
-    case OPERATION_FILL:
+    case VX_OPERATION_FILL:
         ok = vx_fill_apply(&step->fill, draft, error);
         break;
-    case OPERATION_COPY:
+    case VX_OPERATION_COPY:
         ok = vx_copy_apply(&step->copy, draft, error);
         break;
-    case OPERATION_PALETTE:
+    case VX_OPERATION_PALETTE:
         ok = vx_patches_apply(&step->patches, draft, error);
         break;
-    case OPERATION_RESTORE:
+    case VX_OPERATION_RESTORE:
         ok = vx_restore_apply(&step->restore, draft, error);
         break;
     }
     return ok;
-}
-
-static size_t operation_count(const vx_edit *edit) {
-    return edit->operations.size / sizeof(operation);
-}
-
-static const operation *operation_at(const vx_edit *edit, size_t number) {
-    return (const operation *)edit->operations.data + number;
 }
 
 vx_edit *vx_edit_new(vx_error *error) {
@@ -100,16 +61,16 @@ vx_edit *vx_edit_new(vx_error *error) {
 void vx_edit_free(vx_edit *edit) {
     if (!edit)
         return;
-    for (size_t i = 0; i < operation_count(edit); i++)
-        free_operation(operation_at(edit, i));
+    for (size_t i = 0; i < vx_operation_count(edit); i++)
+        free_operation(vx_operation_at(edit, i));
     vx_buffer_free(&edit->operations);
     vx_buffer_free(&edit->conditions.cells);
     vx_free(edit);
 }
 
 /* Takes over what the operation holds, even on failure. */
-static bool append(vx_edit *edit, operation step, vx_error *error) {
-    if (operation_count(edit) == VX_EDIT_MAX_OPERATIONS) {
+static bool append(vx_edit *edit, vx_operation step, vx_error *error) {
+    if (vx_operation_count(edit) == VX_EDIT_MAX_OPERATIONS) {
         free_operation(&step);
         return vx_fail(error, VX_TOO_LARGE, "too_many_ops",
                        "an edit may have at most %d operations", VX_EDIT_MAX_OPERATIONS);
@@ -123,17 +84,18 @@ static bool append(vx_edit *edit, operation step, vx_error *error) {
 }
 
 bool vx_edit_set(vx_edit *edit, vx_batch *batch, vx_error *error) {
-    return append(edit, (operation){OPERATION_SET, .batch = batch}, error);
+    return append(edit, (vx_operation){VX_OPERATION_SET, .batch = batch}, error);
 }
 
 bool vx_edit_paste(vx_edit *edit, const vx_world *source, vx_point offset, vx_error *error) {
     return vx_paste_check(source, offset, error) &&
-           append(edit, (operation){OPERATION_PASTE, .paste = {vx_world_retain(source), offset}},
+           append(edit,
+                  (vx_operation){VX_OPERATION_PASTE, .paste = {vx_world_retain(source), offset}},
                   error);
 }
 
 bool vx_edit_restore(vx_edit *edit, vx_restore restore, vx_error *error) {
-    return append(edit, (operation){OPERATION_RESTORE, .restore = restore}, error);
+    return append(edit, (vx_operation){VX_OPERATION_RESTORE, .restore = restore}, error);
 }
 
 bool vx_edit_paste_named(vx_edit *edit, const vx_world *source, vx_point offset,
@@ -142,7 +104,7 @@ bool vx_edit_paste_named(vx_edit *edit, const vx_world *source, vx_point offset,
     if (!vx_paste_check(source, offset, error) || !vx_names_make(&paste.names, names, count, error))
         return false;
     paste.source = vx_world_retain(source);
-    return append(edit, (operation){OPERATION_PASTE, .paste = paste}, error);
+    return append(edit, (vx_operation){VX_OPERATION_PASTE, .paste = paste}, error);
 }
 
 static bool count_shape(vx_edit *edit, vx_box box, vx_error *error) {
@@ -161,7 +123,7 @@ uint64_t vx_edit_shape_chunks(const vx_edit *edit) {
 
 static bool append_fill(vx_edit *edit, vx_fill fill, vx_brush brush, vx_error *error) {
     return count_shape(edit, fill.box, error) && vx_fill_take_brush(&fill, brush, error) &&
-           append(edit, (operation){OPERATION_FILL, .fill = fill}, error);
+           append(edit, (vx_operation){VX_OPERATION_FILL, .fill = fill}, error);
 }
 
 bool vx_edit_fill(vx_edit *edit, vx_box box, vx_brush brush, vx_error *error) {
@@ -177,14 +139,14 @@ bool vx_edit_sphere(vx_edit *edit, vx_point center, double radius, vx_brush brus
 bool vx_edit_copy(vx_edit *edit, vx_box from, vx_point to, vx_error *error) {
     vx_copy copy;
     return vx_copy_plan(&copy, from, to, error) && count_shape(edit, copy.to, error) &&
-           append(edit, (operation){OPERATION_COPY, .copy = copy}, error);
+           append(edit, (vx_operation){VX_OPERATION_COPY, .copy = copy}, error);
 }
 
 bool vx_edit_palette(vx_edit *edit, const vx_palette_patch *patches, size_t count,
                      vx_error *error) {
     vx_patches copied;
     return vx_patches_make(&copied, patches, count, error) &&
-           append(edit, (operation){OPERATION_PALETTE, .patches = copied}, error);
+           append(edit, (vx_operation){VX_OPERATION_PALETTE, .patches = copied}, error);
 }
 
 bool vx_edit_expect(vx_edit *edit, vx_voxel voxel, vx_error *error) {
@@ -205,10 +167,11 @@ bool vx_edit_apply(const vx_edit *edit, const vx_world *base, vx_wait wait, vx_o
                    vx_buffer *change, vx_error *error) {
     *outcome = (vx_outcome){0};
     vx_draft draft = vx_draft_of(base, wait);
+    draft.unlimited = edit->admitted;
     bool ok = vx_conditions_check(&edit->conditions, &draft, error);
-    for (size_t i = 0; ok && i < operation_count(edit); i++)
+    for (size_t i = 0; ok && i < vx_operation_count(edit); i++)
         ok = vx_draft_spend(&draft, 1, 0, error) &&
-             apply_operation(operation_at(edit, i), &draft, error);
+             apply_operation(vx_operation_at(edit, i), &draft, error);
     ok = ok && vx_draft_finish(&draft, outcome, change, error);
     vx_draft_free(&draft);
     return ok;

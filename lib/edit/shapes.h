@@ -10,6 +10,7 @@ typedef struct vx_fill {
     uint32_t value;
     bool is_sphere;
     vx_point center;
+    double radius;
     int64_t radius_squared;
     uint32_t *replace; /* owned and sorted; NULL to write every cell */
     size_t replace_count;

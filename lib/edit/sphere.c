@@ -15,6 +15,7 @@ bool vx_sphere_plan(vx_fill *fill, vx_point center, double radius, vx_error *err
     radius = fmin(radius, FARTHEST_REACH);
     fill->is_sphere = true;
     fill->center = center;
+    fill->radius = radius;
     fill->radius_squared = (int64_t)(radius * radius);
     for (int axis = 0; axis < 3; axis++) {
         int64_t min = center.v[axis] - (int64_t)radius, max = center.v[axis] + (int64_t)radius;

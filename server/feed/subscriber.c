@@ -181,7 +181,7 @@ static void on_edit(world_watcher *watcher, const world_news *news) {
     bool level = self->position == self->latest && !self->reading;
     self->latest = record->revision;
     vx_change_cut cut = {0};
-    if (change_filter_admits(&self->wanted.filter, record)) {
+    if (news->leap || change_filter_admits(&self->wanted.filter, record)) {
         if (!news->cells) {
             fall_behind(self, record->changed);
             return;

@@ -70,6 +70,23 @@ bool dump_store(store *db, dump_sink *sink, void *context, vx_error *error) {
     return ok;
 }
 
+bool dump_world(const store_view *view, const char *world, dump_sink *sink, void *context,
+                vx_error *error) {
+    dumper self = {.sink = sink, .context = context, .table = STORE_WORLDS};
+    begin(&self);
+    store_key parts;
+    key_of_parts(&parts, world);
+    vx_slice name = vx_slice_of(world), header;
+    bool ok = store_get(view, STORE_WORLDS, name, &header, error) &&
+              add_row(&self, name, header, error) == STORE_NEXT &&
+              add_range(&self, view,
+                        (store_range){STORE_PARTS, key_slice(&parts), .prefix_bytes = parts.size},
+                        error) &&
+              finish(&self, error);
+    vx_buffer_free(&self.piece);
+    return ok;
+}
+
 static bool check_frame(vx_reader *reader, vx_error *error) {
     vx_slice dump = reader->bytes;
     if (!vx_slice_is(vx_read_slice(reader, MAGIC_BYTES), MAGIC))

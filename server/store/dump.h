@@ -13,6 +13,10 @@ typedef bool dump_sink(void *context, vx_slice bytes, vx_error *error);
 /* Writes every world as of one moment. A row that fails its checksum ends it with VX_DAMAGED. */
 bool dump_store(store *db, dump_sink *sink, void *context, vx_error *error);
 
+/* The same for one world, as of its last checkpoint. */
+bool dump_world(const store_view *view, const char *world, dump_sink *sink, void *context,
+                vx_error *error);
+
 typedef bool dump_row_visitor(void *context, store_table table, vx_slice key, vx_slice value,
                               vx_error *error);
 

@@ -21,12 +21,12 @@ typedef struct archival {
     uint64_t now_ms;
 } archival;
 
-/* Adds the writes to `batch`, receipts included, and updates `extent` to match. */
-bool history_archive(store *db, const archival *plan, history_extent *extent, store_batch *batch,
+/* Adds the writes to `batch`, receipts included, and updates `header->history` to match. */
+bool history_archive(store *db, const archival *plan, world_header *header, store_batch *batch,
                      vx_error *error);
 
 /* Whether an archival would drop something for its age. */
-bool history_has_expired(const history_extent *extent, history_limits limits, uint64_t now_ms);
+bool history_has_expired(const world_header *header, history_limits limits, uint64_t now_ms);
 
 /* Where a world's edits up to one revision are to be found, whatever happens to it meanwhile. */
 typedef struct history_span {

@@ -21,9 +21,18 @@ static bool is_past(uint64_t time_ms, uint64_t age_ms, uint64_t now_ms) {
     return time_ms && now_ms > time_ms && now_ms - time_ms > age_ms;
 }
 
-bool history_has_expired(const history_extent *extent, history_limits limits, uint64_t now_ms) {
-    return is_past(extent->oldest_ms, limits.age_ms, now_ms) ||
-           is_past(extent->oldest_receipt_ms, RECEIPT_AGE_MS, now_ms);
+/*
+ * Receipts decide what an edit does, so in a cluster they age by the log's clock: a node that
+ * replays old edits must find the receipts that the others found then.
+ */
+static uint64_t receipt_clock_ms(const world_header *header, uint64_t now_ms) {
+    return header->place.sequence ? header->time_ms : now_ms;
+}
+
+bool history_has_expired(const world_header *header, history_limits limits, uint64_t now_ms) {
+    return is_past(header->history.oldest_ms, limits.age_ms, now_ms) ||
+           is_past(header->history.oldest_receipt_ms, RECEIPT_AGE_MS,
+                   receipt_clock_ms(header, now_ms));
 }
 
 static bool close_segment(archiver *self, vx_error *error) {
@@ -120,15 +129,16 @@ static bool put_fresh(archiver *self, vx_error *error) {
     return true;
 }
 
-bool history_archive(store *db, const archival *plan, history_extent *extent, store_batch *batch,
+bool history_archive(store *db, const archival *plan, world_header *header, store_batch *batch,
                      vx_error *error) {
     store_view view;
     if (!store_view_begin(db, &view, error))
         return false;
+    history_extent *extent = &header->history;
     archiver self = {.plan = plan, .extent = extent, .batch = batch};
     receipt_writer receipts = {plan->world, batch, &extent->oldest_receipt_ms, .digests = {0}};
     uint64_t stored_bytes = extent->size_bytes;
-    bool ok = receipts_expire(&receipts, &view, plan->now_ms, error) &&
+    bool ok = receipts_expire(&receipts, &view, receipt_clock_ms(header, plan->now_ms), error) &&
               gather(&self, &view, &receipts, error) &&
               trim(&self, &view, extent->size_bytes - stored_bytes, error) &&
               put_fresh(&self, error);

@@ -6,6 +6,46 @@ bool record_malformed(const char *what, vx_error *error) {
     return vx_fail(error, VX_DAMAGED, "damaged", "a stored %s is malformed", what);
 }
 
+static void write_place(vx_buffer *out, const log_place *place) {
+    vx_buffer_varint(out, place->sequence);
+    if (!place->sequence)
+        return;
+    vx_buffer_u64(out, place->message_id);
+    vx_buffer_varint(out, place->writes_left);
+    vx_buffer_u64(out, place->origin_id);
+    vx_buffer_varint(out, place->fence);
+    vx_buffer_varint(out, place->size_bytes);
+}
+
+static log_place read_place(vx_reader *reader) {
+    log_place place = {.sequence = vx_read_varint(reader)};
+    if (!place.sequence)
+        return place;
+    place.message_id = vx_read_u64(reader);
+    place.writes_left = vx_read_varint(reader);
+    place.origin_id = vx_read_u64(reader);
+    place.fence = vx_read_varint(reader);
+    place.size_bytes = vx_read_varint(reader);
+    return place;
+}
+
+void retry_key_write(vx_buffer *out, const retry_key *key) {
+    vx_buffer_u8(out, key->given);
+    if (key->given) {
+        vx_buffer_append(out, key->digest, sizeof key->digest);
+        vx_buffer_u64(out, key->fingerprint);
+    }
+}
+
+retry_key retry_key_read(vx_reader *reader) {
+    retry_key key = {.given = vx_read_u8(reader)};
+    if (key.given) {
+        vx_read_into(reader, key.digest, sizeof key.digest);
+        key.fingerprint = vx_read_u64(reader);
+    }
+    return key;
+}
+
 void header_put(store_batch *batch, const char *world, const world_header *header) {
     size_t mark;
     vx_buffer *out = store_put_begin(batch, STORE_WORLDS, vx_slice_of(world), &mark);
@@ -20,7 +60,14 @@ void header_put(store_batch *batch, const char *world, const world_header *heade
     vx_buffer_varint(out, header->history.size_bytes);
     vx_buffer_varint(out, header->history.oldest_ms);
     vx_buffer_varint(out, header->history.oldest_receipt_ms);
+    write_place(out, &header->place);
     store_put_end(batch, mark);
+}
+
+void parts_delete(store_batch *batch, const char *world) {
+    store_key parts;
+    key_of_parts(&parts, world);
+    store_delete_prefix(batch, STORE_PARTS, key_slice(&parts));
 }
 
 bool header_decode(vx_slice value, world_header *header, vx_error *error) {
@@ -36,6 +83,7 @@ bool header_decode(vx_slice value, world_header *header, vx_error *error) {
     header->history.size_bytes = vx_read_varint(&reader);
     header->history.oldest_ms = vx_read_varint(&reader);
     header->history.oldest_receipt_ms = vx_read_varint(&reader);
+    header->place = read_place(&reader);
     return !reader.failed || record_malformed("world header", error);
 }
 
@@ -58,11 +106,8 @@ void log_put(store_batch *batch, uint64_t sequence, const char *world, const edi
     vx_buffer_varint(out, record->time_ms);
     vx_buffer_varint(out, record->changed);
     vx_buffer_sized(out, record->actor);
-    vx_buffer_u8(out, record->key.given);
-    if (record->key.given) {
-        vx_buffer_append(out, record->key.digest, sizeof record->key.digest);
-        vx_buffer_u64(out, record->key.fingerprint);
-    }
+    retry_key_write(out, &record->key);
+    write_place(out, &record->place);
     vx_buffer_sized(out, record->change);
     store_put_end(batch, mark);
 }
@@ -83,11 +128,8 @@ static bool decode_log_row(vx_slice value, char world[WORLD_NAME_MAX_BYTES + 1],
     record->time_ms = vx_read_varint(&reader);
     record->changed = vx_read_varint(&reader);
     record->actor = vx_read_sized(&reader);
-    record->key = (retry_key){.given = vx_read_u8(&reader)};
-    if (record->key.given) {
-        vx_read_into(&reader, record->key.digest, sizeof record->key.digest);
-        record->key.fingerprint = vx_read_u64(&reader);
-    }
+    record->key = retry_key_read(&reader);
+    record->place = read_place(&reader);
     record->change = vx_read_sized(&reader);
     return named && !reader.failed;
 }

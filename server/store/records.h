@@ -13,6 +13,20 @@ typedef struct history_extent {
     uint64_t oldest_receipt_ms; /* the same for receipts */
 } history_extent;
 
+/* How far a world has come in a cluster's log. All zeros for one that is this node's alone. */
+typedef struct log_place {
+    uint64_t sequence;    /* of the last message that it has begun */
+    uint64_t message_id;  /* of that message */
+    uint64_t writes_left; /* in that message */
+    uint64_t origin_id;   /* of the world's first message */
+    uint64_t fence;       /* the sequence of the last fence, where the log may be trimmed */
+    uint64_t size_bytes;  /* of the log since that fence */
+} log_place;
+
+static inline bool log_place_equal(const log_place *a, const log_place *b) {
+    return a->sequence == b->sequence && a->writes_left == b->writes_left;
+}
+
 /* A world as of its last checkpoint. It outlives deletion, so that revisions can go on. */
 typedef struct world_header {
     bool exists;
@@ -22,9 +36,12 @@ typedef struct world_header {
     uint64_t first_revision;
     uint64_t time_ms; /* of its last edit */
     history_extent history;
+    log_place place;
 } world_header;
 
 void header_put(store_batch *batch, const char *world, const world_header *header);
+/* Removes all that is stored of a world but its header and its log records. */
+void parts_delete(store_batch *batch, const char *world);
 bool header_decode(vx_slice value, world_header *header, vx_error *error);
 /* All zeros for a name that was never used. */
 bool header_get(const store_view *view, const char *world, world_header *header, vx_error *error);
@@ -36,13 +53,17 @@ typedef struct retry_key {
     uint64_t fingerprint; /* of the request */
 } retry_key;
 
+void retry_key_write(vx_buffer *out, const retry_key *key);
+retry_key retry_key_read(vx_reader *reader);
+
 /* One edit that has been applied. Its slices are borrowed. */
 typedef struct edit_record {
     uint64_t revision;
     uint64_t time_ms;
     uint64_t changed;
     vx_slice actor;
-    retry_key key; /* the log keeps it, the history does not */
+    retry_key key; /* the log keeps this and the next, the history does not */
+    log_place place;
     vx_slice change;
 } edit_record;
 

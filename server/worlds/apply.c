@@ -1,6 +1,7 @@
 #include "worlds/apply.h"
 
 #include "store/chunks.h"
+#include "worlds/world.h"
 
 void apply_output_release(apply_output *output) {
     world_view_release(&output->view);
@@ -37,14 +38,19 @@ static bool edit(const apply_input *input, vx_wait wait, apply_output *output, v
     world_view *view = &output->view;
     if (input->forget_through && !forget_emptied(view, input->forget_through, wait, error))
         return false;
+    const replicated_write *replicated = input->write->replicated;
+    vx_edit *decoded = replicated ? vx_edit_decode(replicated->edit, wait, error) : NULL;
+    const vx_edit *operations = replicated ? decoded : input->write->edit;
     vx_outcome outcome;
-    if (!vx_edit_apply(input->write->edit, view->voxels, wait, &outcome, &output->change, error))
+    bool ok = operations &&
+              vx_edit_apply(operations, view->voxels, wait, &outcome, &output->change, error);
+    vx_edit_free(decoded);
+    if (!ok)
         return false;
     vx_world_release(view->voxels);
     view->voxels = outcome.world;
     view->revision++;
-    if (input->time_ms > view->time_ms)
-        view->time_ms = input->time_ms;
+    view->time_ms = input->time_ms;
     output->result.changed = outcome.changed;
     output->logged = true;
     return true;
@@ -52,10 +58,13 @@ static bool edit(const apply_input *input, vx_wait wait, apply_output *output, v
 
 bool world_apply(const apply_input *input, vx_wait wait, apply_output *output, vx_error *error) {
     const world_write *write = input->write;
-    if (write->same_world &&
-        (!input->base.voxels || input->base.first_revision != write->first_revision))
-        return vx_fail(error, VX_NOT_FOUND, "world_not_found", "%s has been deleted", input->name);
+    if (write->action == WORLD_DELETE ||
+        (write->same_world &&
+         (!input->base.voxels || input->base.first_revision != write->first_revision)))
+        return world_missing(input->name, error);
     *output = (apply_output){.view = world_view_copy(&input->base)};
+    if (write->action == WORLD_PASS)
+        return true;
     if (input->earlier.revision) {
         output->result =
             (world_result){input->earlier.revision, input->earlier.changed, .replayed = true};

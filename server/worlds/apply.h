@@ -10,7 +10,7 @@ typedef struct apply_input {
     const char *name;
     const world_write *write;
     world_view base;
-    uint64_t time_ms;
+    uint64_t time_ms;        /* not before the base's */
     receipt earlier;         /* of the request that this one repeats, if any */
     uint64_t forget_through; /* unless 0, forget the chunks emptied up to this revision */
 } apply_input;
@@ -22,7 +22,7 @@ typedef struct apply_output {
     vx_buffer change;
 } apply_output;
 
-/* On failure there is nothing to release. */
+/* A deletion comes here only if the world is missing. On failure there is nothing to release. */
 bool world_apply(const apply_input *input, vx_wait wait, apply_output *output, vx_error *error);
 void apply_output_release(apply_output *output);
 

@@ -65,7 +65,7 @@ static void encode_on_worker(worker_task *task) {
     archival plan = {job->target->name, (const uint64_t *)job->covered.sequences.data,
                      log_tail_count(&job->covered), set->history, wall_clock_ms()};
     uint64_t old_floor = job->header.history.floor;
-    job->encoded = history_archive(set->db, &plan, &job->header.history, batch, &job->error);
+    job->encoded = history_archive(set->db, &plan, &job->header, batch, &job->error);
     /* Emptied chunks are remembered for as long as the edits that emptied them. */
     vx_chunk_filter changed = {.box = vx_box_all(),
                                .since =

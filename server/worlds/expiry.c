@@ -22,7 +22,7 @@ static store_step note_if_expired(void *context, vx_slice key, vx_slice value, v
     world_header header;
     if (!header_decode(value, &header, error))
         return STORE_FAIL;
-    if (header.exists && history_has_expired(&header.history, self->set->history, self->now_ms))
+    if (header.exists && history_has_expired(&header, self->set->history, self->now_ms))
         self->count += world_name_parse(key, self->names[self->count]);
     return self->count < WORLDS_PER_SWEEP ? STORE_NEXT : STORE_STOP;
 }

@@ -25,7 +25,7 @@ static void answer(world *self, world_read *read) {
                      "min_revision is %" PRIu64 ", but %s is still at revision %" PRIu64,
                      read->min_revision, self->name, view->revision);
         read->done(read, &error);
-    } else if (!view->voxels) {
+    } else if (!view->voxels && !read->even_missing) {
         world_missing(self->name, &error);
         read->done(read, &error);
     } else {

@@ -19,6 +19,7 @@ static bool replay(world *self, const edit_record *record, vx_error *error) {
     view->voxels = next;
     view->revision = record->revision;
     view->time_ms = record->time_ms;
+    view->place = record->place;
     world_view_release(&self->head);
     self->head = world_view_copy(view);
     return world_keep_receipt(self, record, error);

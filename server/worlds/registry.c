@@ -34,6 +34,7 @@ world_header world_header_of(const world_view *view) {
         .created_ms = view->created_ms,
         .first_revision = view->first_revision,
         .time_ms = view->time_ms,
+        .place = view->place,
     };
 }
 
@@ -115,12 +116,15 @@ bool world_load(store *db, const char *name, world_header *header, vx_world **vo
 }
 
 void world_adopt(world *self, const world_header *header, vx_world *voxels) {
+    world_view_release(&self->head);
+    world_view_discard(&self->durable, self->set->workers);
     self->stored = *header;
     self->durable = (world_view){.voxels = voxels,
                                  .revision = header->revision,
                                  .time_ms = header->time_ms,
                                  .created_ms = header->created_ms,
-                                 .first_revision = header->first_revision};
+                                 .first_revision = header->first_revision,
+                                 .place = header->place};
     self->head = world_view_copy(&self->durable);
     self->indexed_revision = header->revision;
     self->state = WORLD_OPEN;
@@ -153,25 +157,28 @@ static void load_on_worker(worker_task *task) {
     job->loaded = world_load(self->set->db, self->name, &job->header, &job->voxels, &job->error);
 }
 
-/* A callback may queue more, which then shares the fate of the rest. */
+/* What a callback queues meanwhile belongs to the next attempt. */
 static void refuse_all(world *self, const vx_error *error) {
-    while (!STAILQ_EMPTY(&self->reads) || !STAILQ_EMPTY(&self->queued)) {
-        world_refuse_queued(self, error);
-        world_read *read = STAILQ_FIRST(&self->reads);
-        if (read) {
-            STAILQ_REMOVE_HEAD(&self->reads, link);
-            read->done(read, error);
-            world_drop(self);
-        }
+    world_read *read = STAILQ_FIRST(&self->reads);
+    STAILQ_INIT(&self->reads);
+    world_refuse_queued(self, error);
+    for (world_read *next; read; read = next) {
+        next = STAILQ_NEXT(read, link);
+        read->done(read, error);
+        world_drop(self);
     }
 }
 
 static void finish_opening(worker_task *task) {
     open_job *job = CONTAINER_OF(task, open_job, task);
     world *self = job->target;
-    world_adopt(self, &job->header, job->voxels);
+    self->loading = false;
+    uint64_t old_first_revision = self->durable.first_revision;
     bool damaged = !job->loaded && job->error.status == VX_DAMAGED && job->header.exists;
+    if (job->loaded || damaged)
+        world_adopt(self, &job->header, job->voxels);
     if (job->loaded || (damaged && world_break(self, &job->error))) {
+        world_announce_leap(self, old_first_revision);
         world_answer_reads(self);
         world_advance(self);
     } else {
@@ -182,20 +189,26 @@ static void finish_opening(worker_task *task) {
     world_drop(self);
 }
 
+bool world_open(world *self, vx_error *error) {
+    if (self->state != WORLD_OPENING || self->loading)
+        return true;
+    open_job *job = vx_alloc(sizeof *job);
+    if (!job)
+        return vx_no_memory(error);
+    *job = (open_job){.task = {load_on_worker, finish_opening}, .target = self};
+    self->loading = true;
+    world_hold(self);
+    workers_run(self->set->workers, LANE_SHORT, &job->task);
+    return true;
+}
+
 world *world_acquire(world_set *set, const char *name, vx_error *error) {
     world *self = world_find(set, name);
-    if (!self) {
-        open_job *job = vx_alloc(sizeof *job);
-        self = job ? world_add(set, name, error) : NULL;
-        if (!self) {
-            vx_free(job);
-            vx_no_memory(error);
-            return NULL;
-        }
-        *job = (open_job){.task = {load_on_worker, finish_opening}, .target = self};
-        world_hold(self);
-        workers_run(set->workers, LANE_SHORT, &job->task);
-    }
+    if (!self && !(self = world_add(set, name, error)))
+        return NULL;
     world_hold(self);
-    return self;
+    if (world_open(self, error))
+        return self;
+    world_drop(self);
+    return NULL;
 }

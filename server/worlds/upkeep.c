@@ -55,16 +55,22 @@ static void start_indexing(world *self) {
     workers_run(self->set->workers, LANE_UPKEEP, &job->task);
 }
 
+/* Expired history, or a fence that a cluster's snapshot is waiting for. */
+static bool has_business_besides_edits(const world *self) {
+    return self->expiring || self->durable.place.fence > self->stored.place.fence;
+}
+
 /* A checkpoint that ran beside a deletion would bring the world back. */
 static bool may_checkpoint(const world *self, uint64_t now_ms) {
-    return (log_tail_count(&self->tail) > 0 || self->expiring) && self->durable.voxels &&
-           !self->checkpointing && !self->deleting && now_ms >= self->checkpoint_retry_ms;
+    return (log_tail_count(&self->tail) > 0 || has_business_besides_edits(self)) &&
+           self->durable.voxels && !self->checkpointing && !self->erasing &&
+           now_ms >= self->checkpoint_retry_ms;
 }
 
 static bool checkpoint_is_due(const world *self, uint64_t now_ms) {
     if (self->set->checkpoints_running >= MAX_CHECKPOINTS)
         return false;
-    return self->set->closed || self->expiring ||
+    return self->set->closed || has_business_besides_edits(self) ||
            self->tail.size_bytes >= self->set->history.size_bytes ||
            now_ms - self->edited_ms >= CHECKPOINT_AFTER_QUIET_MS ||
            now_ms - self->tail.since_ms >= CHECKPOINT_EVERY_MS;
@@ -81,7 +87,8 @@ static void tend(world *self, uint64_t now_ms) {
                         self->durable.revision - self->indexed_revision >= INDEX_AFTER_REVISIONS;
     if (!indexed && !self->indexing && index_is_due)
         start_indexing(self);
-    bool saved = !self->durable.voxels || (log_tail_count(&self->tail) == 0 && !self->expiring);
+    bool saved = !self->durable.voxels ||
+                 (log_tail_count(&self->tail) == 0 && !has_business_besides_edits(self));
     if (indexed && saved && STAILQ_EMPTY(&self->reads))
         world_cancel_upkeep(self);
     else

@@ -24,6 +24,13 @@ void worlds_unwatch(world_watcher *watcher) {
     world_drop(self);
 }
 
+static void tell_watchers(world *self, const world_news *news) {
+    for (world_watcher *watcher = LIST_FIRST(&self->watchers), *next; watcher; watcher = next) {
+        next = LIST_NEXT(watcher, link);
+        watcher->edited(watcher, news);
+    }
+}
+
 void world_announce(world *self, const edit_record *record) {
     if (self->watcher_count == 0)
         return;
@@ -35,10 +42,7 @@ void world_announce(world *self, const edit_record *record) {
     /* After a failure, too, the watchers read the change from the history. */
     if (few && vx_change_cut_to(record->change, vx_box_all(), &cells, &error))
         news.cells = &cells;
-    for (world_watcher *watcher = LIST_FIRST(&self->watchers), *next; watcher; watcher = next) {
-        next = LIST_NEXT(watcher, link);
-        watcher->edited(watcher, &news);
-    }
+    tell_watchers(self, &news);
     vx_change_cut_free(&cells);
 }
 
@@ -47,4 +51,11 @@ void world_announce_deletion(world *self) {
         worlds_unwatch(watcher);
         watcher->deleted(watcher);
     }
+}
+
+void world_announce_leap(world *self, uint64_t old_first_revision) {
+    if (self->durable.voxels && self->durable.first_revision == old_first_revision)
+        tell_watchers(self, &(world_news){.record.revision = self->durable.revision, .leap = true});
+    else
+        world_announce_deletion(self);
 }

@@ -37,6 +37,7 @@ typedef struct world {
     world_set *set;
     unsigned holds; /* the jobs and calls under way that use it */
     world_state state;
+    bool loading;     /* a worker is opening it */
     vx_error *damage; /* why it is broken */
     world_view durable, head;
     STAILQ_HEAD(, world_read) reads; /* waiting for it to open, or for a revision */
@@ -46,8 +47,8 @@ typedef struct world {
 
     STAILQ_HEAD(, write_job) queued;
     size_t committing;
-    bool applying; /* an edit is on a worker */
-    bool deleting;
+    bool applying;     /* an edit is on a worker */
+    bool erasing;      /* a deletion or replacement is being committed */
     bool advancing;    /* world_advance is on the stack */
     bool falling_back; /* a commit failed, and more of its edits are still to be told */
 
@@ -96,6 +97,8 @@ void world_adopt(world *self, const world_header *header, vx_world *voxels);
 bool world_break(world *self, const vx_error *damage);
 /* Finds a world, or adds it and starts to open it. The caller gets a hold on it. */
 world *world_acquire(world_set *set, const char *name, vx_error *error);
+/* Starts to read it from the store, unless it is open or that is under way. */
+bool world_open(world *self, vx_error *error);
 void world_hold(world *self);
 /* May free the world. */
 void world_drop(world *self);
@@ -112,6 +115,8 @@ void world_answer_reads(world *self);
 
 void world_announce(world *self, const edit_record *record);
 void world_announce_deletion(world *self);
+/* For a world that has been replaced. */
+void world_announce_leap(world *self, uint64_t old_first_revision);
 
 /* retries.c */
 
@@ -159,6 +164,10 @@ bool worlds_recover(world_set *set, vx_error *error);
 /* worlds.c */
 
 void worlds_finish_closing(world_set *set);
-uint64_t wall_clock_ms(void);
+/* Returns false to stop. */
+typedef bool header_visitor(void *context, const char *name, const world_header *header);
+/* As worlds_list, deleted worlds included. The header of an open world is of its durable state. */
+bool worlds_visit_headers(world_set *set, const char *first, header_visitor *visitor, void *context,
+                          vx_error *error);
 
 #endif

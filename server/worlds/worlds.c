@@ -55,39 +55,53 @@ void worlds_close(world_set *set, void (*closed)(void *context), void *context) 
     worlds_upkeep_soon(set);
 }
 
-typedef struct listing {
+typedef struct header_walk {
     world_set *set;
-    world_list_visitor *visitor;
+    header_visitor *visitor;
     void *context;
-} listing;
+} header_walk;
 
-static store_step list_row(void *context, vx_slice key, vx_slice value, vx_error *error) {
-    const listing *list = context;
-    world_summary summary;
+static store_step visit_header(void *context, vx_slice key, vx_slice value, vx_error *error) {
+    const header_walk *walk = context;
+    char name[WORLD_NAME_MAX_BYTES + 1];
     world_header header;
-    if (!world_name_parse(key, summary.name)) {
+    if (!world_name_parse(key, name)) {
         record_malformed("world name", error);
         return STORE_FAIL;
     }
     /* An open world is ahead of its header. */
-    const world *open = world_find(list->set, summary.name);
+    const world *open = world_find(walk->set, name);
     if (open && open->state == WORLD_OPEN)
         header = world_header_of(&open->durable);
     else if (!header_decode(value, &header, error))
         return STORE_FAIL;
-    summary.revision = header.revision;
-    summary.voxels = header.voxels;
-    return !header.exists || list->visitor(list->context, &summary) ? STORE_NEXT : STORE_STOP;
+    return walk->visitor(walk->context, name, &header) ? STORE_NEXT : STORE_STOP;
+}
+
+bool worlds_visit_headers(world_set *set, const char *first, header_visitor *visitor, void *context,
+                          vx_error *error) {
+    store_view view;
+    if (!store_view_begin(set->db, &view, error))
+        return false;
+    store_range range = {.table = STORE_WORLDS, .first = vx_slice_of(first)};
+    bool ok = store_scan(&view, range, visit_header, &(header_walk){set, visitor, context}, error);
+    store_view_end(&view);
+    return ok || vx_context(error, "the list of worlds");
+}
+
+typedef struct listing {
+    world_list_visitor *visitor;
+    void *context;
+} listing;
+
+static bool list_if_exists(void *context, const char *name, const world_header *header) {
+    const listing *list = context;
+    world_summary summary = {.revision = header->revision, .voxels = header->voxels};
+    memcpy(summary.name, name, strlen(name));
+    return !header->exists || list->visitor(list->context, &summary);
 }
 
 bool worlds_list(world_set *set, const char *first, world_list_visitor *visitor, void *context,
                  vx_error *error) {
-    store_view view;
-    if (!store_view_begin(set->db, &view, error))
-        return false;
-    listing list = {set, visitor, context};
-    store_range range = {.table = STORE_WORLDS, .first = vx_slice_of(first)};
-    bool ok = store_scan(&view, range, list_row, &list, error);
-    store_view_end(&view);
-    return ok || vx_context(error, "the list of worlds");
+    return worlds_visit_headers(set, first, list_if_exists, &(listing){visitor, context}, error);
 }

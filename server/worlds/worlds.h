@@ -20,6 +20,9 @@ world_set *worlds_open(uv_loop_t *loop, store *db, worker_pool *workers, history
 /* Finishes accepted edits, checkpoints every world, frees the set and calls back. */
 void worlds_close(world_set *set, void (*closed)(void *context), void *context);
 
+/* Milliseconds since 1970. Any thread. */
+uint64_t wall_clock_ms(void);
+
 /* One world at one revision. Any thread may read it, and release it. */
 typedef struct world_view {
     vx_world *voxels; /* NULL if the world does not exist */
@@ -27,6 +30,7 @@ typedef struct world_view {
     uint64_t time_ms; /* of its last edit */
     uint64_t created_ms;
     uint64_t first_revision;
+    log_place place;
     uint64_t history_floor; /* the oldest `since` that it can answer; set for reads only */
 } world_view;
 
@@ -40,6 +44,7 @@ typedef struct world_read {
     /* Unless there is an error, `view` is now the caller's to release. */
     void (*done)(struct world_read *read, const vx_error *error);
     uint64_t min_revision; /* waits a little for this, and then fails with VX_UNAVAILABLE */
+    bool even_missing;     /* a world that does not exist is a view without voxels, not an error */
     world_view view;
     uint64_t deadline_ms;
     STAILQ_ENTRY(world_read) link;
@@ -56,6 +61,7 @@ history_span *worlds_history(world_set *set, const char *name, uint64_t after, v
 /* An edit that has just become durable. It lasts for the call. */
 typedef struct world_news {
     edit_record record;
+    bool leap; /* it stands for all edits up to `record.revision`, and says no more of them */
     const vx_change_cut *cells; /* NULL if there are too many to go through on the loop */
 } world_news;
 
@@ -73,10 +79,13 @@ void worlds_watch(world_set *set, const char *name, world_watcher *watcher);
 /* Does nothing if it is not watching. */
 void worlds_unwatch(world_watcher *watcher);
 
+/* A cluster's log holds the numbers of the first three. */
 typedef enum world_action {
     WORLD_EDIT, /* creates the world if need be */
     WORLD_CREATE,
     WORLD_DELETE,
+    WORLD_PASS,    /* only moves its place in a cluster's log */
+    WORLD_REPLACE, /* by `rows` */
 } world_action;
 
 typedef struct world_result {
@@ -84,12 +93,23 @@ typedef struct world_result {
     uint64_t changed;
     bool created;
     bool replayed; /* it is the reply to an earlier request with the same key */
+    bool settled;  /* a replicated write has had its effect, which may be a refusal */
 } world_result;
+
+/* A write from a cluster's log. Its outcome depends on this and the world alone. */
+typedef struct replicated_write {
+    log_place before; /* it fails with VX_UNAVAILABLE unless the world is there */
+    log_place after;
+    uint64_t time_ms;
+    vx_slice edit; /* encoded */
+} replicated_write;
 
 /* A request to change a world. It lives in the caller, with all it points to, until `done`. */
 typedef struct world_write {
     world_action action;
-    vx_edit *edit; /* for WORLD_EDIT; only read */
+    vx_edit *edit;                      /* for WORLD_EDIT; only read */
+    const replicated_write *replicated; /* in place of `edit` */
+    store_batch *rows; /* for WORLD_REPLACE: parts_delete, then the new rows; it is emptied */
     vx_slice actor;
     retry_key key;
     bool same_world; /* refuse it if the world has been deleted since `first_revision` */

@@ -1,27 +1,12 @@
 /* Taking a world's writes through their stages, in order. */
-#include "worlds/apply.h"
-#include "worlds/world.h"
+#include "worlds/write_job.h"
 
 /* Writes pause while a checkpoint is this many times overdue, which bounds the log. */
 enum {
     LOG_PAUSE_TIMES = 4
 };
 
-typedef struct write_job {
-    world *target;
-    world_write *write;
-    STAILQ_ENTRY(write_job) link;
-    apply_input input;
-    apply_output output;
-    bool accepted;
-    vx_error refusal;
-    uint64_t sequence;
-    size_t logged_bytes;
-    worker_task task;
-    commit entry;
-} write_job;
-
-static void finish(write_job *job, const vx_error *error) {
+void write_job_finish(write_job *job, const vx_error *error) {
     world *self = job->target;
     job->write->result = job->output.result;
     job->write->done(job->write, error);
@@ -29,6 +14,12 @@ static void finish(write_job *job, const vx_error *error) {
     vx_free(job);
     world_advance(self);
     world_drop(self);
+}
+
+bool write_job_is_in_turn(const write_job *job, vx_error *error) {
+    const replicated_write *replicated = job->write->replicated;
+    return !replicated || log_place_equal(&replicated->before, &job->target->head.place) ||
+           vx_fail(error, VX_UNAVAILABLE, "out_of_turn", "an earlier write could not be applied");
 }
 
 static void replace_view(world_view *view, const world_view *with) {
@@ -43,6 +34,7 @@ static edit_record record_of(const write_job *job) {
                          .changed = output->result.changed,
                          .actor = job->write->actor,
                          .key = job->write->key,
+                         .place = output->view.place,
                          .change = vx_buffer_slice(&output->change)};
 }
 
@@ -52,6 +44,8 @@ static world_header first_header(const apply_output *output) {
     header.revision -= output->logged;
     header.history.floor = header.revision;
     header.voxels = 0;
+    if (output->logged)
+        header.place = (log_place){0};
     return header;
 }
 
@@ -62,6 +56,11 @@ static void publish(write_job *job) {
     replace_view(&self->durable, &job->output.view);
     if (job->output.result.created)
         self->stored = first_header(&job->output);
+    else if (!self->durable.voxels)
+        self->stored = world_header_of(&self->durable);
+    if (job->write->action == WORLD_PASS)
+        world_want_upkeep(self);
+    job->output.result.settled = true;
     if (job->output.logged) {
         world_note_logged(self, job->sequence, job->logged_bytes);
         edit_record record = record_of(job);
@@ -81,14 +80,15 @@ static void finish_commit(commit *entry, const vx_error *error) {
     } else if (job->accepted) {
         publish(job);
     }
-    finish(job, error || job->accepted ? error : &job->refusal);
+    write_job_finish(job, error || job->refusal.status == VX_OK ? error : &job->refusal);
 }
 
 static bool fill_batch(write_job *job, vx_error *error) {
     world *self = job->target;
     const apply_output *output = &job->output;
     store_batch *batch = &job->entry.batch;
-    if (output->result.created) {
+    /* A missing world gets no checkpoint, so its place is stored here. */
+    if (output->result.created || !output->view.voxels) {
         world_header header = first_header(output);
         header_put(batch, self->name, &header);
     }
@@ -106,9 +106,30 @@ static bool fill_batch(write_job *job, vx_error *error) {
     return vx_buffer_check(&batch->writes, error) && world_keep_receipt(self, &record, error);
 }
 
+/* Whether every node refuses the write alike, whatever its memory and its disk. */
+static bool is_verdict(vx_status status) {
+    return status == VX_INVALID || status == VX_NOT_FOUND || status == VX_CONFLICT ||
+           status == VX_TOO_LARGE;
+}
+
+/* A replicated write moves the world's place, even if that is all it does. */
+static bool take_place(write_job *job) {
+    if (!write_job_is_in_turn(job, &job->refusal) ||
+        (!job->accepted && !is_verdict(job->refusal.status)))
+        return false;
+    if (!job->accepted)
+        job->output = (apply_output){.view = world_view_copy(&job->input.base)};
+    job->output.view.place = job->write->replicated->after;
+    return true;
+}
+
 /* A refusal also waits its turn: it may rest on an edit before it that is not durable yet. */
 static void start_commit(write_job *job) {
     world *self = job->target;
+    if (job->accepted)
+        job->refusal.status = VX_OK;
+    if (job->write->replicated)
+        job->accepted = take_place(job);
     world_view_release(&job->input.base);
     job->accepted = job->accepted && fill_batch(job, &job->refusal);
     if (job->accepted)
@@ -140,17 +161,23 @@ static void finish_applying(worker_task *task) {
     world_advance(self);
 }
 
+static uint64_t time_of(const write_job *job) {
+    const replicated_write *replicated = job->write->replicated;
+    uint64_t time_ms = replicated ? replicated->time_ms : wall_clock_ms();
+    return time_ms > job->target->head.time_ms ? time_ms : job->target->head.time_ms;
+}
+
 static void start_edit(write_job *job) {
     world *self = job->target;
     if (self->state == WORLD_BROKEN) {
-        finish(job, self->damage);
+        write_job_finish(job, self->damage);
         return;
     }
     job->input = (apply_input){.db = self->set->db,
                                .name = self->name,
                                .write = job->write,
                                .base = world_view_copy(&self->head),
-                               .time_ms = wall_clock_ms(),
+                               .time_ms = time_of(job),
                                .forget_through = self->forgetting ? self->stored.history.floor : 0};
     self->forgetting = false;
     job->accepted = world_find_receipt(self, &job->write->key, job->input.time_ms,
@@ -165,51 +192,16 @@ static void start_edit(write_job *job) {
     workers_run(self->set->workers, job->write->bulk ? LANE_LONG : LANE_SHORT, &job->task);
 }
 
-static void finish_delete(commit *entry, const vx_error *error) {
-    write_job *job = CONTAINER_OF(entry, write_job, entry);
-    world *self = job->target;
-    self->deleting = false;
-    if (!error) {
-        world_view_release(&self->head);
-        world_view_discard(&self->durable, self->set->workers);
-        vx_buffer_free(&self->tail.sequences);
-        self->tail = (log_tail){0};
-        self->stored = world_header_of(&self->durable);
-        self->expiring = self->forgetting = false;
-        world_narrow_receipts(self, 0, 0);
-        vx_free(self->damage);
-        self->damage = NULL;
-        self->state = WORLD_OPEN;
-        world_announce_deletion(self);
-    }
-    finish(job, error);
-}
-
-static void start_delete(write_job *job) {
-    world *self = job->target;
-    if (!self->durable.voxels && self->state != WORLD_BROKEN) {
-        world_missing(self->name, &job->refusal);
-        finish(job, &job->refusal);
-        return;
-    }
-    store_batch *batch = &job->entry.batch;
-    store_key parts;
-    key_of_parts(&parts, self->name);
-    store_delete_prefix(batch, STORE_PARTS, key_slice(&parts));
-    log_delete(batch, (const uint64_t *)self->tail.sequences.data, log_tail_count(&self->tail));
-    world_header header = world_header_of(&self->durable);
-    header.exists = false;
-    header.voxels = 0;
-    header_put(batch, self->name, &header);
-    self->deleting = true;
-    job->entry.done = finish_delete;
-    committer_add(&self->set->commits, &job->entry);
+static bool erases(const world *self, const write_job *job) {
+    world_action action = job->write->action;
+    return action == WORLD_REPLACE ||
+           (action == WORLD_DELETE && (self->head.voxels || self->state == WORLD_BROKEN));
 }
 
 static bool may_start(const world *self, const write_job *job) {
-    if (self->state == WORLD_OPENING || self->applying || self->deleting || self->falling_back)
+    if (self->state == WORLD_OPENING || self->applying || self->erasing || self->falling_back)
         return false;
-    if (job->write->action == WORLD_DELETE)
+    if (erases(self, job))
         return self->committing == 0 && !self->checkpointing;
     return !self->checkpointing || !world_log_is_long(self, LOG_PAUSE_TIMES);
 }
@@ -221,8 +213,8 @@ void world_advance(world *self) {
     world_hold(self);
     for (write_job *job; (job = STAILQ_FIRST(&self->queued)) && may_start(self, job);) {
         STAILQ_REMOVE_HEAD(&self->queued, link);
-        if (job->write->action == WORLD_DELETE)
-            start_delete(job);
+        if (erases(self, job))
+            write_job_erase(job);
         else
             start_edit(job);
     }
@@ -231,9 +223,11 @@ void world_advance(world *self) {
 }
 
 void world_refuse_queued(world *self, const vx_error *error) {
-    for (write_job *job; (job = STAILQ_FIRST(&self->queued));) {
-        STAILQ_REMOVE_HEAD(&self->queued, link);
-        finish(job, error);
+    write_job *job = STAILQ_FIRST(&self->queued);
+    STAILQ_INIT(&self->queued);
+    for (write_job *next; job; job = next) {
+        next = STAILQ_NEXT(job, link);
+        write_job_finish(job, error);
     }
 }
 

@@ -78,6 +78,16 @@ bool vx_edit_palette(vx_edit *edit, const vx_palette_patch *patches, size_t coun
 bool vx_edit_expect(vx_edit *edit, vx_voxel voxel, vx_error *error);
 void vx_edit_expect_revision(vx_edit *edit, uint64_t revision);
 
+/* Appends the edit as bytes, for another process to apply. docs/changes.md gives the layout. */
+bool vx_edit_encode(const vx_edit *edit, vx_buffer *out, vx_error *error);
+/*
+ * Bad bytes are VX_DAMAGED. With VX_NO_WAIT, bytes that may take long are VX_WOULD_BLOCK.
+ *
+ * A decoded edit is not held to VX_EDIT_MAX_SHAPE_BYTES: what subtrees take depends on how a world
+ * came into memory, and all who apply the edit must agree. Its sender should try it first.
+ */
+vx_edit *vx_edit_decode(vx_slice bytes, vx_wait wait, vx_error *error);
+
 typedef struct vx_outcome {
     vx_world *world;  /* at the next revision, even if no cell changed; the caller releases it */
     uint64_t changed; /* cells whose value now differs */

@@ -41,7 +41,7 @@ static void edit_at(ledger *self, uint64_t hour, uint8_t key) {
     commit(self, &batch);
     vx_error error;
     archival plan = {"w", &revision, 1, self->limits, record.time_ms};
-    assert_ok(history_archive(self->db, &plan, &self->header.history, &batch, &error), &error);
+    assert_ok(history_archive(self->db, &plan, &self->header, &batch, &error), &error);
     header_put(&batch, "w", &self->header);
     commit(self, &batch);
 }
@@ -84,8 +84,8 @@ static void edits_go_at_their_age_and_a_start_among_them_is_gone(void **state) {
     assert_int_equal(edits_after(&self, HISTORY_AFTER_TIME, 40 * HOUR_MS), 1);
     assert_int_equal(edits_after(&self, HISTORY_AFTER_TIME, 20 * HOUR_MS), 3);
     assert_int_equal(edits_after(&self, HISTORY_AFTER_TIME, 20 * HOUR_MS - 1), -1);
-    assert_false(history_has_expired(&self.header.history, self.limits, 54 * HOUR_MS));
-    assert_true(history_has_expired(&self.header.history, self.limits, 56 * HOUR_MS));
+    assert_false(history_has_expired(&self.header, self.limits, 54 * HOUR_MS));
+    assert_true(history_has_expired(&self.header, self.limits, 56 * HOUR_MS));
     store_close(self.db);
 }
 

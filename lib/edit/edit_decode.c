@@ -1,0 +1,219 @@
+/* An edit from bytes. It is built through the public calls, so it passes all their checks. */
+#include "adfs/body.h"
+#include "edit/edit_format.h"
+#include "edit/operation.h"
+
+enum {
+    QUICK_BYTES = 4096,
+    VOXELS_AT_ONCE = 256,
+};
+
+typedef struct decoder {
+    vx_reader reader;
+    vx_edit *edit;
+    vx_error *error;
+} decoder;
+
+static bool intact(const decoder *self) {
+    return !self->reader.failed || vx_fail(self->error, VX_INVALID, "bad_edit", "it is malformed");
+}
+
+static vx_point read_within(vx_reader *reader, int32_t min, int32_t max) {
+    vx_point point;
+    for (int axis = 0; axis < 3; axis++) {
+        int64_t number = vx_read_signed_varint(reader);
+        reader->failed |= number < min || number > max;
+        point.v[axis] = reader->failed ? 0 : (int32_t)number;
+    }
+    return point;
+}
+
+static vx_point read_cell(vx_reader *reader) {
+    return read_within(reader, INT32_MIN, INT32_MAX);
+}
+
+static vx_point read_place(vx_reader *reader) {
+    return read_within(reader, VX_CHUNK_MIN, VX_CHUNK_MAX);
+}
+
+static vx_box read_box(vx_reader *reader) {
+    vx_point min = read_cell(reader);
+    return vx_box_between(min, read_cell(reader));
+}
+
+static bool read_expected(decoder *self) {
+    vx_reader cells = vx_reader_of(vx_read_sized(&self->reader));
+    self->reader.failed |= cells.bytes.size % sizeof(vx_voxel) != 0;
+    for (vx_voxel voxel; vx_reader_left(&cells) >= sizeof voxel;) {
+        vx_read_into(&cells, &voxel, sizeof voxel);
+        if (!vx_edit_expect(self->edit, voxel, self->error))
+            return false;
+    }
+    return true;
+}
+
+static bool read_entries(decoder *self, vx_reader words, vx_batch *batch) {
+    vx_point place = read_place(&self->reader);
+    while (vx_reader_left(&words) && !words.failed) {
+        vx_voxel voxels[VOXELS_AT_ONCE];
+        size_t count = 0;
+        for (; count < VOXELS_AT_ONCE && vx_reader_left(&words) && !words.failed; count++) {
+            uint32_t word = vx_read_u32(&words), code = word >> VX_ENTRY_CELL_BITS;
+            voxels[count] = (vx_voxel){vx_numbered_cell(place, word % VX_CHUNK_CELLS),
+                                       code == VX_VALUE_FOLLOWS ? vx_read_u32(&words) : code};
+        }
+        if (!vx_batch_add(batch, voxels, count, self->error))
+            return false;
+    }
+    self->reader.failed |= words.failed;
+    return true;
+}
+
+static bool read_batch(decoder *self) {
+    vx_batch *batch = vx_batch_new(self->error);
+    bool ok = batch != NULL;
+    for (vx_slice words; ok && (words = vx_read_sized(&self->reader)).size;)
+        ok = read_entries(self, vx_reader_of(words), batch);
+    if (ok)
+        return vx_edit_set(self->edit, batch, self->error);
+    vx_batch_free(batch);
+    return false;
+}
+
+/* Fills `patches` with vx_palette_patch, and `names` with their names as vx_slice. */
+static bool read_patches(decoder *self, vx_buffer *patches, vx_buffer *names) {
+    vx_reader *reader = &self->reader;
+    for (uint64_t left = vx_read_varint(reader); left > 0 && !reader->failed; left--) {
+        uint8_t flags = vx_read_u8(reader);
+        vx_palette_patch patch = {.keeps_name = flags & VX_PATCH_KEEPS_NAME,
+                                  .keeps_color = flags & VX_PATCH_KEEPS_COLOR};
+        patch.entry.value = (uint32_t)vx_read_varint(reader);
+        patch.entry.color = (uint32_t)vx_read_varint(reader);
+        patch.entry.name = vx_read_sized(reader);
+        if (patches)
+            vx_buffer_append(patches, &patch, sizeof patch);
+        else
+            vx_buffer_append(names, &patch.entry.name, sizeof patch.entry.name);
+    }
+    return intact(self) && vx_buffer_check(patches ? patches : names, self->error);
+}
+
+static bool read_palette(decoder *self) {
+    vx_buffer patches = {0};
+    bool ok = read_patches(self, &patches, NULL) &&
+              vx_edit_palette(self->edit, (const vx_palette_patch *)patches.data,
+                              patches.size / sizeof(vx_palette_patch), self->error);
+    vx_buffer_free(&patches);
+    return ok;
+}
+
+static bool read_paste(decoder *self) {
+    vx_point offset = read_cell(&self->reader);
+    bool named = vx_read_u8(&self->reader);
+    vx_buffer names = {0};
+    vx_world *source = read_patches(self, NULL, &names)
+                           ? vx_adfs_decode(vx_read_sized(&self->reader), UINT64_MAX, self->error)
+                           : NULL;
+    bool ok = source &&
+              (named ? vx_edit_paste_named(self->edit, source, offset, (const vx_slice *)names.data,
+                                           names.size / sizeof(vx_slice), self->error)
+                     : vx_edit_paste(self->edit, source, offset, self->error));
+    vx_world_release(source);
+    vx_buffer_free(&names);
+    return ok;
+}
+
+static bool read_shape(decoder *self, vx_edit_tag tag, vx_brush brush) {
+    if (tag == VX_TAG_FILL)
+        return vx_edit_fill(self->edit, read_box(&self->reader), brush, self->error);
+    vx_point center = read_cell(&self->reader);
+    double radius;
+    vx_read_into(&self->reader, &radius, sizeof radius);
+    return vx_edit_sphere(self->edit, center, radius, brush, self->error);
+}
+
+static bool read_fill(decoder *self, vx_edit_tag tag) {
+    vx_brush brush = {.value = (uint32_t)vx_read_varint(&self->reader)};
+    bool replaces = vx_read_u8(&self->reader);
+    vx_slice listed = vx_read_sized(&self->reader);
+    if (!replaces)
+        return read_shape(self, tag, brush);
+    uint32_t *aligned = vx_alloc(listed.size);
+    if (!aligned)
+        return vx_no_memory(self->error);
+    if (listed.size)
+        memcpy(aligned, listed.data, listed.size);
+    brush.replace = aligned;
+    brush.replace_count = listed.size / sizeof *aligned;
+    bool ok = read_shape(self, tag, brush);
+    vx_free(aligned);
+    return ok;
+}
+
+static bool read_copy(decoder *self) {
+    vx_box from = read_box(&self->reader);
+    return vx_edit_copy(self->edit, from, read_cell(&self->reader), self->error);
+}
+
+static bool read_restore(decoder *self) {
+    vx_restore restore = {0};
+    bool ok = true;
+    for (uint64_t left = vx_read_varint(&self->reader); ok && left > 0; left--) {
+        vx_point place = read_place(&self->reader);
+        vx_chunk *from = NULL, *to = NULL;
+        ok = intact(self) && vx_adfs_decode_body(&self->reader, &from, self->error) &&
+             vx_adfs_decode_body(&self->reader, &to, self->error) &&
+             vx_restore_add(&restore, place, from, to, self->error);
+        vx_chunk_release(from);
+        vx_chunk_release(to);
+    }
+    if (ok)
+        return vx_edit_restore(self->edit, restore, self->error);
+    vx_restore_free(&restore);
+    return false;
+}
+
+static bool read_item(decoder *self, vx_wait wait) {
+    vx_edit_tag tag = vx_read_u8(&self->reader);
+    bool inflates = tag == VX_TAG_PASTE || tag == VX_TAG_RESTORE;
+    if (wait == VX_NO_WAIT && (inflates || self->reader.bytes.size > QUICK_BYTES))
+        return vx_fail(self->error, VX_WOULD_BLOCK, "would_block", "the edit is long to decode");
+    switch (tag) {
+    case VX_TAG_IF_REVISION:
+        vx_edit_expect_revision(self->edit, vx_read_varint(&self->reader));
+        return true;
+    case VX_TAG_EXPECT:
+        return read_expected(self);
+    case VX_TAG_SET:
+        return read_batch(self);
+    case VX_TAG_PASTE:
+        return read_paste(self);
+    case VX_TAG_FILL:
+    case VX_TAG_SPHERE:
+        return read_fill(self, tag);
+    case VX_TAG_COPY:
+        return read_copy(self);
+    case VX_TAG_PALETTE:
+        return read_palette(self);
+    case VX_TAG_RESTORE:
+        return read_restore(self);
+    }
+    return vx_fail(self->error, VX_INVALID, "bad_edit", "operation %d is unknown", (int)tag);
+}
+
+vx_edit *vx_edit_decode(vx_slice bytes, vx_wait wait, vx_error *error) {
+    decoder self = {vx_reader_of(bytes), vx_edit_new(error), error};
+    bool ok = self.edit != NULL;
+    while (ok && vx_reader_left(&self.reader))
+        ok = read_item(&self, wait) && intact(&self);
+    if (ok) {
+        self.edit->admitted = true;
+        return self.edit;
+    }
+    vx_edit_free(self.edit);
+    if (error->status != VX_NO_MEMORY && error->status != VX_WOULD_BLOCK) {
+        error->status = VX_DAMAGED;
+        vx_error_prefix(error, "an encoded edit, before byte %zu", self.reader.offset);
+    }
+    return NULL;
+}

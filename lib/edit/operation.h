@@ -1,0 +1,47 @@
+/* What an edit is made of. */
+#ifndef VX_EDIT_OPERATION_H
+#define VX_EDIT_OPERATION_H
+
+#include "edit/batch.h"
+#include "edit/conditions.h"
+#include "edit/paste.h"
+#include "edit/restore.h"
+#include "edit/shapes.h"
+
+typedef enum vx_operation_kind {
+    VX_OPERATION_SET,
+    VX_OPERATION_PASTE,
+    VX_OPERATION_FILL,
+    VX_OPERATION_COPY,
+    VX_OPERATION_PALETTE,
+    VX_OPERATION_RESTORE,
+} vx_operation_kind;
+
+typedef struct vx_operation {
+    vx_operation_kind kind;
+    union {
+        vx_batch *batch;
+        vx_paste paste;
+        vx_fill fill;
+        vx_copy copy;
+        vx_patches patches;
+        vx_restore restore;
+    };
+} vx_operation;
+
+struct vx_edit {
+    vx_conditions conditions;
+    vx_buffer operations;
+    uint64_t shape_chunks;
+    bool admitted; /* it was decoded, so its sender has held it to the limit on memory */
+};
+
+static inline size_t vx_operation_count(const vx_edit *edit) {
+    return edit->operations.size / sizeof(vx_operation);
+}
+
+static inline const vx_operation *vx_operation_at(const vx_edit *edit, size_t number) {
+    return (const vx_operation *)edit->operations.data + number;
+}
+
+#endif
