@@ -4,11 +4,12 @@ set -euo pipefail
 
 declare -A GROUP_PACKAGES=(
     [build]="build-essential cmake pkg-config libuv1-dev node-llhttp liblmdb-dev libzstd-dev
-             zlib1g-dev libjansson-dev libinih-dev libxxhash-dev"
+             zlib1g-dev libjansson-dev libinih-dev libxxhash-dev libnats-dev"
     [bench]="python3 libembree-dev libopenvdb-dev libtbb-dev libboost-iostreams-dev
              nginx-light redis-server redis-tools wrk"
+    [cluster]="nats-server haproxy"
     [demo]="curl python3"
-    [test]="libcmocka-dev ninja-build curl git python3 wrk
+    [test]="libcmocka-dev nats-server haproxy openssl ninja-build curl git python3 wrk
             clang-format clang-tidy shellcheck black flake8 mypy"
 )
 

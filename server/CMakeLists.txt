@@ -1,4 +1,4 @@
-pkg_check_modules(SERVER_DEPS REQUIRED IMPORTED_TARGET libuv lmdb inih libxxhash)
+pkg_check_modules(SERVER_DEPS REQUIRED IMPORTED_TARGET libuv lmdb inih libxxhash jansson)
 
 add_library(voxeld_llhttp INTERFACE)
 pkg_check_modules(LLHTTP QUIET IMPORTED_TARGET libllhttp>=9)
@@ -26,6 +26,16 @@ target_include_directories(voxeld_server PUBLIC .)
 target_compile_definitions(voxeld_server PUBLIC VOXELD_VERSION="${PROJECT_VERSION}")
 target_link_libraries(voxeld_server PUBLIC $<TARGET_NAME_IF_EXISTS:voxeld_proto> vx
                                            PkgConfig::SERVER_DEPS PRIVATE voxeld_llhttp)
+
+# libnats's own CMake package is broken in Debian 12.
+option(VOXELD_NATS "Build with cluster support if libnats is installed" ON)
+if(VOXELD_NATS)
+  pkg_check_modules(NATS IMPORTED_TARGET libnats)
+endif()
+if(VOXELD_NATS AND NATS_FOUND)
+  target_compile_definitions(voxeld_server PRIVATE VOXELD_HAS_NATS)
+  target_link_libraries(voxeld_server PRIVATE PkgConfig::NATS)
+endif()
 
 file(GLOB main CONFIGURE_DEPENDS main.c)
 if(main)

@@ -24,10 +24,15 @@ static bool run_restore(const config *settings, vx_error *error) {
     return admin_restore(settings->arguments[1], settings->arguments[2], error);
 }
 
+static bool run_seed(const config *settings, vx_error *error) {
+    return admin_seed(settings->arguments[1], settings, error);
+}
+
 static const command SERVE = {.run = app_serve};
 static const command COMMANDS[] = {
     {"check", "DIR", 1, run_check},
     {"restore", "FILE DIR", 2, run_restore},
+    {"seed", "DIR --nats URL", 1, run_seed},
 };
 
 static const command *find_command(const config *settings, vx_error *error) {

@@ -2,7 +2,7 @@
 #ifndef SERVER_ADMIN_COMMANDS_H
 #define SERVER_ADMIN_COMMANDS_H
 
-#include "store/store.h"
+#include "config/config.h"
 
 /* Opens a data directory, but creates none. */
 store *admin_open(const char *directory, vx_error *error);
@@ -12,5 +12,8 @@ bool admin_check(const char *directory, vx_error *error);
 
 /* Makes a data directory, which must be missing or empty, and leaves it so on failure. */
 bool admin_restore(const char *backup, const char *directory, vx_error *error);
+
+/* Brings its worlds into the cluster that the settings name. */
+bool admin_seed(const char *directory, const config *settings, vx_error *error);
 
 #endif

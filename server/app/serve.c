@@ -36,6 +36,14 @@ static void stop_worlds(void *context) {
         stop_workers(self);
 }
 
+static void leave_cluster(void *context) {
+    app *self = context;
+    if (self->service.cluster)
+        cluster_leave(self->service.cluster, stop_worlds, self);
+    else
+        stop_worlds(self);
+}
+
 static void on_stop_signal(uv_signal_t *handle, int number) {
     app *self = handle->data;
     if (!self->http)
@@ -43,7 +51,7 @@ static void on_stop_signal(uv_signal_t *handle, int number) {
     log_info("stopping", log_text("signal", number == SIGINT ? "SIGINT" : "SIGTERM"));
     http_server *http = self->http;
     self->http = NULL;
-    http_server_stop(http, stop_worlds, self);
+    http_server_stop(http, leave_cluster, self);
 }
 
 static void watch_signals(app *self) {
@@ -76,6 +84,10 @@ static bool start(app *self, vx_error *error) {
         parts->feeds = feed_hub_new(&feeds, error);
     if (!parts->feeds)
         return false;
+    if (settings->cluster.nats.urls[0] &&
+        !(parts->cluster =
+              cluster_join(&self->loop, parts->db, parts->worlds, &settings->cluster, error)))
+        return false;
     http_application routes = routes_application(parts);
     self->http = http_server_start(&self->loop, (const struct sockaddr *)&settings->listen,
                                    &settings->http, &routes, error);
@@ -101,7 +113,7 @@ bool app_serve(const config *settings, vx_error *error) {
     if (started)
         announce(&self);
     else
-        stop_worlds(&self);
+        leave_cluster(&self);
     uv_run(&self.loop, UV_RUN_DEFAULT);
     uv_loop_close(&self.loop);
     store_close(self.service.db);

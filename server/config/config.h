@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <sys/socket.h>
 
+#include "cluster/cluster.h"
 #include "http/http.h"
 #include "log/log.h"
 #include "store/history.h"
@@ -35,6 +36,7 @@ typedef struct config {
     uint64_t heartbeat_ms;
     uint32_t workers; /* at least 1 */
     log_level log_level;
+    cluster_settings cluster;
 } config;
 
 /*

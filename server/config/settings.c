@@ -32,6 +32,18 @@ const config_setting config_settings[] = {
     {"workers", &config_threads, FIELD(workers), "auto",
      "Threads for long work; auto is one for each processor"},
     {"log-level", &config_log_level, FIELD(log_level), "info", "debug, info, warn or error"},
+    {"nats", &config_urls, FIELD(cluster.nats.urls), "", "Join the cluster on these NATS servers"},
+    {"nats-credentials", &config_file, FIELD(cluster.nats.credentials_file), "",
+     "A NATS .creds file"},
+    {"nats-ca", &config_file, FIELD(cluster.nats.ca_file), "",
+     "Use TLS to NATS, and trust these certificates"},
+    {"nats-cert", &config_file, FIELD(cluster.nats.certificate_file), "",
+     "This node's TLS certificate for NATS"},
+    {"nats-key", &config_file, FIELD(cluster.nats.key_file), "", "The key of that certificate"},
+    {"nats-replicas", &config_count, FIELD(cluster.replicas), "3",
+     "How many NATS servers hold each stream, if this node creates it"},
+    {"follow-timeout", &config_duration, FIELD(cluster.follow_timeout_ms), "1m",
+     "How long a cluster node follows a world that nobody asks it about"},
 };
 const size_t config_setting_count = VX_COUNT(config_settings);
 
@@ -41,8 +53,10 @@ void config_print_help(FILE *out) {
     fputs("Usage: voxeld [OPTION]...\n"
           "       voxeld check DIR\n"
           "       voxeld restore FILE DIR\n"
+          "       voxeld seed DIR --nats URL\n"
           "Stores voxel worlds and serves them over HTTP. `check` verifies every record of a data\n"
-          "directory, and `restore` makes one from a file that GET /v1/backup gave.\n\n",
+          "directory, `restore` makes one from a file that GET /v1/backup gave, and `seed` brings\n"
+          "one's worlds into a cluster.\n\n",
           out);
     for (size_t i = 0; i < config_setting_count; i++) {
         const config_setting *setting = &config_settings[i];

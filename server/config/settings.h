@@ -17,6 +17,7 @@ typedef struct config_kind {
 
 extern const config_kind config_directory; /* char[PATH_MAX], never empty */
 extern const config_kind config_file;      /* char[PATH_MAX], empty for none */
+extern const config_kind config_urls;      /* char[PATH_MAX], empty for none */
 extern const config_kind config_address;   /* struct sockaddr_storage */
 extern const config_kind config_size;      /* uint64_t bytes, above 0 */
 extern const config_kind config_duration;  /* uint64_t milliseconds, above 0 */

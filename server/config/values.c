@@ -133,6 +133,7 @@ static bool parse_address(const char *text, void *field, vx_error *error) {
 
 const config_kind config_directory = {"DIR", parse_directory};
 const config_kind config_file = {"FILE", parse_file};
+const config_kind config_urls = {"URL[,URL]", parse_file};
 const config_kind config_address = {"HOST:PORT", parse_address};
 const config_kind config_size = {"SIZE", parse_size};
 const config_kind config_duration = {"TIME", parse_duration};

@@ -16,8 +16,10 @@ enum {
 };
 
 typedef struct spool {
+    request *asker;
     service *owner;
     int file;
+    cluster_listing everything;
 } spool;
 
 static void release_spool(void *state) {
@@ -25,6 +27,7 @@ static void release_spool(void *state) {
     if (self->file >= 0)
         close(self->file);
     self->owner->backups--;
+    vx_buffer_free(&self->everything.worlds);
     vx_free(self);
 }
 
@@ -95,15 +98,30 @@ static bool reserve_spool(request *self, vx_error *error) {
     spool *fresh = vx_alloc(sizeof *fresh);
     if (!fresh)
         return vx_no_memory(error);
-    *fresh = (spool){self->service, -1};
+    *fresh = (spool){self, self->service, .file = -1};
     self->service->backups++;
     request_keep(self, fresh, release_spool);
     return true;
 }
 
-void serve_backup(request *self) {
-    if (reserve_spool(self, &self->error))
-        request_run(self, make_backup, request_reply);
+static void finish_catching_up(cluster_listing *listing, const vx_error *error) {
+    request *self = CONTAINER_OF(listing, spool, everything)->asker;
+    if (error)
+        request_fail(self, error);
     else
+        request_run(self, make_backup, request_reply);
+}
+
+void serve_backup(request *self) {
+    if (!reserve_spool(self, &self->error)) {
         request_fail(self, &self->error);
+    } else if (self->service->cluster) {
+        /* A node holds only the worlds that it has been asked about. */
+        cluster_listing *everything = &((spool *)self->state)->everything;
+        *everything = (cluster_listing){
+            .first = "", .limit = SIZE_MAX, .catch_up = true, .done = finish_catching_up};
+        cluster_list(self->service->cluster, everything);
+    } else {
+        request_run(self, make_backup, request_reply);
+    }
 }

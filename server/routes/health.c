@@ -11,6 +11,8 @@ bool get_health(request *self, vx_wait wait, vx_error *error) {
  */
 bool get_readiness(request *self, vx_wait wait, vx_error *error) {
     (void)wait;
+    if (self->service->cluster && !cluster_check_ready(self->service->cluster, error))
+        return false;
     store_view view;
     if (!store_view_begin(self->service->db, &view, error)) {
         error->status = VX_UNAVAILABLE;

@@ -100,6 +100,7 @@ static void locate_history(request *self) {
 }
 
 static void read_world(request *self) {
+    self->read.latest = true;
     request_read(self, locate_history);
 }
 

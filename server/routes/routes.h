@@ -14,6 +14,7 @@ typedef struct service {
     store *db;
     worker_pool *workers;
     world_set *worlds;
+    cluster *cluster; /* NULL on a single node */
     feed_hub *feeds;
     chunk_cache *chunks;
     unsigned backups; /* being made or downloaded */

@@ -1,5 +1,6 @@
 /* The ways in which a route meets its world. */
 #include "proto/json_write.h"
+#include "proto/params.h"
 #include "routes/request.h"
 
 void serve_plain(request *self) {
@@ -14,6 +15,20 @@ static void finish_read(world_read *read, const vx_error *error) {
         self->next(self);
 }
 
+/* A client may come from a node that is ahead of this one, with a `since` from there. */
+static void read_in_cluster(request *self) {
+    const vx_slice named[] = {self->query.values[PARAM_SINCE],
+                              http_header(self->exchange, "last-event-id")};
+    for (size_t index = 0; index < VX_COUNT(named); index++) {
+        uint64_t revision;
+        if (named[index].size &&
+            proto_parse_unsigned("since", named[index], 0, INT64_MAX, &revision, &self->error) &&
+            revision > self->read.min_revision)
+            self->read.min_revision = revision;
+    }
+    cluster_read(self->service->cluster, self->world, &self->read);
+}
+
 void request_read(request *self, request_stage *next) {
     if (!query_number(&self->query, PARAM_MIN_REVISION, 0, INT64_MAX, &self->read.min_revision,
                       &self->error)) {
@@ -22,7 +37,10 @@ void request_read(request *self, request_stage *next) {
     }
     self->next = next;
     self->read.done = finish_read;
-    worlds_read(self->service->worlds, self->world, &self->read);
+    if (self->service->cluster)
+        read_in_cluster(self);
+    else
+        worlds_read(self->service->worlds, self->world, &self->read);
 }
 
 void serve_read(request *self) {
@@ -66,7 +84,10 @@ static void finish_write(world_write *write, const vx_error *error) {
 void request_write(request *self) {
     self->write.bulk = self->bulk;
     self->write.done = finish_write;
-    worlds_write(self->service->worlds, self->world, &self->write);
+    if (self->service->cluster)
+        cluster_write(self->service->cluster, self->world, &self->write);
+    else
+        worlds_write(self->service->worlds, self->world, &self->write);
 }
 
 static bool decode_write(request *self, vx_wait wait, vx_error *error) {

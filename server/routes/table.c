@@ -34,7 +34,7 @@ const route ROUTES[] = {
     {GET, WORLD, serve_read, .step = get_world},
     {PUT, WORLD, serve_write, .step = put_world},
     {DELETE, WORLD, serve_write, .step = delete_world},
-    {GET, "/v1/worlds", serve_plain, .step = list_worlds, .params = TAKES_PAGE},
+    {GET, "/v1/worlds", serve_world_list, .params = TAKES_PAGE},
     {GET, "/v1/backup", .serve = serve_backup},
     {GET, "/healthz", serve_plain, .step = get_health},
     {GET, "/readyz", serve_plain, .step = get_readiness},

@@ -43,6 +43,7 @@ request_step get_summary, get_heightmap;
 /* voxels.c */
 request_step get_voxel, get_region, post_voxels;
 /* worlds.c */
-request_step list_worlds, get_world, put_world, delete_world;
+request_stage serve_world_list;
+request_step get_world, put_world, delete_world;
 
 #endif

@@ -19,43 +19,79 @@ static void write_summary(vx_buffer *out, const char *name, uint64_t revision, u
     proto_json_unsigned(out, voxels);
 }
 
+/* A cluster fills in the listing by itself. On a single node add_to_page does. */
 typedef struct page {
-    vx_buffer *out;
-    size_t count, limit;
-    world_summary next; /* its name is empty on the last page */
+    cluster_listing listing;
+    request *asker;
+    char first[WORLD_NAME_MAX_BYTES + 1];
 } page;
 
+static void release_page(void *state) {
+    page *self = state;
+    vx_buffer_free(&self->listing.worlds);
+    vx_free(self);
+}
+
 static bool add_to_page(void *context, const world_summary *summary) {
-    page *self = context;
-    if (self->count == self->limit) {
-        self->next = *summary;
+    cluster_listing *listing = context;
+    if (listing->worlds.size == listing->limit * sizeof *summary) {
+        memcpy(listing->next, summary->name, sizeof listing->next);
         return false;
     }
-    vx_buffer_text(self->out, self->count++ ? "," : "");
-    write_summary(self->out, summary->name, summary->revision, summary->voxels);
-    vx_buffer_u8(self->out, '}');
+    vx_buffer_append(&listing->worlds, summary, sizeof *summary);
     return true;
 }
 
-bool list_worlds(request *self, vx_wait wait, vx_error *error) {
-    (void)wait;
-    page listed = {.out = &self->reply.body, .limit = DEFAULT_PAGE_WORLDS};
-    char first[WORLD_NAME_MAX_BYTES + 1] = "";
-    if (!query_limit(&self->query, MAX_PAGE_WORLDS, &listed.limit, error))
-        return false;
-    vx_slice cursor = self->query.values[PARAM_CURSOR];
-    if (cursor.size && !world_name_parse(cursor, first))
-        return vx_fail(error, VX_INVALID, "bad_cursor", "cursor is not the `next` of a world list");
-    vx_buffer_text(listed.out, "{\"worlds\":[");
-    if (!worlds_list(self->service->worlds, first, add_to_page, &listed, error))
-        return false;
-    vx_buffer_text(listed.out, "],\"next\":");
-    if (listed.next.name[0])
-        proto_json_string(listed.out, vx_slice_of(listed.next.name));
+static void send_page(cluster_listing *listing, const vx_error *error) {
+    request *self = CONTAINER_OF(listing, page, listing)->asker;
+    if (error) {
+        request_fail(self, error);
+        return;
+    }
+    vx_buffer *out = &self->reply.body;
+    const world_summary *worlds = (const world_summary *)listing->worlds.data;
+    vx_buffer_text(out, "{\"worlds\":[");
+    for (size_t index = 0; index < listing->worlds.size / sizeof *worlds; index++) {
+        vx_buffer_text(out, index ? "," : "");
+        write_summary(out, worlds[index].name, worlds[index].revision, worlds[index].voxels);
+        vx_buffer_u8(out, '}');
+    }
+    vx_buffer_text(out, "],\"next\":");
+    if (listing->next[0])
+        proto_json_string(out, vx_slice_of(listing->next));
     else
-        vx_buffer_text(listed.out, "null");
-    vx_buffer_text(listed.out, "}\n");
-    return true;
+        vx_buffer_text(out, "null");
+    vx_buffer_text(out, "}\n");
+    request_reply(self);
+}
+
+static bool start_page(request *self, vx_error *error) {
+    page *fresh = vx_alloc(sizeof *fresh);
+    if (!fresh)
+        return vx_no_memory(error);
+    *fresh = (page){{.first = fresh->first, .limit = DEFAULT_PAGE_WORLDS, .done = send_page},
+                    .asker = self};
+    request_keep(self, fresh, release_page);
+    vx_slice cursor = self->query.values[PARAM_CURSOR];
+    if (cursor.size && !world_name_parse(cursor, fresh->first))
+        return vx_fail(error, VX_INVALID, "bad_cursor", "cursor is not the `next` of a world list");
+    return query_limit(&self->query, MAX_PAGE_WORLDS, &fresh->listing.limit, error);
+}
+
+void serve_world_list(request *self) {
+    vx_error *error = &self->error;
+    if (!start_page(self, error)) {
+        request_fail(self, error);
+        return;
+    }
+    cluster_listing *listing = &((page *)self->state)->listing;
+    if (self->service->cluster) {
+        cluster_list(self->service->cluster, listing);
+        return;
+    }
+    bool ok = worlds_list(self->service->worlds, listing->first, add_to_page, listing, error) &&
+              vx_buffer_check(&listing->worlds, error);
+    send_page(listing, ok ? NULL : error);
 }
 
 typedef struct stored_size {

@@ -94,13 +94,32 @@ typedef struct chunk_source {
     char world[WORLD_NAME_MAX_BYTES + 1];
 } chunk_source;
 
-/* Edits load what they replace, so only deleting its world takes a chunk from under a reader. */
-static bool explain_absence(const store_view *view, const chunk_source *source, vx_error *error) {
+/* Whether the directory, too, has gone on from the chunk that `info` describes. */
+static bool is_superseded(const store_view *view, const char *world, const vx_chunk_info *info) {
+    store_key key;
+    key_of_place(&key, world, PART_DIRECTORY, info->chunk);
+    vx_slice row;
+    vx_error error;
+    if (!store_get(view, STORE_PARTS, key_slice(&key), &row, &error))
+        return false;
+    vx_reader reader = vx_reader_of(row);
+    return vx_read_varint(&reader) != info->revision;
+}
+
+/*
+ * Edits load what they replace, so a chunk is taken from under a reader only by deleting its world,
+ * or by replacing that with a cluster's snapshot.
+ */
+static bool explain_absence(const store_view *view, const chunk_source *source,
+                            const vx_chunk_info *info, vx_error *error) {
     world_header header;
     if (!header_get(view, source->world, &header, error))
         return false;
     if (!header.exists || header.first_revision != source->first_revision)
         return vx_fail(error, VX_NOT_FOUND, "world_not_found", "the world has been deleted");
+    if (header.revision > info->revision && is_superseded(view, source->world, info))
+        return vx_fail(error, VX_UNAVAILABLE, "revision_superseded",
+                       "the revision being read is no longer kept; ask again");
     return vx_fail(error, VX_DAMAGED, "damaged", "it is missing from the store");
 }
 
@@ -113,7 +132,7 @@ static bool read_chunk(const store_view *view, const chunk_source *source,
         return false;
     vx_reader reader = vx_reader_of(value);
     if (vx_read_varint(&reader) != info->revision)
-        return explain_absence(view, source, error);
+        return explain_absence(view, source, info, error);
     vx_slice document = vx_read_slice(&reader, vx_reader_left(&reader));
     if (vx_adfs_decode_chunk(document, info->chunk, chunk, error))
         return true;

@@ -44,6 +44,7 @@ typedef struct world_read {
     /* Unless there is an error, `view` is now the caller's to release. */
     void (*done)(struct world_read *read, const vx_error *error);
     uint64_t min_revision; /* waits a little for this, and then fails with VX_UNAVAILABLE */
+    bool latest;           /* in a cluster: it must see every edit that any node has acknowledged */
     bool even_missing;     /* a world that does not exist is a view without voxels, not an error */
     world_view view;
     uint64_t deadline_ms;

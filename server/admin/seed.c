@@ -1,0 +1,34 @@
+/* voxeld seed. */
+#include "cluster/seed.h"
+#include "admin/commands.h"
+
+static void stop_workers(void *workers) {
+    workers_stop(workers);
+}
+
+/* Opening and closing the worlds moves whatever a crash left in the log into checkpoints. */
+static bool empty_log(store *db, const config *settings, vx_error *error) {
+    uv_loop_t loop;
+    if (uv_loop_init(&loop) != 0)
+        return vx_no_memory(error);
+    worker_pool *workers = workers_start(&loop, 1, error);
+    world_set *worlds = workers ? worlds_open(&loop, db, workers, settings->history, error) : NULL;
+    if (worlds)
+        worlds_close(worlds, stop_workers, workers);
+    else if (workers)
+        stop_workers(workers);
+    uv_run(&loop, UV_RUN_DEFAULT);
+    uv_loop_close(&loop);
+    return worlds != NULL;
+}
+
+bool admin_seed(const char *directory, const config *settings, vx_error *error) {
+    if (!settings->cluster.nats.urls[0])
+        return vx_fail(error, VX_INVALID, "bad_command", "seed needs --nats URL");
+    store *db = admin_open(directory, error);
+    bool ok = db && empty_log(db, settings, error) && cluster_seed(db, &settings->cluster, error);
+    store_close(db);
+    if (ok)
+        printf("%s now belongs to the cluster\n", directory);
+    return ok;
+}

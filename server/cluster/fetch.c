@@ -1,0 +1,166 @@
+/*
+ * Sequences count all of a stream's worlds, so a gap in them says nothing. But a trim always leaves
+ * a fence as the first message. So on meeting a fence, a fetch looks whether the message before it
+ * is still there; if so, nothing between them can have been removed.
+ */
+#include "cluster/fetch.h"
+
+#include <inttypes.h>
+
+#include "cluster/snapshot.h"
+
+enum {
+    MAX_FETCHED_MESSAGES = 512,
+    MAX_FETCHED_BYTES = 4 << 20,
+    SNAPSHOT_PATIENCE_MS = 10000,
+};
+
+typedef struct fetcher {
+    stream_client client;
+    const char *world;
+    subject log;
+    const log_place *place;
+    fetch_result *result;
+    uint64_t position, fence; /* as of the last message taken */
+    size_t count, size_bytes;
+    bool trimmed;
+    vx_error *error;
+} fetcher;
+
+static bool diverged(const fetcher *self) {
+    return vx_fail(self->error, VX_UNAVAILABLE, LOG_DIVERGED,
+                   "%s is read-only on this node: it has applied message %" PRIu64
+                   ", which the cluster's log lacks, so NATS has lost data or is another cluster",
+                   self->world, self->place->sequence);
+}
+
+/* The first message from `first` on, or the last of all for 0. NULL with `ok` if there is none. */
+static bool get(const fetcher *self, uint64_t first, message **found) {
+    stored_message stored;
+    *found = NULL;
+    if (!(first ? stream_next(self->client, &self->log, first, &stored, self->error)
+                : stream_last(self->client, &self->log, &stored, self->error)))
+        return false;
+    return stored.sequence == 0 ||
+           (*found = message_decode(stored.sequence, &stored.payload, self->error));
+}
+
+/* The message with this very sequence. Notes if it has been trimmed away. */
+static bool get_exactly(fetcher *self, uint64_t sequence, message **found) {
+    if (!get(self, sequence, found))
+        return false;
+    if (!*found || (*found)->sequence != sequence) {
+        message_free(*found);
+        *found = NULL;
+        self->trimmed = true;
+    }
+    return true;
+}
+
+static bool resolve_closing(fetcher *self, message *closing) {
+    vx_reader parts = vx_reader_of(closing->body);
+    vx_buffer writes = {0};
+    bool ok = true;
+    while (ok && !self->trimmed && !parts.failed && vx_reader_left(&parts)) {
+        uint64_t sequence = vx_read_varint(&parts);
+        if (sequence <= self->fence)
+            break; /* they rise, so this is the first, and the closing is void */
+        message *part;
+        ok = get_exactly(self, sequence, &part);
+        if (part)
+            vx_buffer_append(&writes, part->body.data, part->body.size);
+        message_free(part);
+    }
+    vx_buffer_free(&closing->storage);
+    closing->storage = writes;
+    closing->body = vx_buffer_slice(&writes);
+    closing->resolved = true;
+    return ok && vx_buffer_check(&writes, self->error);
+}
+
+static bool take(fetcher *self, message *next) {
+    next->previous = self->position;
+    STAILQ_INSERT_TAIL(&self->result->messages, next, link);
+    self->position = next->sequence;
+    self->count++;
+    if (next->head.kind == MESSAGE_FENCE)
+        self->fence = next->sequence;
+    bool ok = next->head.kind != MESSAGE_CLOSING || resolve_closing(self, next);
+    self->size_bytes += next->storage.size;
+    return ok;
+}
+
+static bool take_snapshot(fetcher *self, const log_place *seed) {
+    message_queue_clear(&self->result->messages);
+    stream_client patient = {self->client.connection, SNAPSHOT_PATIENCE_MS};
+    log_place reached;
+    if (!snapshot_download(patient, self->world, seed, &self->result->snapshot, &reached,
+                           self->error))
+        return false;
+    const log_place *place = self->place;
+    if (place->sequence &&
+        (reached.sequence <= place->sequence || reached.origin_id != place->origin_id))
+        return diverged(self);
+    return reached.sequence ||
+           vx_fail(self->error, VX_UNAVAILABLE, "snapshot_missing",
+                   "the log of %s has been trimmed, and NATS has no snapshot of it", self->world);
+}
+
+/* Sees that the log holds the very message that the place names. */
+static bool resume(fetcher *self) {
+    message *own;
+    if (!get_exactly(self, self->position, &own))
+        return false;
+    bool same = !own || own->head.id == self->place->message_id;
+    if (own && same && self->place->writes_left)
+        return take(self, own);
+    message_free(own);
+    return same || diverged(self);
+}
+
+static bool look_behind_fence(fetcher *self) {
+    message *before = NULL;
+    self->trimmed = self->position == 0;
+    bool ok = self->trimmed || get_exactly(self, self->position, &before);
+    message_free(before);
+    return ok;
+}
+
+static bool walk(fetcher *self) {
+    if (self->position && !resume(self))
+        return false;
+    while (!self->trimmed && self->position < self->result->last_sequence &&
+           self->count < MAX_FETCHED_MESSAGES && self->size_bytes < MAX_FETCHED_BYTES) {
+        message *next;
+        if (!get(self, self->position + 1, &next))
+            return false;
+        if (!next)
+            break;
+        if (next->head.kind == MESSAGE_SEED && self->position == 0) {
+            log_place seed = snapshot_seed_place(next->sequence, next->head.id);
+            message_free(next);
+            return take_snapshot(self, &seed);
+        }
+        bool ok = next->head.kind != MESSAGE_FENCE || look_behind_fence(self);
+        if (!take(self, next) || !ok)
+            return false;
+    }
+    return !self->trimmed || take_snapshot(self, NULL);
+}
+
+bool fetch_after(stream_client client, const char *world, const log_place *place,
+                 fetch_result *result, vx_error *error) {
+    fetcher self = {client, world,           subject_of_log(world), place,
+                    result, place->sequence, place->fence,          .error = error};
+    message *last;
+    if (!get(&self, 0, &last))
+        return false;
+    result->last_sequence = last ? last->sequence : 0;
+    bool same = !last || last->head.id == place->message_id;
+    message_free(last);
+    if (result->last_sequence > place->sequence)
+        return walk(&self);
+    if (result->last_sequence < place->sequence || !same)
+        return diverged(&self);
+    return place->writes_left == 0 || walk(&self);
+}

@@ -1,0 +1,118 @@
+#include "cluster/seed.h"
+
+#include <stdio.h>
+#include <xxhash.h>
+
+#include "cluster/message.h"
+#include "cluster/snapshot.h"
+
+enum {
+    PATIENCE_MS = 15000
+};
+
+typedef struct seedling {
+    char name[WORLD_NAME_MAX_BYTES + 1];
+    world_header header;
+    uint64_t id; /* follows from the header, so that a second run knows the first one's work */
+    uint64_t sequence; /* of its seed message, once that is in the log */
+    bool is_member;    /* the cluster has it already */
+} seedling;
+
+static store_step collect(void *context, vx_slice key, vx_slice value, vx_error *error) {
+    seedling next = {
+        .id = XXH3_64bits_withSeed(value.data, value.size, XXH3_64bits(key.data, key.size))};
+    if (!world_name_parse(key, next.name) || !header_decode(value, &next.header, error)) {
+        record_malformed("world header", error);
+        return STORE_FAIL;
+    }
+    vx_buffer_append(context, &next, sizeof next);
+    return vx_buffer_check(context, error) ? STORE_NEXT : STORE_FAIL;
+}
+
+/* Only the first message of a log can be its seed. */
+static bool look_up(stream_client client, seedling *world, vx_error *error) {
+    subject log = subject_of_log(world->name);
+    stored_message stored;
+    if (!stream_next(client, &log, 1, &stored, error))
+        return false;
+    if (!stored.sequence)
+        return true;
+    message *first = message_decode(stored.sequence, &stored.payload, error);
+    if (!first)
+        return false;
+    if (first->head.id == world->id)
+        world->sequence = first->sequence;
+    /* A trimmed log no longer shows its origin; a follower checks it against the snapshot. */
+    else if (world->header.place.sequence)
+        world->is_member =
+            first->head.kind == MESSAGE_FENCE || first->head.id == world->header.place.origin_id;
+    message_free(first);
+    return world->sequence || world->is_member ||
+           vx_fail(error, VX_CONFLICT, "world_exists",
+                   "the cluster has, or has had, another world named %s", world->name);
+}
+
+static bool upload(stream_client client, store *db, seedling *world, vx_error *error) {
+    store_view view;
+    if (!store_view_begin(db, &view, error))
+        return false;
+    bool ok = snapshot_upload(client, &view, world->name, 0, world->id, error);
+    store_view_end(&view);
+    const world_header *header = &world->header;
+    message_head head = {MESSAGE_SEED,   world->id,        wall_clock_ms(),
+                         header->exists, header->revision, header->voxels};
+    vx_buffer payload = {0};
+    message_write_head(&payload, &head);
+    subject log = subject_of_log(world->name);
+    stream_receipt receipt;
+    ok = ok && vx_buffer_check(&payload, error) &&
+         stream_append(client, &log, head.id, vx_buffer_slice(&payload), &receipt, error) &&
+         look_up(client, world, error);
+    vx_buffer_free(&payload);
+    return ok && (world->sequence || vx_fail(error, VX_UNAVAILABLE, "cluster_unavailable",
+                                             "NATS has not kept the seed; try again in a minute"));
+}
+
+static bool plant(stream_client client, store *db, seedling *world, vx_error *error) {
+    if (world->is_member)
+        return true;
+    if (!world->sequence && !upload(client, db, world, error))
+        return vx_context(error, "world %s", world->name);
+    world->header.place = snapshot_seed_place(world->sequence, world->id);
+    store_batch batch = {0};
+    header_put(&batch, world->name, &world->header);
+    bool ok = store_commit(db, &batch, error);
+    vx_buffer_free(&batch.writes);
+    if (ok && world->header.exists)
+        printf("seeded %s\n", world->name);
+    return ok;
+}
+
+static bool read_worlds(store *db, vx_buffer *worlds, vx_error *error) {
+    store_view view;
+    if (!store_view_begin(db, &view, error))
+        return false;
+    bool ok = (store_row_count(&view, STORE_LOG) == 0 ||
+               vx_fail(error, VX_DAMAGED, "damaged",
+                       "some edits could not be checkpointed; run `voxeld check`")) &&
+              store_scan(&view, (store_range){.table = STORE_WORLDS}, collect, worlds, error);
+    store_view_end(&view);
+    return ok;
+}
+
+bool cluster_seed(store *db, const cluster_settings *settings, vx_error *error) {
+    vx_buffer listed = {0};
+    stream_client client = {.patience_ms = PATIENCE_MS};
+    bool ok = read_worlds(db, &listed, error) &&
+              (client.connection = bus_open(&settings->nats, NULL, NULL, error)) &&
+              streams_prepare(client, settings->replicas, error);
+    seedling *worlds = (seedling *)listed.data;
+    size_t count = listed.size / sizeof *worlds;
+    for (size_t index = 0; ok && index < count; index++)
+        ok = look_up(client, &worlds[index], error);
+    for (size_t index = 0; ok && index < count; index++)
+        ok = plant(client, db, &worlds[index], error);
+    bus_close(client.connection);
+    vx_buffer_free(&listed);
+    return ok;
+}

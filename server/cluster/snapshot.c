@@ -1,0 +1,176 @@
+/* A part is: u8 whether it is the last, varint its number, and then bytes of the dump. */
+#include "cluster/snapshot.h"
+
+#include <stdlib.h>
+#include <xxhash.h>
+
+#include "store/dump.h"
+
+typedef struct upload {
+    stream_client client;
+    subject to;
+    uint64_t parts;
+} upload;
+
+static bool send_part(upload *self, vx_slice bytes, bool last, vx_error *error) {
+    vx_buffer part = {0};
+    vx_buffer_u8(&part, last);
+    vx_buffer_varint(&part, self->parts);
+    vx_buffer_append(&part, bytes.data, bytes.size);
+    uint64_t id = XXH3_64bits_withSeed(self->to.text, strlen(self->to.text), self->parts++);
+    stream_receipt receipt;
+    bool ok = vx_buffer_check(&part, error) &&
+              stream_append(self->client, &self->to, id, vx_buffer_slice(&part), &receipt, error);
+    vx_buffer_free(&part);
+    return ok;
+}
+
+static bool send_bytes(void *context, vx_slice bytes, vx_error *error) {
+    vx_reader reader = vx_reader_of(bytes);
+    for (size_t left; (left = vx_reader_left(&reader));) {
+        vx_slice part = vx_read_slice(&reader, left < STREAM_PART_BYTES ? left : STREAM_PART_BYTES);
+        if (!send_part(context, part, false, error))
+            return false;
+    }
+    return true;
+}
+
+bool snapshot_upload(stream_client client, const store_view *view, const char *world,
+                     uint64_t sequence, uint64_t id, vx_error *error) {
+    upload self = {.client = client, .to = subject_of_snapshot(world, sequence, id)};
+    return dump_world(view, world, send_bytes, &self, error) &&
+           send_part(&self, (vx_slice){0}, true, error);
+}
+
+typedef struct snapshot_name {
+    uint64_t sequence, id;
+} snapshot_name;
+
+static void note_name(void *context, const char *text) {
+    snapshot_name name;
+    if (subject_snapshot(text, &name.sequence, &name.id))
+        vx_buffer_append(context, &name, sizeof name);
+}
+
+static int latest_first(const void *a, const void *b) {
+    const snapshot_name *first = a, *second = b;
+    return (first->sequence < second->sequence) - (first->sequence > second->sequence);
+}
+
+/* Fills `names` with snapshot_name, whole or not. */
+static bool list(stream_client client, const char *world, vx_buffer *names, vx_error *error) {
+    subject all = subjects_of_snapshots(world);
+    if (!stream_subjects(client, &all, note_name, names, error) || !vx_buffer_check(names, error))
+        return false;
+    if (names->size)
+        qsort(names->data, names->size / sizeof(snapshot_name), sizeof(snapshot_name),
+              latest_first);
+    return true;
+}
+
+/* Only a later snapshot removes one, so nodes that do this at once cannot leave none. */
+bool snapshot_trim(stream_client client, const char *world, const log_place *place,
+                   vx_error *error) {
+    subject log = subject_of_log(world);
+    vx_buffer listed = {0};
+    bool ok =
+        stream_purge(client, &log, place->fence, error) && list(client, world, &listed, error);
+    const snapshot_name *names = (const snapshot_name *)listed.data;
+    for (size_t index = 0; ok && index < listed.size / sizeof *names; index++) {
+        subject parts = subject_of_snapshot(world, names[index].sequence, names[index].id);
+        ok = names[index].sequence >= place->sequence || stream_purge(client, &parts, 0, error);
+    }
+    vx_buffer_free(&listed);
+    return ok;
+}
+
+log_place snapshot_seed_place(uint64_t sequence, uint64_t id) {
+    return (log_place){.sequence = sequence, .message_id = id, .origin_id = id};
+}
+
+static bool is_whole(stream_client client, const subject *parts, bool *whole, vx_error *error) {
+    stored_message last;
+    bool ok = stream_last(client, parts, &last, error);
+    *whole = last.payload.size && last.payload.data[0];
+    vx_buffer_free(&last.payload);
+    return ok;
+}
+
+static bool gather(stream_client client, const subject *parts, vx_buffer *dump, vx_error *error) {
+    stored_message part = {0};
+    for (uint64_t expected = 0;;) {
+        bool ok = stream_next(client, parts, part.sequence + 1, &part, error);
+        vx_reader reader = vx_reader_of(vx_buffer_slice(&part.payload));
+        bool last = vx_read_u8(&reader);
+        uint64_t number = vx_read_varint(&reader);
+        if (ok && (reader.failed || number > expected))
+            ok = vx_fail(error, VX_UNAVAILABLE, "catching_up",
+                         "a snapshot was replaced while it was read");
+        if (ok && number == expected) {
+            vx_slice bytes = vx_read_slice(&reader, vx_reader_left(&reader));
+            vx_buffer_append(dump, bytes.data, bytes.size);
+            expected++;
+        }
+        vx_buffer_free(&part.payload);
+        if (!ok || last)
+            return ok && vx_buffer_check(dump, error);
+    }
+}
+
+typedef struct unpacking {
+    const char *world;
+    const log_place *seed; /* if the snapshot is one */
+    store_batch *rows;
+    log_place *place;
+} unpacking;
+
+static bool unpack_row(void *context, store_table table, vx_slice key, vx_slice value,
+                       vx_error *error) {
+    const unpacking *self = context;
+    size_t name_bytes = strlen(self->world);
+    if (table == STORE_PARTS && key.size > name_bytes &&
+        !memcmp(key.data, self->world, name_bytes + 1)) {
+        store_put(self->rows, table, key, value);
+        return true;
+    }
+    world_header header;
+    if (table != STORE_WORLDS || !vx_slice_is(key, self->world) ||
+        !header_decode(value, &header, error))
+        return record_malformed("snapshot", error);
+    if (self->seed)
+        header.place = *self->seed;
+    *self->place = header.place;
+    header_put(self->rows, self->world, &header);
+    return true;
+}
+
+static bool unpack(stream_client client, const subject *parts, unpacking *into, vx_error *error) {
+    vx_buffer dump = {0};
+    parts_delete(into->rows, into->world);
+    bool ok = gather(client, parts, &dump, error) &&
+              dump_read(vx_buffer_slice(&dump), unpack_row, into, error) &&
+              vx_buffer_check(&into->rows->writes, error);
+    vx_buffer_free(&dump);
+    if (!ok && error->status == VX_INVALID)
+        error->status = VX_DAMAGED;
+    return ok || vx_context(error, "snapshot %s", parts->text);
+}
+
+bool snapshot_download(stream_client client, const char *world, const log_place *seed,
+                       store_batch *rows, log_place *place, vx_error *error) {
+    *place = (log_place){0};
+    vx_buffer listed = {0};
+    bool ok = list(client, world, &listed, error), found = false;
+    const snapshot_name *names = (const snapshot_name *)listed.data;
+    for (size_t index = 0; ok && !found && index < listed.size / sizeof *names; index++) {
+        bool is_seed = names[index].sequence == 0;
+        if (is_seed && !(seed && seed->message_id == names[index].id))
+            continue;
+        subject parts = subject_of_snapshot(world, names[index].sequence, names[index].id);
+        unpacking into = {world, is_seed ? seed : NULL, rows, place};
+        ok = is_whole(client, &parts, &found, error) &&
+             (!found || unpack(client, &parts, &into, error));
+    }
+    vx_buffer_free(&listed);
+    return ok;
+}

@@ -1,0 +1,29 @@
+/*
+ * Snapshots: a world's dump, in parts, on a subject of its own that names its place in the log.
+ * These wait for NATS, so call them on a worker.
+ */
+#ifndef SERVER_CLUSTER_SNAPSHOT_H
+#define SERVER_CLUSTER_SNAPSHOT_H
+
+#include "cluster/streams.h"
+#include "store/records.h"
+
+/* Uploads a world as of its last checkpoint. A seed has the sequence 0. */
+bool snapshot_upload(stream_client client, const store_view *view, const char *world,
+                     uint64_t sequence, uint64_t id, vx_error *error);
+
+/* Once a snapshot at `place` is whole: removes earlier ones, and the log before its fence. */
+bool snapshot_trim(stream_client client, const char *world, const log_place *place,
+                   vx_error *error);
+
+/* The place of a world that is the seed message with this sequence and id, and nothing more. */
+log_place snapshot_seed_place(uint64_t sequence, uint64_t id);
+
+/*
+ * Gives the latest whole snapshot as the rows that replace the world, and its place, whose sequence
+ * is 0 if there is none. A seed counts only if it is `seed`, which may be NULL.
+ */
+bool snapshot_download(stream_client client, const char *world, const log_place *seed,
+                       store_batch *rows, log_place *place, vx_error *error);
+
+#endif
