@@ -1,0 +1,152 @@
+"""Three nodes on three NATS servers, while one of the six fails.
+
+FAULTS=N makes N faults instead of one of each kind; OUTAGE_S=N keeps a NATS server down that long.
+"""
+
+import itertools
+import os
+import random
+import shutil
+import signal
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from support import Model
+from support.cluster import ClusterTest, persist
+
+WORLDS = ["a", "b", "c"]
+LARGE_SIDE = 56  # of a cube of noise that takes two messages
+
+
+class Faults(ClusterTest):
+    BROKERS = 3
+
+    def setUp(self):
+        super().setUp()
+        self.nodes = [self.start_node("--history-size", "200K") for _ in range(3)]
+        self.acknowledged = {name: [] for name in WORLDS}
+        self.stop = threading.Event()
+        self.pauses_s = []
+        self.names = (f"new-{number}" for number in itertools.count())
+
+    def write_anywhere(self, generator, name, send):
+        """As a client should: the same key, at whichever node answers."""
+        key = {"Idempotency-Key": str(generator.random())}
+        reply = persist(lambda: send(generator.choice(self.nodes).api.world(name), key))
+        return reply.revision
+
+    def keep_writing(self, seed):
+        generator = random.Random(seed)
+        while not self.stop.is_set():
+            name = generator.choice(WORLDS)
+            if generator.random() < 0.004:
+                body = generator.randbytes(4 * LARGE_SIDE**3)
+                query = {"format": "dense", "min": [100] * 3, "max": [99 + LARGE_SIDE] * 3}
+            else:
+                cells = ([generator.randint(-9, 9) for _ in range(3)] for _ in range(4))
+                body, query = [[*cell, generator.randint(0, 9)] for cell in cells], {}
+            revision = self.write_anywhere(
+                generator,
+                name,
+                lambda world, key: world.post("/voxels", body, headers=key, **query),
+            )
+            self.acknowledged[name].append((revision, body))
+            time.sleep(0.005)
+
+    def create_worlds(self, nodes):
+        """Sixteen names reach most streams. Notes how long they took."""
+        began = time.monotonic()
+        for node, name in zip(itertools.cycle(nodes), itertools.islice(self.names, 16)):
+            persist(node.api.world(name).put)
+        self.pauses_s.append(time.monotonic() - began)
+
+    def fail_node(self, how):
+        node = self.random.choice(self.nodes)
+        if how == "pause":
+            node.process.send_signal(signal.SIGSTOP)
+        else:
+            node.kill()
+        try:
+            self.create_worlds([other for other in self.nodes if other is not node])
+            time.sleep(self.random.uniform(0, 2))
+        finally:
+            if how == "wipe":
+                shutil.rmtree(node.data)
+            node.process.send_signal(signal.SIGCONT) if how == "pause" else node.start()
+
+    def fail_broker(self, how):
+        broker = self.random.choice(self.brokers)
+        if how == "pause":
+            broker.process.send_signal(signal.SIGSTOP)
+        else:
+            broker.wipe() if how == "wipe" else broker.kill()
+        try:
+            self.create_worlds(self.nodes)
+            if outage_s := int(os.environ.pop("OUTAGE_S", 0)):
+                time.sleep(outage_s)
+                self.create_worlds([self.start_node()])
+        finally:
+            broker.process.send_signal(signal.SIGCONT) if how == "pause" else broker.start()
+        self.wait_until(self.replicas_are_current, "NATS to heal")
+
+    def assert_nothing_lost(self, name):
+        edits = sorted(self.acknowledged[name], key=lambda edit: edit[0])
+        self.assertEqual([revision for revision, _ in edits], list(range(1, len(edits) + 1)))
+        model = Model.of(row for _, body in edits if isinstance(body, list) for row in body)
+        large = [
+            bytes(4 * LARGE_SIDE**3),
+            *(body for _, body in edits if isinstance(body, bytes)),
+        ]
+        box = {"min": [100] * 3, "max": [99 + LARGE_SIDE] * 3}
+        for node in self.nodes:
+            world = node.api.world(name)
+            self.assertEqual(
+                persist(lambda: world.get(min_revision=len(edits))).revision, len(edits)
+            )
+            self.assert_same_cells(world.read(min=[-9] * 3, max=[9] * 3), model)
+            self.assertTrue(world.get("/voxels", format="dense", **box).body == large[-1])
+
+    def test_no_acknowledged_edit_is_lost_and_all_nodes_agree(self):
+        kinds = list(
+            itertools.product((self.fail_node, self.fail_broker), ("kill", "pause", "wipe"))
+        )
+        self.random.shuffle(kinds)
+        faults = int(os.environ.get("FAULTS", len(kinds)))
+        with ThreadPoolExecutor(6) as pool:
+            writers = [pool.submit(self.keep_writing, self.random.random()) for _ in range(6)]
+            try:
+                for fail, how in itertools.islice(itertools.cycle(kinds), faults):
+                    time.sleep(self.random.uniform(0.2, 1))
+                    fail(how)
+            finally:
+                self.stop.set()
+            for writer in writers:
+                writer.result()
+        for name in WORLDS:
+            self.assert_nothing_lost(name)
+        edits = sum(map(len, self.acknowledged.values()))
+        pauses = " ".join(f"{pause_s:.1f}" for pause_s in self.pauses_s)
+        print(
+            f"{faults} faults, {edits} edits; seconds until writes resumed: {pauses}",
+            file=sys.stderr,
+        )
+
+    def test_without_a_quorum_reads_go_on_and_writes_say_what_happened(self):
+        node = self.nodes[0]
+        world = node.api.world("w")
+        persist(lambda: world.insert([[0, 0, 0, 1]], headers={"Idempotency-Key": "first"}))
+        for broker in self.brokers[1:]:
+            broker.kill()
+        key = {"Idempotency-Key": "second"}
+        with self.refused(503) as caught:
+            world.insert([[0, 0, 0, 2]], headers=key)
+        self.assertRegex(caught.exception.reply.json["error"]["message"], "unknown|not applied")
+        node.restart()
+        self.assertEqual((world.value(0, 0, 0), node.api.get("/readyz").status), (1, 200))
+        with self.refused(503):
+            node.api.world("never-seen").info()
+        for broker in self.brokers[1:]:
+            broker.start()
+        self.assertEqual(persist(lambda: world.insert([[0, 0, 0, 2]], headers=key))["revision"], 2)
