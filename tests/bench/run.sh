@@ -3,5 +3,5 @@
 set -euo pipefail
 here=$(dirname "$0")
 
-"$here/../../deploy/packages.sh" build bench >&2
+"$here/../../deploy/packages.sh" build bench demo cluster >&2
 exec python3 "$here/main.py" "$@"
