@@ -10,7 +10,7 @@ declare -A GROUP_PACKAGES=(
     [cluster]="nats-server haproxy"
     [demo]="curl python3"
     [test]="libcmocka-dev nats-server haproxy openssl ninja-build curl git python3 wrk
-            clang-format clang-tidy shellcheck black flake8 mypy"
+            clang-format clang-tidy shellcheck black flake8 mypy nodejs eslint node-typescript"
 )
 
 usage() {

@@ -48,6 +48,10 @@ check shellcheck shellcheck < <(matching '\.sh$|^\.ci/run$')
 check black black --quiet --check --diff < <(matching '\.py$')
 check flake8 flake8 < <(matching '\.py$')
 check mypy mypy --no-error-summary < <(typed_python)
+# A Node that is not Debian's does not look where Debian puts eslint's modules.
+NODE_PATH=/usr/share/nodejs check eslint eslint --format unix < <(matching '\.m?js$')
+check tsc tsc --noEmit --allowJs --checkJs --strict --target es2020 --moduleResolution node \
+    --module es2020 --typeRoots /nonexistent tests/examples/node.d.ts < <(matching '\.m?js$')
 if [[ -f $build_dir/compile_commands.json ]]; then
     check clang-tidy -n 4 -P "$(nproc)" clang-tidy -p "$build_dir" --quiet < <(compiled_sources)
 elif matching '\.c$' >/dev/null; then

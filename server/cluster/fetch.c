@@ -62,12 +62,18 @@ static bool resolve_closing(fetcher *self, message *closing) {
     vx_buffer writes = {0};
     bool ok = true;
     while (ok && !self->trimmed && !parts.failed && vx_reader_left(&parts)) {
-        uint64_t sequence = vx_read_varint(&parts);
-        if (sequence <= self->fence)
-            break; /* they rise, so this is the first, and the closing is void */
+        bool is_first = parts.offset == 0;
+        uint64_t sequence = vx_read_varint(&parts), id = vx_read_u64(&parts);
+        if (is_first && sequence <= self->fence)
+            break;
         message *part;
         ok = get_exactly(self, sequence, &part);
-        if (part)
+        if (part && part->head.id != id)
+            ok = vx_fail(self->error, VX_UNAVAILABLE, "part_missing",
+                         "message %" PRIu64
+                         " of the cluster's log is not the part that message %" PRIu64 " needs",
+                         sequence, closing->sequence);
+        else if (part)
             vx_buffer_append(&writes, part->body.data, part->body.size);
         message_free(part);
     }

@@ -86,7 +86,7 @@ static void accept_fetched(follower *self, fetch_result *result) {
 static void note_failure(follower *self, const vx_error *error) {
     bool news = self->trouble.status == VX_OK || self->trouble.code != error->code;
     self->trouble = *error;
-    if (news && (has_diverged(self) || error->status == VX_DAMAGED))
+    if (news && strcmp(error->code, "cluster_unavailable") != 0)
         log_failure("a world cannot be followed", error);
     self->verified = false;
     self->poll_interval_ms = 0;

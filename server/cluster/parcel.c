@@ -31,6 +31,7 @@ static bool send_in_parts(parcel *self, vx_slice writes) {
         vx_slice part = vx_read_slice(&reader, left < STREAM_PART_BYTES ? left : STREAM_PART_BYTES);
         ok = send_message(self, &head, part, &receipt);
         vx_buffer_varint(&sequences, receipt.sequence);
+        vx_buffer_u64(&sequences, head.id);
     }
     message_head closing = self->head;
     closing.kind = MESSAGE_CLOSING;
