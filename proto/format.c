@@ -4,8 +4,9 @@
 
 /* Bodies are recognised in this order, so formats with a magic stand before those of text. */
 static const proto_format *const formats[] = {
-    &proto_format_adfs,  &proto_format_vox,  &proto_format_bin,
-    &proto_format_dense, &proto_format_json, &proto_format_csv,
+    &proto_format_adfs,  &proto_format_vox, &proto_format_qb,   &proto_format_binvox,
+    &proto_format_schem, &proto_format_bin, &proto_format_vl32, &proto_format_dense,
+    &proto_format_json,  &proto_format_csv,
 };
 
 static void append_names(vx_error *error) {
@@ -64,7 +65,7 @@ const proto_format *proto_format_choose(vx_slice name, vx_slice content_type, vx
     if (name.size)
         return proto_format_named(name, error);
     const proto_format *format = detect(content_type, body);
-    if (!format) {
+    if (!format && !proto_explain_lookalike(body, NULL, error)) {
         vx_error_set(error, VX_INVALID, "unknown_format",
                      "the body's first bytes do not show its format; set format= to one of");
         append_names(error);
@@ -82,13 +83,34 @@ bool proto_import_is_quick(const proto_format *format, vx_slice body) {
     return format->quick_bytes && body.size <= format->quick_bytes;
 }
 
+static void explain_mistaken_format(const proto_format *assumed, vx_slice body, vx_error *error) {
+    if (!assumed->recognize || assumed->recognize(body) ||
+        proto_explain_lookalike(body, assumed, error))
+        return;
+    const proto_format *likely = detect((vx_slice){0}, body);
+    if (likely)
+        vx_error_set(error, error->status, error->code, "%s; the body looks like %s, not %s",
+                     error->message, likely->name, assumed->name);
+}
+
 bool proto_import(const proto_format *format, vx_slice body, const proto_import_options *options,
                   vx_edit *edit, vx_error *error) {
     if (options->has_box && !format->needs_box)
         return vx_fail(error, VX_INVALID, "unexpected_box",
                        "min and max do not apply to an import of format %s", format->name);
-    return proto_format_check_box(format, options->has_box, error) &&
-           format->decode(body, options, edit, error);
+    if (!proto_format_check_box(format, options->has_box, error))
+        return false;
+    if (format->decode(body, options, edit, error))
+        return true;
+    if (error->status == VX_INVALID)
+        explain_mistaken_format(format, body, error);
+    return false;
+}
+
+bool proto_check_voxel_count(uint64_t voxels, vx_error *error) {
+    return voxels <= PROTO_MAX_IMPORT_VOXELS ||
+           vx_fail(error, VX_TOO_LARGE, "too_large", "the file has more than %d voxels",
+                   PROTO_MAX_IMPORT_VOXELS);
 }
 
 void proto_explain_damage(vx_slice content_type, vx_slice body, vx_error *error) {

@@ -16,14 +16,19 @@ static bool add_records(proto_sink *sink, vx_slice body, vx_error *error) {
     return true;
 }
 
-static bool decode(vx_slice body, const proto_import_options *options, vx_edit *edit,
-                   vx_error *error) {
+bool proto_check_records(vx_slice body, vx_error *error) {
     if (body.size % sizeof(vx_voxel))
         return vx_fail(error, VX_INVALID, "bad_length",
                        "record %zu is cut short: the body's %zu bytes are not a multiple of 16",
                        body.size / sizeof(vx_voxel), body.size);
+    return true;
+}
+
+static bool decode(vx_slice body, const proto_import_options *options, vx_edit *edit,
+                   vx_error *error) {
     proto_sink sink;
-    bool ok = proto_sink_open(&sink, options->offset, error) && add_records(&sink, body, error);
+    bool ok = proto_sink_open(&sink, options->offset, error) && proto_check_records(body, error) &&
+              add_records(&sink, body, error);
     return proto_sink_close(&sink, ok, edit, error);
 }
 

@@ -7,11 +7,28 @@
 /* The content type of formats that have none of their own. It never selects a format. */
 #define PROTO_GENERIC_CONTENT_TYPE "application/octet-stream"
 
+#define PROTO_OPAQUE UINT32_C(0xff000000)
+
 extern const proto_format proto_format_adfs;
 extern const proto_format proto_format_bin;
+extern const proto_format proto_format_binvox;
 extern const proto_format proto_format_csv;
 extern const proto_format proto_format_dense;
 extern const proto_format proto_format_json;
+extern const proto_format proto_format_qb;
+extern const proto_format proto_format_schem;
+extern const proto_format proto_format_vl32;
 extern const proto_format proto_format_vox;
+
+static inline bool proto_starts_with(vx_slice body, vx_slice magic) {
+    return body.size >= magic.size && memcmp(body.data, magic.data, magic.size) == 0;
+}
+
+/* VX_INVALID unless the body is whole 16-byte records. */
+bool proto_check_records(vx_slice body, vx_error *error);
+/* VX_TOO_LARGE past PROTO_MAX_IMPORT_VOXELS. */
+bool proto_check_voxel_count(uint64_t voxels, vx_error *error);
+/* Replaces the error, and is true, if the body seems to be of a kind that we do not read. */
+bool proto_explain_lookalike(vx_slice body, const proto_format *assumed, vx_error *error);
 
 #endif

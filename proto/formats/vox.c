@@ -12,8 +12,6 @@
 enum {
     MAX_DEPTH = 256,
     MAX_VISITS = 1 << 22,
-    MAX_INSTANCES = 1 << 18,
-    MAX_CHUNKS = 1 << 21,
     FIRST_WINS_VERSION = 200, /* from which the earlier of two overlapping instances shows */
 };
 
@@ -39,9 +37,10 @@ static bool add_instance(scene *walk, instance placed, vx_error *error) {
     walk->chunks += placed.model->max_chunks;
     vx_buffer_append(&walk->instances, &placed, sizeof placed);
     return vx_buffer_check(&walk->instances, error) &&
-           within(walk->instances.size / sizeof placed, MAX_INSTANCES, "instances", error) &&
+           within(walk->instances.size / sizeof placed, PROTO_VOX_MAX_INSTANCES, "instances",
+                  error) &&
            within(walk->voxels, PROTO_MAX_IMPORT_VOXELS, "voxels", error) &&
-           within(walk->chunks, MAX_CHUNKS, "chunks under its instances", error);
+           within(walk->chunks, PROTO_VOX_MAX_CHUNKS, "chunks under its instances", error);
 }
 
 /* Translations are int32 and the depth is bounded, so no sum overflows. */
@@ -149,6 +148,8 @@ const proto_format proto_format_vox = {
     .name = "vox",
     .extension = "vox",
     .content_types = {"model/x-vox"},
+    .colored = true,
     .recognize = proto_vox_recognize,
     .decode = decode,
+    .encoder = &proto_vox_encoder,
 };

@@ -6,10 +6,9 @@
 
 #include <stdlib.h>
 
+#include "proto/formats/formats.h"
 #include "proto/text.h"
 #include "voxeld/geometry.h"
-
-static const uint32_t opaque = 0xff000000;
 
 /* A 6×6×6 colour cube without its black, then ramps of red, green, blue and grey. */
 static void set_default_palette(uint32_t values[256]) {
@@ -17,16 +16,16 @@ static void set_default_palette(uint32_t values[256]) {
     static const uint32_t hues[] = {0x010000, 0x000100, 0x000001, 0x010101};
     uint32_t *next = values + 1;
     for (uint32_t i = 0; i < 6 * 6 * 6 - 1; i++)
-        *next++ = opaque | 0x33 * ((5 - i / 36) << 16 | (5 - i / 6 % 6) << 8 | (5 - i % 6));
+        *next++ = PROTO_OPAQUE | 0x33 * ((5 - i / 36) << 16 | (5 - i / 6 % 6) << 8 | (5 - i % 6));
     for (size_t hue = 0; hue < VX_COUNT(hues); hue++) {
         for (size_t step = 0; step < VX_COUNT(ramp); step++)
-            *next++ = opaque | hues[hue] * ramp[step];
+            *next++ = PROTO_OPAQUE | hues[hue] * ramp[step];
     }
 }
 
 static void read_palette(vx_reader *content, uint32_t values[256]) {
     for (int index = 1; index < 256; index++)
-        values[index] = opaque | __builtin_bswap32(vx_read_u32(content)) >> 8;
+        values[index] = PROTO_OPAQUE | __builtin_bswap32(vx_read_u32(content)) >> 8;
 }
 
 typedef struct parser {
@@ -92,6 +91,10 @@ static bool read_content(parser *state, vx_slice kind, vx_reader *content, vx_er
         proto_vox_read_layer(content, &id, &hidden);
         return !hidden || keep(&state->file->hidden_layers, &id, sizeof id, error);
     }
+    if (vx_slice_is(kind, "TDCZ"))
+        return vx_fail(
+            error, VX_INVALID, "unsupported_format",
+            "this seems to be a .vox that Teardown has compressed; send the uncompressed one");
     if (vx_slice_is(kind, "RGBA"))
         read_palette(content, state->file->values);
     return true;
@@ -167,7 +170,7 @@ static bool index_graph(proto_vox_file *file, vx_error *error) {
 }
 
 bool proto_vox_recognize(vx_slice body) {
-    return body.size >= 4 && memcmp(body.data, "VOX ", 4) == 0;
+    return proto_starts_with(body, vx_slice_of("VOX "));
 }
 
 bool proto_vox_read(vx_slice body, proto_vox_file *file, vx_error *error) {

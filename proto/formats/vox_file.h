@@ -2,12 +2,14 @@
 #ifndef PROTO_FORMATS_VOX_FILE_H
 #define PROTO_FORMATS_VOX_FILE_H
 
-#include "voxeld/bytes.h"
+#include "proto/encoder.h"
 
 enum {
     PROTO_VOX_MAX_SIDE = 2048,     /* that a model declares */
     PROTO_VOX_MAX_ITEMS = 1 << 20, /* models, nodes and hidden layers, each */
-    PROTO_VOX_RECORD_BYTES = 4,    /* x, y, z and a colour index */
+    PROTO_VOX_MAX_INSTANCES = 1 << 18,
+    PROTO_VOX_MAX_CHUNKS = 1 << 21, /* that the instances together could touch */
+    PROTO_VOX_RECORD_BYTES = 4,     /* x, y, z and a colour index */
 };
 
 /* Axis i of the result is sign[i] * v[source[i]] + translation[i]. */
@@ -46,6 +48,8 @@ typedef struct proto_vox_file {
     vx_buffer nodes;         /* of proto_vox_node, sorted by id */
     vx_buffer hidden_layers; /* of int32_t, sorted */
 } proto_vox_file;
+
+extern const proto_encoder proto_vox_encoder;
 
 bool proto_vox_recognize(vx_slice body);
 /* The file borrows from the body. Free it whether or not this succeeds. */

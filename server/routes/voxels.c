@@ -1,4 +1,6 @@
 /* Inserting voxels, and reading one or a region. */
+#include <stdio.h>
+
 #include "proto/export.h"
 #include "proto/json_write.h"
 #include "proto/params.h"
@@ -101,6 +103,10 @@ static bool get_export(request *self, const proto_format *format, vx_box box, vx
     const proto_header *header = proto_exporter_header(exporter);
     if (header)
         reply_header(self, header->name, header->value);
+    char disposition[WORLD_NAME_MAX_BYTES + 64];
+    snprintf(disposition, sizeof disposition, "attachment; filename=\"%s.%s\"", self->world,
+             format->extension);
+    reply_header(self, "Content-Disposition", disposition);
     self->reply.content_type = format->content_types[0];
     self->reply.produce = produce_export;
     return true;

@@ -87,7 +87,8 @@ class World {
    * @returns {Promise<number[]>} where a player's feet end up
    */
   async walk([x, y, z], move) {
-    const body = { min: [x - 0.3, y, z - 0.3], max: [x + 0.3, y + 1.8, z + 0.3], move, slide: true };
+    const box = { min: [x - 0.3, y, z - 0.3], max: [x + 0.3, y + 1.8, z + 0.3] };
+    const body = { ...box, move, slide: true };
     const { moved } = (await this.call("/sweeps", { sweeps: [body] })).results[0];
     return [x + moved[0], y + moved[1], z + moved[2]];
   }
