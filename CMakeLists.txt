@@ -36,6 +36,7 @@ find_package(Threads REQUIRED)
 add_subdirectory(lib)
 add_subdirectory(proto)
 add_subdirectory(server)
+add_subdirectory(deploy/package)
 add_subdirectory(tests/bench)
 
 if(VOXELD_TESTS)

@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-deploy/packages.sh build test
+deploy/packages.sh build package test
 # Debian's linters and modules belong to its own Python, which another may hide on PATH.
 python=/usr/bin/python3
 [[ -x $python ]] || python=python3

@@ -6,7 +6,9 @@
 
 #include "voxeld/base.h"
 
-_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "voxeld needs a little-endian machine");
+#if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "voxeld needs a little-endian machine"
+#endif
 
 /* Bytes that someone else owns. `data` may be NULL when `size` is 0. */
 typedef struct vx_slice {
