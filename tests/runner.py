@@ -16,6 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 HTTP_TESTS = ROOT / "tests/http"
 QUICKSTART_TEST = HTTP_TESTS / "test_quickstart.py"
+PACKAGE_TEST = HTTP_TESTS / "test_package.py"
 CORES = len(os.sched_getaffinity(0))
 JOB_LIMIT_S = 900
 SHOWN_LINES = 150
@@ -143,7 +144,7 @@ class Build:
     def http_jobs(self, word: str = "") -> list[Job]:
         """Builds the server for the black-box modules whose names hold `word`."""
         self.make("server", ["voxeld"])
-        found = set(HTTP_TESTS.glob("test_*.py")) - {QUICKSTART_TEST}
+        found = set(HTTP_TESTS.glob("test_*.py")) - {PACKAGE_TEST, QUICKSTART_TEST}
         modules = sorted(module for module in found if word in module.stem)
         variables = {"VOXELD": str(self.folder / "voxeld")}
         return [module_job(self.name, module, variables) for module in modules]
@@ -169,6 +170,17 @@ def quickstart_stage() -> list[Job]:
     return [module_job("release", QUICKSTART_TEST, {})]
 
 
+def package_stage() -> list[Job]:
+    """the Debian package and the installed library, from the same optimised build"""
+    for label, command in (
+        ("configure", ["cmake", "-S", ".", "-B", "build"]),
+        ("build server", ["cmake", "--build", "build", "--target", "voxeld", f"-j{CORES}"]),
+    ):
+        if Job(f"release: {label}", command).run().failed:
+            raise BuildFailed
+    return [module_job("release", PACKAGE_TEST, {})]
+
+
 def http_stage() -> list[Job]:
     """tests/http against a server with AddressSanitizer and UBSan"""
     return ASAN.http_jobs()
@@ -188,6 +200,7 @@ def unit_stage() -> list[Job]:
 STAGES: dict[str, Callable[[], list[Job]]] = {
     "lint": lint_stage,
     "quickstart": quickstart_stage,
+    "package": package_stage,
     "http": http_stage,
     "threads": threads_stage,
     "unit": unit_stage,
