@@ -44,7 +44,7 @@ compiled_sources() {
 }
 
 check clang-format clang-format --dry-run --Werror < <(matching '\.[ch](pp)?$')
-check shellcheck shellcheck < <(matching '\.sh$|^\.ci/run$')
+check shellcheck shellcheck < <(matching '\.sh$|^deploy/package/(postinst|prerm|postrm)$|^\.ci/run$')
 check black black --quiet --check --diff < <(matching '\.py$')
 check flake8 flake8 < <(matching '\.py$')
 check mypy mypy --no-error-summary < <(typed_python)
