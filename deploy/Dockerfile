@@ -18,3 +18,4 @@ EXPOSE 7420
 # Beyond loopback, whoever runs the image chooses between --tokens FILE and --insecure.
 ENV VOXELD_DATA=/var/lib/voxeld VOXELD_LISTEN=0.0.0.0:7420
 ENTRYPOINT ["voxeld"]
+CMD ["--tokens", "/etc/voxeld/tokens"]
