@@ -33,6 +33,8 @@ endif()
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 
+include(cmake/embed.cmake)
+
 add_subdirectory(lib)
 add_subdirectory(proto)
 add_subdirectory(server)

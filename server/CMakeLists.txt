@@ -22,6 +22,7 @@ endif()
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/main.c)
 add_library(voxeld_server STATIC ${sources})
+embed_files(voxeld_server OPENAPI_FILES ../proto/openapi.json)
 target_include_directories(voxeld_server PUBLIC .)
 target_compile_definitions(voxeld_server PUBLIC VOXELD_VERSION="${PROJECT_VERSION}")
 target_link_libraries(voxeld_server PUBLIC $<TARGET_NAME_IF_EXISTS:voxeld_proto> vx

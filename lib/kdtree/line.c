@@ -12,15 +12,15 @@ bool vx_ray_check(const vx_ray *ray, vx_error *error) {
     bool moves = false;
     for (int axis = 0; axis < 3; axis++) {
         if (!isfinite(ray->origin[axis]))
-            return vx_fail(error, VX_INVALID, "invalid_ray", "origin must be finite");
+            return vx_fail(error, VX_INVALID, "bad_ray", "origin must be finite");
         if (!isfinite(ray->direction[axis]))
-            return vx_fail(error, VX_INVALID, "invalid_ray", "direction must be finite");
+            return vx_fail(error, VX_INVALID, "bad_ray", "direction must be finite");
         moves |= ray->direction[axis] != 0;
     }
     if (!moves)
-        return vx_fail(error, VX_INVALID, "invalid_ray", "direction must not be zero");
+        return vx_fail(error, VX_INVALID, "bad_ray", "direction must not be zero");
     if (!(ray->max_distance >= 0))
-        return vx_fail(error, VX_INVALID, "invalid_ray", "max_distance must be 0 or more");
+        return vx_fail(error, VX_INVALID, "bad_ray", "max_distance must be 0 or more");
     return true;
 }
 

@@ -38,6 +38,7 @@ const route ROUTES[] = {
     {GET, "/v1/backup", .serve = serve_backup},
     {GET, "/healthz", serve_plain, .step = get_health},
     {GET, "/readyz", serve_plain, .step = get_readiness},
+    {GET, "/openapi.json", serve_plain, .step = get_openapi},
 };
 
 const size_t ROUTE_COUNT = VX_COUNT(ROUTES);

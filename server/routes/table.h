@@ -28,6 +28,8 @@ request_stage serve_changes;
 request_step post_edits;
 /* chunks.c */
 request_step get_chunk, get_chunk_page;
+/* embedded.c */
+request_step get_openapi;
 /* health.c */
 request_step get_health, get_readiness;
 /* palette.c */
