@@ -6,14 +6,14 @@
 #include "routes/routes.h"
 #include "voxeld/ray.h"
 
-static const int STOP_SIGNALS[] = {SIGTERM, SIGINT};
+static const int SIGNALS[] = {SIGTERM, SIGINT, SIGHUP};
 
 typedef struct app {
     uv_loop_t loop;
     service service;
     http_server *http;
     heap_keeper heap;
-    uv_signal_t signals[VX_COUNT(STOP_SIGNALS)];
+    uv_signal_t signals[VX_COUNT(SIGNALS)];
     size_t signal_count;
 } app;
 
@@ -44,10 +44,14 @@ static void leave_cluster(void *context) {
         stop_worlds(self);
 }
 
-static void on_stop_signal(uv_signal_t *handle, int number) {
+static void on_signal(uv_signal_t *handle, int number) {
     app *self = handle->data;
     if (!self->http)
         return;
+    if (number == SIGHUP) {
+        routes_reload(&self->service);
+        return;
+    }
     log_info("stopping", log_text("signal", number == SIGINT ? "SIGINT" : "SIGTERM"));
     http_server *http = self->http;
     self->http = NULL;
@@ -57,11 +61,11 @@ static void on_stop_signal(uv_signal_t *handle, int number) {
 static void watch_signals(app *self) {
     /* Past a file size limit a write then fails, as on a full disk, and does not kill us. */
     signal(SIGXFSZ, SIG_IGN);
-    for (; self->signal_count < VX_COUNT(STOP_SIGNALS); self->signal_count++) {
+    for (; self->signal_count < VX_COUNT(SIGNALS); self->signal_count++) {
         uv_signal_t *handle = &self->signals[self->signal_count];
         uv_signal_init(&self->loop, handle);
         handle->data = self;
-        uv_signal_start(handle, on_stop_signal, STOP_SIGNALS[self->signal_count]);
+        uv_signal_start(handle, on_signal, SIGNALS[self->signal_count]);
     }
 }
 
@@ -69,6 +73,9 @@ static bool start(app *self, vx_error *error) {
     service *parts = &self->service;
     const config *settings = parts->settings;
     watch_signals(self);
+    if (!access_check_exposure(&settings->access, &settings->listen, error) ||
+        !access_open(&parts->gate, &settings->access, error))
+        return false;
     parts->chunks = chunk_cache_new(CHUNK_CACHE_BYTES, error);
     if (parts->chunks)
         parts->db = store_open(settings->data_directory, error);
@@ -118,5 +125,8 @@ bool app_serve(const config *settings, vx_error *error) {
     uv_loop_close(&self.loop);
     store_close(self.service.db);
     chunk_cache_free(self.service.chunks);
+    access_close(&self.service.gate);
+    if (started)
+        log_info("stopped");
     return started;
 }

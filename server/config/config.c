@@ -67,7 +67,9 @@ static bool read_flag(loader *load, char *const **word) {
     if (!setting)
         return unknown(load->error, "flag", flag, size);
     const char *value = flag + size + 1;
-    if (flag[size] != '=') {
+    if (flag[size] != '=' && setting->kind == &config_switch) {
+        value = "true";
+    } else if (flag[size] != '=') {
         value = *++*word;
         if (!value || strncmp(value, "--", 2) == 0)
             return vx_fail(load->error, VX_INVALID, "bad_setting", "%s needs a value: %s %s", flag,
@@ -134,6 +136,16 @@ static bool read_variables(loader *load, char *const *environment) {
 
 /* ---- The file ---- */
 
+/* inih knows no line without a value. */
+static char *complete_switch(char *line, int room_bytes) {
+    size_t size = strcspn(line, " \t\r\n");
+    const config_setting *setting = find_setting(line, size);
+    char following = line[size + strspn(line + size, " \t\r\n")];
+    if (setting && setting->kind == &config_switch && (following == '\0' || following == ';'))
+        snprintf(line + size, (size_t)room_bytes - size, " = true\n");
+    return line;
+}
+
 /*
  * Feeds inih, counting lines. It would cut a long line in two, and join an indented one to the
  * value above, so the first is refused and the second loses its indent.
@@ -150,7 +162,7 @@ static char *next_line(char *line, int room_bytes, void *context) {
         return NULL;
     }
     const char *start = line + strspn(line, " \t");
-    return memmove(line, start, strlen(start) + 1);
+    return complete_switch(memmove(line, start, strlen(start) + 1), room_bytes);
 }
 
 static bool read_entry(loader *load, const char *section, const char *name, const char *value) {

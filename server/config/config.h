@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <sys/socket.h>
 
+#include "access/access.h"
 #include "cluster/cluster.h"
 #include "http/http.h"
 #include "log/log.h"
@@ -30,6 +31,7 @@ typedef struct config {
     char data_directory[PATH_MAX];
     char config_file[PATH_MAX]; /* empty if there is none */
     struct sockaddr_storage listen;
+    access_settings access;
     http_limits http;
     history_limits history;
     uint32_t max_subscribers;

@@ -18,6 +18,8 @@ typedef struct config_kind {
 extern const config_kind config_directory; /* char[PATH_MAX], never empty */
 extern const config_kind config_file;      /* char[PATH_MAX], empty for none */
 extern const config_kind config_urls;      /* char[PATH_MAX], empty for none */
+extern const config_kind config_origins;   /* char[PATH_MAX], empty for none */
+extern const config_kind config_switch;    /* bool; its name alone turns it on */
 extern const config_kind config_address;   /* struct sockaddr_storage */
 extern const config_kind config_size;      /* uint64_t bytes, above 0 */
 extern const config_kind config_duration;  /* uint64_t milliseconds, above 0 */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
+#include "access/origin.h"
 #include "config/settings.h"
 
 enum {
@@ -93,6 +94,21 @@ static bool parse_file(const char *text, void *field, vx_error *error) {
     return true;
 }
 
+static bool parse_origins(const char *text, void *field, vx_error *error) {
+    return origin_list_check(text, error) && parse_file(text, field, error);
+}
+
+static bool parse_switch(const char *text, void *field, vx_error *error) {
+    static const char *const words[][2] = {
+        {"false", "true"}, {"no", "yes"}, {"off", "on"}, {"0", "1"}};
+    for (size_t i = 0; i < VX_COUNT(words); i++) {
+        *(bool *)field = strcasecmp(text, words[i][true]) == 0;
+        if (*(bool *)field || !*text || strcasecmp(text, words[i][false]) == 0)
+            return true;
+    }
+    return refuse(text, "true or false", error);
+}
+
 static bool parse_directory(const char *text, void *field, vx_error *error) {
     return *text ? parse_file(text, field, error) : refuse(text, "a directory", error);
 }
@@ -134,6 +150,8 @@ static bool parse_address(const char *text, void *field, vx_error *error) {
 const config_kind config_directory = {"DIR", parse_directory};
 const config_kind config_file = {"FILE", parse_file};
 const config_kind config_urls = {"URL[,URL]", parse_file};
+const config_kind config_origins = {"ORIGIN[,ORIGIN]", parse_origins};
+const config_kind config_switch = {"", parse_switch};
 const config_kind config_address = {"HOST:PORT", parse_address};
 const config_kind config_size = {"SIZE", parse_size};
 const config_kind config_duration = {"TIME", parse_duration};

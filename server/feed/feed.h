@@ -43,4 +43,7 @@ typedef struct subscription {
  */
 void feed_subscribe(feed_hub *hub, const subscription *wanted);
 
+/* Ends the streams for which `may_go_on` fails, and gives their number. */
+size_t feed_end_unless(feed_hub *hub, bool (*may_go_on)(http_exchange *exchange, vx_error *error));
+
 #endif

@@ -225,3 +225,16 @@ void feed_subscribe(feed_hub *hub, const subscription *wanted) {
     else
         start_reading(self);
 }
+
+size_t feed_end_unless(feed_hub *hub, bool (*may_go_on)(http_exchange *exchange, vx_error *error)) {
+    size_t ended = 0;
+    for (subscriber *self = LIST_FIRST(&hub->subscribers), *next; self; self = next) {
+        next = LIST_NEXT(self, link);
+        vx_error error;
+        if (!self->ending && !may_go_on(self->wanted.exchange, &error)) {
+            end(self, &error);
+            ended++;
+        }
+    }
+    return ended;
+}

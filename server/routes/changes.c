@@ -77,7 +77,8 @@ static void start_stream(request *self) {
     /* A stream may stay for days, and must not keep this revision in memory. */
     world_view_release(&self->read.view);
     subscription wanted = {self->exchange, self->world, .since = revision, .revision = revision};
-    if (read_subscription(self, &wanted, &self->error))
+    /* A reload while it waited for the world would not have found it among the streams. */
+    if (request_authorize(self, &self->error) && read_subscription(self, &wanted, &self->error))
         feed_subscribe(self->service->feeds, &wanted);
     else
         request_fail(self, &self->error);

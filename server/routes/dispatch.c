@@ -48,6 +48,8 @@ static bool read_url(request *self, const route_match *match, vx_error *error) {
                        "\"%.*s\" is no world name: use 1 to %d of A-Z a-z 0-9 _ - . and do not "
                        "start with a dot",
                        quoted_size(match->world), match->world.data, WORLD_NAME_MAX_BYTES);
+    if (!request_authorize(self, error))
+        return false;
     if (match->segment.data &&
         !http_percent_decode(match->segment, false, self->room, &self->segment))
         return vx_fail(error, VX_INVALID, "bad_path", "%.*s: bad percent-encoding",
@@ -57,12 +59,21 @@ static bool read_url(request *self, const route_match *match, vx_error *error) {
 }
 
 static void on_head(void *context, http_exchange *exchange) {
+    const access_gate *gate = &((service *)context)->gate;
+    if (!access_screen(gate, exchange))
+        return;
     route_match match = route_find(http_method(exchange), http_path(exchange));
+    vx_error error;
+    /* A stranger does not even learn which paths exist. */
+    bool open = match.route && match.route->role == ROLE_OPEN;
+    if (!open && !access_require(gate, exchange, ROLE_ANY_TOKEN, "", &error)) {
+        http_reply_error(exchange, &error);
+        return;
+    }
     if (!match.route) {
         refuse_route(exchange, match.verbs);
         return;
     }
-    vx_error error;
     request *self = vx_alloc(sizeof *self + http_path(exchange).size + http_query(exchange).size);
     if (!self) {
         vx_no_memory(&error);
@@ -101,7 +112,11 @@ static void on_request(void *context, http_exchange *exchange) {
     (void)context;
     request *self = http_user(exchange);
     self->body = http_body(exchange);
-    request_inflate(self, serve);
+    /* The token may have been withdrawn while the body was arriving. */
+    if (self->body.size && !request_authorize(self, &self->error))
+        request_fail(self, &self->error);
+    else
+        request_inflate(self, serve);
 }
 
 static void on_done(void *context, http_exchange *exchange, int status) {
@@ -111,6 +126,16 @@ static void on_done(void *context, http_exchange *exchange, int status) {
     request *self = http_user(exchange);
     if (self)
         request_free(self);
+}
+
+static bool may_go_on(http_exchange *exchange, vx_error *error) {
+    return request_authorize(http_user(exchange), error);
+}
+
+void routes_reload(service *context) {
+    size_t ended = access_reload(&context->gate) ? feed_end_unless(context->feeds, may_go_on) : 0;
+    if (ended)
+        log_info("ended event streams that lost their right", log_number("streams", ended));
 }
 
 http_application routes_application(service *context) {

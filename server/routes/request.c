@@ -16,6 +16,11 @@ bool request_region(request *self, vx_box *box, vx_error *error) {
     return true;
 }
 
+bool request_authorize(const request *self, vx_error *error) {
+    return access_require(&self->service->gate, self->exchange, self->route->role, self->world,
+                          error);
+}
+
 bool request_defer(request *self, bool bulk, vx_error *error) {
     self->bulk = bulk;
     return vx_fail(error, VX_WOULD_BLOCK, "would_block", "this needs a worker");

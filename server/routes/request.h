@@ -25,6 +25,7 @@ typedef struct route {
     request_stage *serve;
     request_step *step;
     uint64_t params;
+    access_role role; /* the least that a token needs; if left out, the strictest */
     bool takes_body;
 } route;
 
@@ -112,6 +113,9 @@ bool reply_compress(request *self, bool last, vx_error *error);
 
 /* For stages, on the loop. All but request_put_headers answer the request, or see to it. */
 
+/* Whether its token has the route's role now; a reload may have changed that. It answers nothing.
+ */
+bool request_authorize(const request *self, vx_error *error);
 /* Runs a step, and then `next` unless it failed. */
 void request_run(request *self, request_step *step, request_stage *next);
 /* The same without a try on the loop. It keeps what the reply holds. */

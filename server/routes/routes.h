@@ -11,6 +11,7 @@
 typedef struct service {
     uv_loop_t *loop;
     const config *settings;
+    access_gate gate;
     store *db;
     worker_pool *workers;
     world_set *worlds;
@@ -21,5 +22,7 @@ typedef struct service {
 } service;
 
 http_application routes_application(service *context);
+/* Reads the tokens again, and ends the event streams that have lost their right. */
+void routes_reload(service *context);
 
 #endif

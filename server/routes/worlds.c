@@ -32,8 +32,15 @@ static void release_page(void *state) {
     vx_free(self);
 }
 
+static bool is_in_scope(cluster_listing *listing, const char *name) {
+    const request *self = CONTAINER_OF(listing, page, listing)->asker;
+    return access_permits(&self->service->gate, self->exchange, ROLE_READ, name);
+}
+
 static bool add_to_page(void *context, const world_summary *summary) {
     cluster_listing *listing = context;
+    if (!is_in_scope(listing, summary->name))
+        return true;
     if (listing->worlds.size == listing->limit * sizeof *summary) {
         memcpy(listing->next, summary->name, sizeof listing->next);
         return false;
@@ -69,7 +76,10 @@ static bool start_page(request *self, vx_error *error) {
     page *fresh = vx_alloc(sizeof *fresh);
     if (!fresh)
         return vx_no_memory(error);
-    *fresh = (page){{.first = fresh->first, .limit = DEFAULT_PAGE_WORLDS, .done = send_page},
+    *fresh = (page){{.first = fresh->first,
+                     .limit = DEFAULT_PAGE_WORLDS,
+                     .admits = is_in_scope,
+                     .done = send_page},
                     .asker = self};
     request_keep(self, fresh, release_page);
     vx_slice cursor = self->query.values[PARAM_CURSOR];
