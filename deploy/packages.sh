@@ -11,7 +11,8 @@ declare -A GROUP_PACKAGES=(
     [demo]="curl python3"
     [package]="dpkg-dev file"
     [test]="libcmocka-dev nats-server haproxy openssl ninja-build curl git python3 wrk
-            clang-format clang-tidy shellcheck black flake8 mypy nodejs eslint node-typescript"
+            clang-format clang-tidy shellcheck black flake8 mypy nodejs eslint node-typescript
+            python3-jsonschema"
 )
 
 usage() {

@@ -3,22 +3,23 @@
 #include "proto/text.h"
 
 /* Bodies are recognised in this order, so formats with a magic stand before those of text. */
-static const proto_format *const formats[] = {
+const proto_format *const proto_formats[] = {
     &proto_format_adfs,  &proto_format_vox, &proto_format_qb,   &proto_format_binvox,
     &proto_format_schem, &proto_format_bin, &proto_format_vl32, &proto_format_dense,
     &proto_format_json,  &proto_format_csv,
 };
+const size_t proto_format_count = VX_COUNT(proto_formats);
 
 static void append_names(vx_error *error) {
-    for (size_t i = 0; i < VX_COUNT(formats); i++)
+    for (size_t i = 0; i < proto_format_count; i++)
         vx_error_set(error, error->status, error->code, "%s%s %s", error->message, i ? "," : "",
-                     formats[i]->name);
+                     proto_formats[i]->name);
 }
 
 const proto_format *proto_format_named(vx_slice name, vx_error *error) {
-    for (size_t i = 0; i < VX_COUNT(formats); i++) {
-        if (vx_slice_is(name, formats[i]->name))
-            return formats[i];
+    for (size_t i = 0; i < proto_format_count; i++) {
+        if (vx_slice_is(name, proto_formats[i]->name))
+            return proto_formats[i];
     }
     vx_error_set(error, VX_INVALID, "bad_format", "format is \"%s\", not one of",
                  proto_excerpt_of(name).text);
@@ -39,13 +40,13 @@ static bool owns_content_type(const proto_format *format, vx_slice content_type)
 }
 
 static const proto_format *detect(vx_slice content_type, vx_slice body) {
-    for (size_t i = 0; i < VX_COUNT(formats); i++) {
-        if (owns_content_type(formats[i], content_type))
-            return formats[i];
+    for (size_t i = 0; i < proto_format_count; i++) {
+        if (owns_content_type(proto_formats[i], content_type))
+            return proto_formats[i];
     }
-    for (size_t i = 0; i < VX_COUNT(formats); i++) {
-        if (formats[i]->recognize && formats[i]->recognize(body))
-            return formats[i];
+    for (size_t i = 0; i < proto_format_count; i++) {
+        if (proto_formats[i]->recognize && proto_formats[i]->recognize(body))
+            return proto_formats[i];
     }
     return NULL;
 }

@@ -36,6 +36,9 @@ typedef struct proto_format {
     const proto_encoder *encoder; /* NULL if the format is only read */
 } proto_format;
 
+extern const proto_format *const proto_formats[];
+extern const size_t proto_format_count;
+
 /* The format of that name. The error lists the names. */
 const proto_format *proto_format_named(vx_slice name, vx_error *error);
 
