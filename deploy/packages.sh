@@ -4,7 +4,7 @@ set -euo pipefail
 
 declare -A GROUP_PACKAGES=(
     [build]="build-essential cmake pkg-config libuv1-dev node-llhttp liblmdb-dev libzstd-dev
-             zlib1g-dev libjansson-dev libinih-dev libxxhash-dev libnats-dev"
+             zlib1g-dev libjansson-dev libinih-dev libxxhash-dev libspng-dev libnats-dev"
     [bench]="python3 libembree-dev libopenvdb-dev libtbb-dev libboost-iostreams-dev
              nginx-light redis-server redis-tools wrk"
     [cluster]="nats-server haproxy"

@@ -12,7 +12,10 @@ static const char *const NAMES[PARAM_COUNT] = {
     [PARAM_COMPRESSION] = "compression",
     [PARAM_CURSOR] = "cursor",
     [PARAM_DIRECTION] = "direction",
+    [PARAM_EYE] = "eye",
     [PARAM_FORMAT] = "format",
+    [PARAM_FOV] = "fov",
+    [PARAM_HEIGHT] = "height",
     [PARAM_IGNORE] = "ignore",
     [PARAM_LIMIT] = "limit",
     [PARAM_MAX] = "max",
@@ -21,9 +24,12 @@ static const char *const NAMES[PARAM_COUNT] = {
     [PARAM_MIN_REVISION] = "min_revision",
     [PARAM_OFFSET] = "offset",
     [PARAM_ORIGIN] = "origin",
+    [PARAM_QUALITY] = "quality",
     [PARAM_SINCE] = "since",
+    [PARAM_TARGET] = "target",
     [PARAM_TO] = "to",
     [PARAM_UP] = "up",
+    [PARAM_WIDTH] = "width",
 };
 
 const char *param_name(param which) {

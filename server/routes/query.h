@@ -10,7 +10,10 @@ typedef enum param {
     PARAM_COMPRESSION,
     PARAM_CURSOR,
     PARAM_DIRECTION,
+    PARAM_EYE,
     PARAM_FORMAT,
+    PARAM_FOV,
+    PARAM_HEIGHT,
     PARAM_IGNORE,
     PARAM_LIMIT,
     PARAM_MAX,
@@ -19,9 +22,12 @@ typedef enum param {
     PARAM_MIN_REVISION,
     PARAM_OFFSET,
     PARAM_ORIGIN,
+    PARAM_QUALITY,
     PARAM_SINCE,
+    PARAM_TARGET,
     PARAM_TO,
     PARAM_UP,
+    PARAM_WIDTH,
     PARAM_COUNT,
 } param;
 

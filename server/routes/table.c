@@ -34,6 +34,9 @@ const route ROUTES[] = {
      .params = TAKES_BOX},
     {GET, WORLD "/heightmap", serve_read, .role = ROLE_READ, .step = get_heightmap,
      .params = TAKES_BOX | TAKES(UP) | TAKES(IGNORE)},
+    {GET, WORLD "/render.png", serve_read, .role = ROLE_READ, .step = get_picture,
+     .params = TAKES(WIDTH) | TAKES(HEIGHT) | TAKES(EYE) | TAKES(TARGET) | TAKES(UP) | TAKES(FOV) |
+               TAKES(QUALITY) | TAKES(IGNORE)},
     {GET, WORLD, serve_read, .role = ROLE_READ, .step = get_world},
     {PUT, WORLD, serve_write, .role = ROLE_WRITE, .step = put_world},
     {DELETE, WORLD, serve_write, .role = ROLE_ADMIN, .step = delete_world},

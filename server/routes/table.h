@@ -36,6 +36,8 @@ request_step get_health, get_readiness;
 request_step get_palette, put_palette;
 /* rays.c */
 request_step get_ray, post_rays;
+/* render.c */
+request_step get_picture;
 /* revert.c */
 request_stage serve_revert;
 /* sweeps.c */
