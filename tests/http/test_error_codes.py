@@ -22,8 +22,8 @@ OWN_STATUS = {"method_not_allowed": 405, "request_timeout": 408, "headers_too_la
 COMMAND_LINE = ("server/admin", "server/app", "server/config", "server/main.c")
 # Of starting up, of the tests' validators, or with no client left to tell.
 NEVER_SENT = """
-    bad_backup bad_setting broken_tree cannot_listen client_gone damaged_index in_use newer_format
-    no_nats no_threads unshared_world world_exists
+    bad_backup bad_setting bad_tokens broken_tree cannot_listen client_gone damaged_index in_use
+    newer_format no_nats no_randomness no_threads unshared_world world_exists
 """.split()
 
 

@@ -113,6 +113,8 @@ class Traffic(ServerTest):
             takes = {each["name"] for each in operation["parameters"]}
             with self.subTest(name):
                 self.call(name, status=400, valid=False, surplus=1, **example)
+                stranger = {"Origin": "https://elsewhere.example"}
+                self.call(name, headers=stranger, status=403, **example)
                 if "world" in takes:
                     self.call(name, status=400, valid=False, **example | {"world": ".hidden"})
                 if "world" in takes and "404" in operation["responses"]:
@@ -123,6 +125,24 @@ class Traffic(ServerTest):
                     inflating = example | {"body": gzip.compress(b" " * (2 << 20) + b"1")}
                     coding = {"Content-Encoding": "gzip"}
                     self.call(name, headers=coding, status=413, valid=False, **inflating)
+
+    def test_every_operation_needs_the_role_that_it_names(self):
+        roles = ["read", "write", "admin"]
+        tokens = self.new_file("tokens", "".join(f"{role * 8} {role} *\n" for role in roles))
+        api = self.start_server("--tokens", tokens).api
+        bearers = [{"Authorization": f"Bearer {role * 8}"} for role in roles]
+        for name, (*_, operation) in self.contract.operations.items():
+            example = self.example_of(name)
+            call = Caller(self.contract, api, world=name)
+            call("insertVoxels", [[0, 0, 0, 1]], bearers[-1])
+            headers = {}
+            for requirement in operation["security"]:
+                rank = roles.index(*requirement["bearer"])
+                headers = bearers[rank]
+                call(name, status=401, **example)
+                for weaker in bearers[:rank]:
+                    call(name, headers=weaker, status=403, **example)
+            call(name, headers=headers, status=int(min(operation["responses"])), **example)
 
     def test_every_edit_is_replayed_or_conflicts_as_described(self):
         for name in self.operations_with(409):

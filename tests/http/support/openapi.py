@@ -18,6 +18,7 @@ TRANSPORT_HEADERS = {
     "content-length",
     "content-type",
     "date",
+    "origin",
     "server",
     "transfer-encoding",
     "vary",

@@ -106,6 +106,25 @@ static void an_operation_has_a_body_if_its_route_takes_one(void **state) {
                      entry->path);
 }
 
+static void each_operation_names_its_routes_role(void **state) {
+    (void)state;
+    static const char *const NAMES[] = {[ROLE_ADMIN_OF_ALL] = "admin",
+                                        [ROLE_ADMIN] = "admin",
+                                        [ROLE_WRITE] = "write",
+                                        [ROLE_READ] = "read",
+                                        [ROLE_ANY_TOKEN] = "read"};
+    for (const route *entry = ROUTES; entry < ROUTES + ROUTE_COUNT; entry++) {
+        json_t *expected = entry->role == ROLE_OPEN
+                               ? json_array()
+                               : json_pack("[{s:[s]}]", "bearer", NAMES[entry->role]);
+        bool same = json_equal(FIND(operation_of(entry), "security"), expected);
+        json_decref(expected);
+        if (!same)
+            fail_msg("the route and the document differ on the role for %s %s", method_of(entry),
+                     entry->path);
+    }
+}
+
 static bool holds_text(json_t *array, const char *text) {
     for (size_t index = 0; index < json_array_size(array); index++)
         if (strcmp(json_string_value(json_array_get(array, index)), text) == 0)
@@ -146,6 +165,7 @@ int main(void) {
         cmocka_unit_test(the_operations_are_exactly_the_routes),
         cmocka_unit_test(each_operation_has_exactly_its_routes_query_parameters),
         cmocka_unit_test(an_operation_has_a_body_if_its_route_takes_one),
+        cmocka_unit_test(each_operation_names_its_routes_role),
         cmocka_unit_test(the_formats_are_exactly_those_of_the_table),
         cmocka_unit_test(the_document_has_the_servers_version),
     };
