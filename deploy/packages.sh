@@ -10,7 +10,7 @@ declare -A GROUP_PACKAGES=(
     [cluster]="nats-server haproxy"
     [demo]="curl python3"
     [package]="dpkg-dev file"
-    [test]="libcmocka-dev nats-server haproxy openssl ninja-build curl git python3 wrk
+    [test]="libcmocka-dev nats-server haproxy openssl ninja-build curl git python3 wrk prometheus
             clang-format clang-tidy shellcheck black flake8 mypy nodejs eslint node-typescript
             python3-jsonschema"
 )

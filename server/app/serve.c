@@ -74,7 +74,8 @@ static bool start(app *self, vx_error *error) {
     const config *settings = parts->settings;
     watch_signals(self);
     if (!access_check_exposure(&settings->access, &settings->listen, error) ||
-        !access_open(&parts->gate, &settings->access, error))
+        !access_open(&parts->gate, &settings->access, error) ||
+        !(parts->requests = routes_new_tally(error)))
         return false;
     parts->chunks = chunk_cache_new(CHUNK_CACHE_BYTES, error);
     if (parts->chunks)
@@ -111,7 +112,8 @@ static void announce(const app *self) {
 }
 
 bool app_serve(const config *settings, vx_error *error) {
-    app self = {.service = {.loop = &self.loop, .settings = settings}};
+    app self = {
+        .service = {.loop = &self.loop, .settings = settings, .started_ms = wall_clock_ms()}};
     int code = uv_loop_init(&self.loop);
     if (code != 0)
         return vx_fail(error, VX_IO, "no_loop", "cannot start an event loop: %s",
@@ -125,6 +127,7 @@ bool app_serve(const config *settings, vx_error *error) {
     uv_loop_close(&self.loop);
     store_close(self.service.db);
     chunk_cache_free(self.service.chunks);
+    vx_free(self.service.requests);
     access_close(&self.service.gate);
     if (started)
         log_info("stopped");

@@ -132,7 +132,7 @@ static void finish_reading(worker_task *task) {
     self->reading = NULL;
     if (!job->read) {
         if (job->error.status == VX_DAMAGED)
-            log_failure("an event stream failed", &job->error);
+            log_failure_throttled("an event stream failed", &job->error);
         end(self, &job->error);
     } else if (self->begun || begin(self)) {
         vx_buffer_append(&self->unsent, job->events.data, job->events.size);
@@ -170,7 +170,8 @@ static void fall_behind(subscriber *self, uint64_t cells) {
     self->missed_bytes += TYPICAL_EVENT_BYTES + cells * TYPICAL_ROW_BYTES;
     if (self->missed_bytes <= MAX_MISSED_BYTES)
         return;
-    log_info("dropped a subscriber that stopped reading", log_text("world", self->wanted.world));
+    log_throttled(LOG_LEVEL_INFO, "dropped a subscriber that stopped reading",
+                  log_text("world", self->wanted.world));
     self->hub->stats.dropped++;
     end(self, NULL);
 }

@@ -32,6 +32,7 @@ http_exchange *http_exchange_begin(http_connection *connection) {
     }
     exchange->server = server;
     exchange->connection = connection;
+    exchange->began_ns = uv_hrtime();
     exchange->verb = HTTP_VERB_OTHER;
     exchange->method_name = "";
     http_request_init(exchange);
@@ -121,4 +122,33 @@ void *http_user(const http_exchange *exchange) {
 
 void http_set_user(http_exchange *exchange, void *user) {
     exchange->user = user;
+}
+
+http_stats http_statistics(const http_exchange *exchange) {
+    const http_server *server = exchange->server;
+    return (http_stats){server->connection_count, server->limits.max_connections,
+                        server->exchange_count, server->buffered_bytes};
+}
+
+uint64_t http_elapsed_ns(const http_exchange *exchange) {
+    return uv_hrtime() - exchange->began_ns;
+}
+
+bool http_is_endless(const http_exchange *exchange) {
+    return exchange->stream.endless;
+}
+
+const char *http_error_code(const http_exchange *exchange) {
+    return exchange->error_code;
+}
+
+http_peer http_peer_of(const http_exchange *exchange) {
+    http_peer peer = {""};
+    struct sockaddr_storage address;
+    int size_bytes = sizeof address;
+    if (!http_client_gone(exchange) &&
+        uv_tcp_getpeername(&exchange->connection->socket, (struct sockaddr *)&address,
+                           &size_bytes) == 0)
+        uv_ip_name((struct sockaddr *)&address, peer.text, sizeof peer.text);
+    return peer;
 }

@@ -110,6 +110,29 @@ bool http_client_gone(const http_exchange *exchange);
 void *http_user(const http_exchange *exchange);
 void http_set_user(http_exchange *exchange, void *user);
 
+/* ---- For metrics and the log ---- */
+
+typedef struct http_stats {
+    size_t connections, max_connections, exchanges;
+    uint64_t buffered_bytes; /* as counted against max_buffered_bytes */
+} http_stats;
+
+/* Of the exchange's server. */
+http_stats http_statistics(const http_exchange *exchange);
+/* Since its first byte was read. */
+uint64_t http_elapsed_ns(const http_exchange *exchange);
+/* Whether it was answered with an endless stream. */
+bool http_is_endless(const http_exchange *exchange);
+/* The code of the error that it was answered with, or NULL. */
+const char *http_error_code(const http_exchange *exchange);
+
+typedef struct http_peer {
+    char text[INET6_ADDRSTRLEN];
+} http_peer;
+
+/* The client's address; empty once it has gone. Costs a system call. */
+http_peer http_peer_of(const http_exchange *exchange);
+
 /* ---- Answers ---- */
 
 /*

@@ -105,6 +105,8 @@ struct http_exchange {
     http_exchange *next_in_pool;
     http_stage stage;
     void *user;
+    uint64_t began_ns;
+    const char *error_code;
 
     llhttp_t parser;
     vx_buffer head;   /* as received; the slices below point into it */

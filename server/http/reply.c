@@ -213,6 +213,7 @@ void http_reply_buffer(http_exchange *exchange, int status, const char *content_
 void http_reply_error_as(http_exchange *exchange, int status, const vx_error *error) {
     vx_buffer document = {0};
     proto_json_error(&document, error);
+    exchange->error_code = error->code;
     http_reply_buffer(exchange, status, json_type, &document);
 }
 

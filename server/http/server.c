@@ -68,7 +68,8 @@ void http_server_unschedule(http_connection *connection) {
 static void on_connection(uv_stream_t *listener, int status) {
     http_server *server = listener->data;
     if (status < 0)
-        log_warn("cannot accept a connection", log_text("error", uv_strerror(status)));
+        log_throttled(LOG_LEVEL_WARN, "cannot accept a connection",
+                      log_text("error", uv_strerror(status)));
     else
         server->accept_postponed = !http_connection_accept(server);
 }

@@ -12,6 +12,7 @@ enum {
     MAX_LINE_BYTES = 4096,
     /* Escaping at most quadruples a value, so no one value crowds out the rest. */
     MAX_VALUE_BYTES = 512,
+    THROTTLE_INTERVAL_S = 10,
 };
 
 static const char *const level_names[] = {"debug", "info", "warn", "error"};
@@ -119,6 +120,19 @@ void log_line(log_level level, const log_field *fields) {
     out.text[out.size++] = '\n';
     while (write(STDERR_FILENO, out.text, out.size) < 0 && errno == EINTR) {
     }
+}
+
+bool log_throttle_pass(log_throttle *throttle, uint64_t *suppressed) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    uint64_t now_s = (uint64_t)now.tv_sec, due_s = atomic_load(&throttle->next_s);
+    if (now_s < due_s ||
+        !atomic_compare_exchange_strong(&throttle->next_s, &due_s, now_s + THROTTLE_INTERVAL_S)) {
+        atomic_fetch_add(&throttle->suppressed, 1);
+        return false;
+    }
+    *suppressed = atomic_exchange(&throttle->suppressed, 0);
+    return true;
 }
 
 void log_failure(const char *what, const vx_error *error) {

@@ -53,7 +53,33 @@ void log_line(log_level level, const log_field *fields);
     (log_enabled(level) ? log_line(level, (log_field[]){log_text("msg", message), __VA_ARGS__})    \
                         : (void)0)
 
+/* Keeps clients from flooding the log with one kind of line. {0} is ready. */
+typedef struct log_throttle {
+    _Atomic uint64_t next_s, suppressed;
+} log_throttle;
+
+/* True at most once in ten seconds. It then tells how often it was false since the last time. */
+bool log_throttle_pass(log_throttle *throttle, uint64_t *suppressed);
+
+/* A line's last field, which is left out if it is 0. */
+static inline log_field log_suppressed(uint64_t count) {
+    return count ? log_number("suppressed", count) : (log_field){0};
+}
+
+/* As log_warn and its kin, with a throttle for each place of call. */
+#define log_throttled(level, ...)                                                                  \
+    do {                                                                                           \
+        static log_throttle throttle;                                                              \
+        uint64_t suppressed;                                                                       \
+        if (log_throttle_pass(&throttle, &suppressed))                                             \
+            LOG_AT(level, __VA_ARGS__, log_suppressed(suppressed), {0});                           \
+    } while (0)
+
 /* An error line: `what` went wrong, with the error's code and message. */
 void log_failure(const char *what, const vx_error *error);
+/* The same for a failure that any client can have again. */
+#define log_failure_throttled(what, failure)                                                       \
+    log_throttled(LOG_LEVEL_ERROR, what, log_text("code", (failure)->code),                        \
+                  log_text("error", (failure)->message))
 
 #endif

@@ -120,9 +120,7 @@ static void on_request(void *context, http_exchange *exchange) {
 }
 
 static void on_done(void *context, http_exchange *exchange, int status) {
-    (void)context;
-    log_debug("request", log_text("method", http_method_name(exchange)),
-              log_slice("path", http_path(exchange)), log_number("status", (uint64_t)status));
+    outcome_record(context, exchange, status);
     request *self = http_user(exchange);
     if (self)
         request_free(self);

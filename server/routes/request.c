@@ -107,7 +107,7 @@ void request_reply(request *self) {
 
 void request_fail(request *self, const vx_error *error) {
     if (error->status == VX_DAMAGED || error->status == VX_IO)
-        log_failure("request failed", error);
+        log_failure_throttled("request failed", error);
     /* The answer frees the request, which may hold the error. */
     vx_error kept = *error;
     http_reply_error(self->exchange, &kept);

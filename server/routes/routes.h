@@ -4,6 +4,7 @@
 
 #include "config/config.h"
 #include "feed/feed.h"
+#include "metrics/requests.h"
 #include "routes/chunk_cache.h"
 #include "worlds/worlds.h"
 
@@ -18,9 +19,13 @@ typedef struct service {
     cluster *cluster; /* NULL on a single node */
     feed_hub *feeds;
     chunk_cache *chunks;
-    unsigned backups; /* being made or downloaded */
+    request_tally *requests;
+    uint64_t started_ms; /* since 1970 */
+    unsigned backups;    /* being made or downloaded */
 } service;
 
+/* Has room for every route, and for requests that match none. */
+request_tally *routes_new_tally(vx_error *error);
 http_application routes_application(service *context);
 /* Reads the tokens again, and ends the event streams that have lost their right. */
 void routes_reload(service *context);

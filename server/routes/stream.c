@@ -44,7 +44,7 @@ static void end(stream *self) {
     bool whole = self->complete && !owner->failed;
     vx_free(self);
     if (owner->failed)
-        log_failure("a download was cut short", &owner->error);
+        log_failure_throttled("a download was cut short", &owner->error);
     if (whole)
         http_stream_end(owner->exchange);
     else

@@ -42,6 +42,7 @@ const route ROUTES[] = {
     {DELETE, WORLD, serve_write, .role = ROLE_ADMIN, .step = delete_world},
     {GET, "/v1/worlds", serve_world_list, .role = ROLE_ANY_TOKEN, .params = TAKES_PAGE},
     {GET, "/v1/backup", .serve = serve_backup, .role = ROLE_ADMIN_OF_ALL},
+    {GET, "/metrics", .serve = serve_metrics, .role = ROLE_ANY_TOKEN},
     {GET, "/healthz", serve_plain, .role = ROLE_OPEN, .step = get_health},
     {GET, "/readyz", serve_plain, .role = ROLE_OPEN, .step = get_readiness},
     {GET, "/openapi.json", serve_plain, .role = ROLE_OPEN, .step = get_openapi},

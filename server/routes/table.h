@@ -18,6 +18,9 @@ route_match route_find(http_verb verb, vx_slice path);
 /* Its own parameters, and those that every route of its kind takes. */
 uint64_t route_params(const route *entry);
 
+/* Counts and logs an exchange that is done, whether or not it reached a route. */
+void outcome_record(service *parts, const http_exchange *exchange, int status);
+
 /* The routes' steps and stages, by file. */
 
 /* backup.c */
@@ -32,6 +35,8 @@ request_step get_chunk, get_chunk_page;
 request_step get_openapi;
 /* health.c */
 request_step get_health, get_readiness;
+/* metrics.c */
+request_stage serve_metrics;
 /* palette.c */
 request_step get_palette, put_palette;
 /* rays.c */

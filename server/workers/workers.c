@@ -24,6 +24,7 @@ typedef struct lane_state {
     bool bulk;
     pthread_cond_t wake;
     struct task_queue waiting;
+    size_t waiting_count;
 } lane_state;
 
 struct worker_pool {
@@ -51,8 +52,10 @@ static worker_task *await_task(lane_state *lane) {
     while (STAILQ_EMPTY(&lane->waiting) && !pool->stopping)
         pthread_cond_wait(&lane->wake, &pool->lock);
     worker_task *task = STAILQ_FIRST(&lane->waiting);
-    if (task)
+    if (task) {
         STAILQ_REMOVE_HEAD(&lane->waiting, link);
+        lane->waiting_count--;
+    }
     pthread_mutex_unlock(&pool->lock);
     return task;
 }
@@ -156,6 +159,7 @@ worker_pool *workers_start(uv_loop_t *loop, unsigned threads, vx_error *error) {
 static void enqueue(lane_state *lane, worker_task *task) {
     pthread_mutex_lock(&lane->pool->lock);
     STAILQ_INSERT_TAIL(&lane->waiting, task, link);
+    lane->waiting_count++;
     pthread_mutex_unlock(&lane->pool->lock);
     pthread_cond_signal(&lane->wake);
 }
@@ -184,9 +188,9 @@ void workers_hand_off(worker_pool *pool, worker_lane lane, void (*function)(void
     enqueue(&pool->lanes[lane], &call->task);
 }
 
-bool workers_have_backlog(worker_pool *pool, worker_lane lane) {
+size_t workers_backlog(worker_pool *pool, worker_lane lane) {
     pthread_mutex_lock(&pool->lock);
-    bool waiting = !STAILQ_EMPTY(&pool->lanes[lane].waiting);
+    size_t waiting = pool->lanes[lane].waiting_count;
     pthread_mutex_unlock(&pool->lock);
     return waiting;
 }

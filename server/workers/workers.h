@@ -48,8 +48,8 @@ void workers_run(worker_pool *pool, worker_lane lane, worker_task *task);
  */
 void workers_hand_off(worker_pool *pool, worker_lane lane, void (*function)(void *argument),
                       void *argument);
-/* Whether tasks are waiting for one of the lane's threads. */
-bool workers_have_backlog(worker_pool *pool, worker_lane lane);
+/* How many tasks are waiting for one of the lane's threads. */
+size_t workers_backlog(worker_pool *pool, worker_lane lane);
 worker_activity workers_activity(const worker_pool *pool);
 /* The threads in the long lane. */
 unsigned workers_parallelism(const worker_pool *pool);

@@ -32,6 +32,7 @@ typedef struct checkpoint_job {
     world *target;
     world_view view;
     uint64_t since;
+    uint64_t began_ns;
     world_header header;
     bool forgot; /* emptied chunks */
     log_tail covered;
@@ -83,6 +84,9 @@ static void note_stored(world *self, const checkpoint_job *job) {
     const vx_chunk_info *chunks = (const vx_chunk_info *)job->stored.data;
     for (size_t index = 0; index < job->stored.size / sizeof *chunks; index++)
         vx_world_mark_stored(job->view.voxels, chunks[index].chunk, chunks[index].stored_bytes);
+    worlds_stats *stats = &self->set->stats;
+    stats->checkpoint_chunks += job->stored.size / sizeof *chunks;
+    histogram_add(&stats->checkpoint_ns, &SCALE_NANOSECONDS, uv_hrtime() - job->began_ns);
     vx_buffer *sequences = &self->tail.sequences;
     sequences->size -= job->covered.sequences.size;
     if (sequences->size)
@@ -101,6 +105,7 @@ static void postpone(world *self, const vx_error *error) {
     vx_error named = *error;
     vx_error_prefix(&named, "world %s", self->name);
     log_failure("checkpoint failed; its edits stay in the log", &named);
+    self->set->stats.checkpoint_failures++;
     self->checkpoint_retry_ms = uv_now(self->set->loop) + RETRY_DELAY_MS;
 }
 
@@ -146,6 +151,7 @@ void world_checkpoint(world *self) {
     *job = (checkpoint_job){.target = self,
                             .view = world_view_copy(&self->durable),
                             .since = self->stored.revision,
+                            .began_ns = uv_hrtime(),
                             .header = world_header_of(&self->durable),
                             .covered = covered,
                             .task = {encode_on_worker, finish_encoding}};

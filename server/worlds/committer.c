@@ -31,7 +31,7 @@ static void write_gathered(committer *self) {
     if (self->writing || !self->gathering)
         return;
     uint64_t now_ms = uv_now(self->timer.loop), due_ms = self->began_ms + BUSY_INTERVAL_MS;
-    if (now_ms < due_ms && workers_have_backlog(self->workers, LANE_LONG)) {
+    if (now_ms < due_ms && workers_backlog(self->workers, LANE_LONG)) {
         uv_timer_start(&self->timer, write_when_due, due_ms - now_ms, 0);
         return;
     }
@@ -46,11 +46,27 @@ static void write_when_due(uv_timer_t *timer) {
 
 static void write_on_worker(worker_task *task) {
     committer *self = CONTAINER_OF(task, committer, task);
+    uint64_t began_ns = uv_hrtime();
     self->written = store_commit(self->db, self->writing, &self->error);
+    self->took_ns = uv_hrtime() - began_ns;
+}
+
+static void count_commit(committer *self) {
+    uint64_t size_bytes = 0;
+    self->stats.failures += !self->written;
+    for (const store_batch *batch = self->writing; self->written && batch; batch = batch->next) {
+        size_bytes += batch->writes.size;
+        self->stats.batches += batch->writes.size > 0;
+    }
+    if (size_bytes == 0)
+        return;
+    histogram_add(&self->stats.duration_ns, &SCALE_NANOSECONDS, self->took_ns);
+    histogram_add(&self->stats.size_bytes, &SCALE_BYTES, size_bytes);
 }
 
 static void finish_write(worker_task *task) {
     committer *self = CONTAINER_OF(task, committer, task);
+    count_commit(self);
     store_batch *finished = self->writing;
     self->writing = NULL;
     if (self->written) {
@@ -59,7 +75,7 @@ static void finish_write(worker_task *task) {
         return;
     }
     vx_error error = self->error;
-    log_failure("commit failed", &error);
+    log_failure_throttled("commit failed", &error);
     store_batch *dependent = take_gathered(self);
     report(finished, &error);
     report(dependent, &error);

@@ -5,6 +5,7 @@
 #ifndef SERVER_WORLDS_COMMITTER_H
 #define SERVER_WORLDS_COMMITTER_H
 
+#include "metrics/histogram.h"
 #include "store/store.h"
 #include "workers/workers.h"
 
@@ -13,6 +14,12 @@ typedef struct commit {
     store_batch batch; /* freed by the committer; if empty, it only waits for those before it */
     void (*done)(struct commit *commit, const vx_error *error);
 } commit;
+
+/* Since the start. All but `failures` are of the commits that succeeded. */
+typedef struct commit_stats {
+    histogram duration_ns, size_bytes;
+    uint64_t batches, failures;
+} commit_stats;
 
 typedef struct committer {
     store *db;
@@ -24,6 +31,8 @@ typedef struct committer {
     worker_task task;
     bool written;
     vx_error error;
+    uint64_t took_ns;
+    commit_stats stats;
 } committer;
 
 void committer_init(committer *self, uv_loop_t *loop, store *db, worker_pool *workers);

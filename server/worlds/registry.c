@@ -59,8 +59,10 @@ world *world_add(world_set *set, const char *name, vx_error *error) {
         STAILQ_INIT(&self->reads);
         STAILQ_INIT(&self->queued);
         TAILQ_INIT(&self->receipts.by_revision);
-        if (tsearch(self, &set->by_name, compare_names))
+        if (tsearch(self, &set->by_name, compare_names)) {
+            set->stats.open++;
             return self;
+        }
     }
     vx_free(self);
     vx_no_memory(error);
@@ -69,6 +71,7 @@ world *world_add(world_set *set, const char *name, vx_error *error) {
 
 static void free_world(void *pointer) {
     world *self = pointer;
+    self->set->stats.open--;
     world_cancel_upkeep(self);
     world_narrow_receipts(self, 0, 0);
     world_view_release(&self->durable);

@@ -71,8 +71,9 @@ struct world_set {
     worker_pool *workers;
     history_limits history;
     committer commits;
-    void *by_name; /* a tsearch tree of the open worlds */
-    size_t holds;  /* of all worlds together */
+    worlds_stats stats; /* but for its commits, which the committer counts */
+    void *by_name;      /* a tsearch tree of the open worlds */
+    size_t holds;       /* of all worlds together */
     uint64_t next_sequence;
     bool recovered;
     TAILQ_HEAD(, world) upkeep; /* worlds that await a checkpoint or an index */

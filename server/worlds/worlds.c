@@ -55,6 +55,12 @@ void worlds_close(world_set *set, void (*closed)(void *context), void *context) 
     worlds_upkeep_soon(set);
 }
 
+worlds_stats worlds_statistics(const world_set *set) {
+    worlds_stats stats = set->stats;
+    stats.commits = set->commits.stats;
+    return stats;
+}
+
 typedef struct header_walk {
     world_set *set;
     header_visitor *visitor;

@@ -10,6 +10,7 @@
 #include "voxeld/change.h"
 #include "voxeld/edit.h"
 #include "workers/workers.h"
+#include "worlds/committer.h"
 
 typedef struct world_set world_set;
 
@@ -19,6 +20,15 @@ world_set *worlds_open(uv_loop_t *loop, store *db, worker_pool *workers, history
 
 /* Finishes accepted edits, checkpoints every world, frees the set and calls back. */
 void worlds_close(world_set *set, void (*closed)(void *context), void *context);
+
+typedef struct worlds_stats {
+    size_t open;
+    commit_stats commits;
+    histogram checkpoint_ns;
+    uint64_t checkpoint_chunks, checkpoint_failures;
+} worlds_stats;
+
+worlds_stats worlds_statistics(const world_set *set);
 
 /* Milliseconds since 1970. Any thread. */
 uint64_t wall_clock_ms(void);

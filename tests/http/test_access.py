@@ -18,8 +18,8 @@ GRANTS = f"""\ufeff# who may do what\r
 RANKS = [None, OUTSIDER, READER, WRITER, ADMIN, ROOT_TOKEN]
 WORLD = "/v1/worlds/main"
 LEAST_TOKEN = {
-    None: ["GET /healthz", "GET /readyz"],
-    OUTSIDER: ["GET /v1/worlds", "GET /no/such/path", "PATCH /v1/worlds"],
+    None: ["GET /healthz", "GET /readyz", "GET /openapi.json"],
+    OUTSIDER: ["GET /v1/worlds", "GET /metrics", "GET /no/such/path", "PATCH /v1/worlds"],
     READER: [f"GET {WORLD}/{end}" for end in "voxels voxels/0,0,0 ray changes palette".split()]
     + [f"GET {WORLD}/{end}" for end in "chunks chunks/0,0,0 summary heightmap".split()]
     + [f"GET {WORLD}", f"POST {WORLD}/rays", f"POST {WORLD}/sweeps", "GET /v1/worlds/%6dain"],

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import re
 import select
 import threading
 from dataclasses import dataclass
@@ -78,6 +79,15 @@ class Client(Verbs):
 
     def world(self, name):
         return WorldClient(self, name)
+
+    def metric(self, name, **labels):
+        """The sum of the samples of `name` that have these labels. The metric must exist."""
+        text = self.get("/metrics").body.decode()
+        samples = re.findall(rf"^{name}(?:{{(.*)}})? (\S+)$", text, re.MULTILINE)
+        if not samples and f"# TYPE {re.sub('_(bucket|sum|count)$', '', name)} " not in text:
+            raise AssertionError(f"there is no metric {name}")
+        wanted = {f'{label}="{value}"' for label, value in labels.items()}
+        return sum(float(value) for found, value in samples if wanted <= set(found.split(",")))
 
     def request(self, method, path, body=None, headers=None, **query):
         """Sends bytes and text as they are, and any other body as JSON.

@@ -1,0 +1,123 @@
+/* GET /metrics. A new metric is one call here and a row in docs/monitoring.md. */
+#include <stdio.h>
+
+#include "metrics/process.h"
+#include "metrics/text.h"
+#include "routes/table.h"
+#include "voxeld/ray.h"
+
+static void write_http(vx_buffer *out, const service *parts, http_stats http) {
+    request_tally_write(parts->requests, out);
+    metrics_gauge(out, "voxeld_http_connections", http.connections, "Connected clients.");
+    metrics_gauge(out, "voxeld_http_max_connections", http.max_connections,
+                  "The limit on connections.");
+    metrics_gauge(out, "voxeld_http_requests_in_flight", http.exchanges,
+                  "Requests begun and not ended, with event streams.");
+    metrics_gauge(out, "voxeld_http_in_flight_bytes", http.buffered_bytes,
+                  "Request bodies held, as counted against max-in-flight.");
+    feed_stats feeds = feed_statistics(parts->feeds);
+    metrics_gauge(out, "voxeld_subscribers", feeds.subscribers, "Open event streams.");
+    metrics_counter(out, "voxeld_subscribers_dropped_total", feeds.dropped,
+                    "Event streams ended because their client stopped reading.");
+    metrics_gauge(out, "voxeld_tokens_reload_failed", parts->gate.reload_failed,
+                  "1 if the latest reload kept the old tokens.");
+}
+
+static void write_histogram(vx_buffer *out, const char *name, const histogram *values,
+                            const histogram_scale *scale, const char *help) {
+    metrics_family(out, name, "histogram", help);
+    metrics_histogram(out, name, "", values, scale);
+}
+
+static void write_worlds(vx_buffer *out, const service *parts) {
+    worlds_stats worlds = worlds_statistics(parts->worlds);
+    metrics_gauge(out, "voxeld_open_worlds", worlds.open, "Worlds that are open in memory.");
+    write_histogram(out, "voxeld_commit_duration_seconds", &worlds.commits.duration_ns,
+                    &SCALE_NANOSECONDS, "Time to write and sync one commit.");
+    write_histogram(out, "voxeld_commit_size_bytes", &worlds.commits.size_bytes, &SCALE_BYTES,
+                    "What one commit writes.");
+    metrics_counter(out, "voxeld_commit_batches_total", worlds.commits.batches,
+                    "Edits, checkpoints and deletions that commits have carried.");
+    metrics_counter(out, "voxeld_commit_failures_total", worlds.commits.failures,
+                    "Commits that failed.");
+    write_histogram(out, "voxeld_checkpoint_duration_seconds", &worlds.checkpoint_ns,
+                    &SCALE_NANOSECONDS, "Time from the start of a checkpoint until it is stored.");
+    metrics_counter(out, "voxeld_checkpoint_chunks_total", worlds.checkpoint_chunks,
+                    "Chunks that checkpoints have stored.");
+    metrics_counter(out, "voxeld_checkpoint_failures_total", worlds.checkpoint_failures,
+                    "Checkpoints that failed.");
+    chunk_cache_counts cache = chunk_cache_count(parts->chunks);
+    metrics_counter(out, "voxeld_chunk_cache_hits_total", cache.hits,
+                    "Chunks sent without encoding them.");
+    metrics_counter(out, "voxeld_chunk_cache_misses_total", cache.misses,
+                    "Chunks encoded for a client.");
+    metrics_gauge(out, "voxeld_chunk_cache_bytes", cache.bytes, "Memory of the encoded chunks.");
+}
+
+static void write_workers(vx_buffer *out, const service *parts) {
+    static const char NAME[] = "voxeld_worker_queued_tasks";
+    static const char *const LANES[LANE_COUNT] = {[LANE_SHORT] = "lane=\"short\"",
+                                                  [LANE_LONG] = "lane=\"long\"",
+                                                  [LANE_UPKEEP] = "lane=\"upkeep\"",
+                                                  [LANE_COMMIT] = "lane=\"commit\""};
+    metrics_family(out, NAME, "gauge", "Tasks that wait for a thread.");
+    for (worker_lane lane = 0; lane < LANE_COUNT; lane++)
+        metrics_sample(out, NAME, LANES[lane], (double)workers_backlog(parts->workers, lane));
+    metrics_counter(out, "voxeld_worker_tasks_total", workers_activity(parts->workers).tasks,
+                    "Tasks given to workers.");
+}
+
+static void write_rays(vx_buffer *out) {
+    vx_ray_stats rays = vx_ray_statistics();
+    metrics_counter(out, "voxeld_rays_total", rays.rays, "Rays cast.");
+    metrics_counter(out, "voxeld_kdtree_builds_total", rays.trees_built, "Kd-trees built.");
+    metrics_counter(out, "voxeld_kdtree_visits_total", rays.tree_visits,
+                    "Chunks that rays crossed through a kd-tree.");
+    metrics_counter(out, "voxeld_octree_visits_total", rays.walk_visits,
+                    "Chunks that rays crossed by the slower octree walk.");
+}
+
+static void write_cluster(vx_buffer *out, cluster_stats node) {
+    metrics_gauge(out, "voxeld_cluster_connected", node.connected, "1 while connected to NATS.");
+    metrics_gauge(out, "voxeld_cluster_followed_worlds", node.followed_worlds,
+                  "Worlds that this node keeps up to date.");
+    metrics_counter(out, "voxeld_cluster_messages_sent_total", node.messages_sent,
+                    "Messages appended to the log.");
+    metrics_counter(out, "voxeld_cluster_messages_applied_total", node.messages_applied,
+                    "Messages applied from the log.");
+    metrics_counter(out, "voxeld_cluster_fetches_total", node.fetches,
+                    "Times that this node asked the log for what it lacked.");
+    metrics_counter(out, "voxeld_cluster_snapshots_sent_total", node.snapshots_sent,
+                    "Snapshots published.");
+    metrics_counter(out, "voxeld_cluster_snapshots_loaded_total", node.snapshots_loaded,
+                    "Snapshots caught up from.");
+}
+
+static void write_build(vx_buffer *out) {
+    static const char NAME[] = "voxeld_build_info";
+    char labels[128];
+    snprintf(labels, sizeof labels, "version=\"%s\",rays=\"%s\"", VOXELD_VERSION, vx_ray_path());
+    metrics_family(out, NAME, "gauge", "Always 1; the labels describe the program.");
+    metrics_sample(out, NAME, labels, 1);
+}
+
+static bool write_process(request *self, vx_wait wait, vx_error *error) {
+    (void)wait, (void)error;
+    metrics_write_process(&self->reply.body, self->service->started_ms);
+    return true;
+}
+
+void serve_metrics(request *self) {
+    const service *parts = self->service;
+    vx_buffer *out = &self->reply.body;
+    write_build(out);
+    write_http(out, parts, http_statistics(self->exchange));
+    write_worlds(out, parts);
+    write_workers(out, parts);
+    write_rays(out);
+    if (parts->cluster)
+        write_cluster(out, cluster_statistics(parts->cluster));
+    self->reply.content_type = METRICS_TYPE;
+    reply_header(self, "Cache-Control", "no-store");
+    request_run_on_worker(self, write_process, request_reply);
+}
