@@ -215,18 +215,12 @@ bus_outcome bus_ask(bus *self, const bus_request *request, vx_buffer *answer, vx
     /* The library would keep the request and send it who knows when. */
     if (!self->connected || self->shut)
         return fail(BUS_UNDELIVERED, NOT_CONNECTED, error);
-    natsMsg *question = NULL, *reply = NULL;
+    natsMsg *reply = NULL;
     natsStatus status =
-        natsMsg_Create(&question, request->subject, NULL, (const char *)request->payload.data,
-                       (int)request->payload.size);
-    if (status == NATS_OK && request->message_id)
-        status = natsMsgHeader_Set(question, "Nats-Msg-Id", request->message_id);
-    if (status == NATS_OK)
-        status = natsConnection_RequestMsg(&reply, self->connection, question,
-                                           (int64_t)request->timeout_ms);
+        natsConnection_Request(&reply, self->connection, request->subject, request->payload.data,
+                               (int)request->payload.size, (int64_t)request->timeout_ms);
     if (status == NATS_OK)
         vx_buffer_append(answer, payload_of(reply).data, payload_of(reply).size);
-    natsMsg_Destroy(question);
     natsMsg_Destroy(reply);
     if (status == NATS_NO_RESPONDERS)
         return fail(BUS_UNDELIVERED, "the stream has no leader", error);

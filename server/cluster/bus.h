@@ -47,7 +47,6 @@ void bus_stop_listening(bus_listener *listener);
 
 typedef struct bus_request {
     const char *subject;
-    const char *message_id; /* lets a stream drop a repeat; may be NULL */
     vx_slice payload;
     uint64_t timeout_ms;
 } bus_request;

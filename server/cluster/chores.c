@@ -14,6 +14,7 @@ enum {
     SNAPSHOT_AFTER_FENCE_MS = 1000,
     RETRY_DELAY_MS = 3000,
     PATIENCE_MS = 10000,
+    MAX_SNAPSHOTS = 6, /* at once, which leaves threads for fetches */
     /* A fence voids the parts before it, so it waits for a pause in them, up to a point. */
     PART_PAUSE_MS = 1000,
     OVERDUE_TIMES = 4,
@@ -49,6 +50,7 @@ static void finish_snapshot(worker_task *task) {
     follower *self = job->owner;
     self->jobs--;
     self->snapshotting = false;
+    self->owner->snapshots--;
     if (job->succeeded) {
         self->fence = 0;
         self->owner->stats.snapshots_sent++;
@@ -69,7 +71,8 @@ static void start_snapshot(follower *self) {
         .task = {snapshot_on_worker, finish_snapshot}, .owner = self, .id = message_new_id()};
     self->jobs++;
     self->snapshotting = true;
-    workers_run(self->owner->waiters, LANE_UPKEEP, &job->task);
+    self->owner->snapshots++;
+    workers_run(self->owner->waiters, LANE_LONG, &job->task);
 }
 
 static bool add_stored_bytes(void *context, const vx_chunk_info *info) {
@@ -109,7 +112,8 @@ void chores_review(follower *self) {
     if (self->fence_wanted)
         return;
     if (self->fence) {
-        if (replica_checkpoint(self->copy)->place.fence >= self->fence)
+        if (replica_checkpoint(self->copy)->place.fence >= self->fence &&
+            self->owner->snapshots < MAX_SNAPSHOTS)
             start_snapshot(self);
     } else if (self->wrote_ms && (self->deleted || log_is_long(self))) {
         self->fence_wanted = true;

@@ -1,13 +1,12 @@
 /*
- * Sequences count all of a stream's worlds, so a gap in them says nothing. But a trim always leaves
- * a fence as the first message. So on meeting a fence, a fetch looks whether the message before it
- * is still there; if so, nothing between them can have been removed.
+ * Sequences count all of a stream's worlds, so a gap in them says nothing. But a log is trimmed
+ * from its oldest message on, and only behind a whole snapshot. So what a fetch has read is
+ * unbroken if the message that it started from is still there afterwards or, from the very start,
+ * if there is no snapshot.
  */
 #include "cluster/fetch.h"
 
 #include <inttypes.h>
-
-#include "cluster/snapshot.h"
 
 enum {
     MAX_FETCHED_MESSAGES = 512,
@@ -97,19 +96,18 @@ static bool take(fetcher *self, message *next) {
 }
 
 static bool take_snapshot(fetcher *self, const log_place *seed) {
-    message_queue_clear(&self->result->messages);
     stream_client patient = {self->client.connection, SNAPSHOT_PATIENCE_MS};
-    log_place reached;
-    if (!snapshot_download(patient, self->world, seed, &self->result->snapshot, &reached,
-                           self->error))
+    snapshot_load *load = &self->result->snapshot;
+    if (!snapshot_download(patient, self->world, seed, load, self->error))
         return false;
-    const log_place *place = self->place;
-    if (place->sequence &&
-        (reached.sequence <= place->sequence || reached.origin_id != place->origin_id))
+    if (!load->place.sequence && !self->trimmed)
+        return true;
+    message_queue_clear(&self->result->messages);
+    if (self->place->sequence && (load->forked || load->place.sequence <= self->place->sequence))
         return diverged(self);
-    return reached.sequence ||
+    return load->place.sequence ||
            vx_fail(self->error, VX_UNAVAILABLE, "snapshot_missing",
-                   "the log of %s has been trimmed, and NATS has no snapshot of it", self->world);
+                   "NATS lacks both the start of the log of %s and a snapshot of it", self->world);
 }
 
 /* Sees that the log holds the very message that the place names. */
@@ -124,12 +122,12 @@ static bool resume(fetcher *self) {
     return same || diverged(self);
 }
 
-static bool look_behind_fence(fetcher *self) {
-    message *before = NULL;
-    self->trimmed = self->position == 0;
-    bool ok = self->trimmed || get_exactly(self, self->position, &before);
-    message_free(before);
-    return ok;
+static bool confirm(fetcher *self) {
+    uint64_t start = self->place->sequence;
+    message *again = NULL;
+    bool ok = self->trimmed || start == 0 || get_exactly(self, start, &again);
+    message_free(again);
+    return ok && ((start && !self->trimmed) || take_snapshot(self, NULL));
 }
 
 static bool walk(fetcher *self) {
@@ -145,13 +143,13 @@ static bool walk(fetcher *self) {
         if (next->head.kind == MESSAGE_SEED && self->position == 0) {
             log_place seed = snapshot_seed_place(next->sequence, next->head.id);
             message_free(next);
+            self->trimmed = true;
             return take_snapshot(self, &seed);
         }
-        bool ok = next->head.kind != MESSAGE_FENCE || look_behind_fence(self);
-        if (!take(self, next) || !ok)
+        if (!take(self, next))
             return false;
     }
-    return !self->trimmed || take_snapshot(self, NULL);
+    return confirm(self);
 }
 
 bool fetch_after(stream_client client, const char *world, const log_place *place,

@@ -3,7 +3,7 @@
 #define SERVER_CLUSTER_FETCH_H
 
 #include "cluster/message.h"
-#include "cluster/streams.h"
+#include "cluster/snapshot.h"
 
 /* The error's code when the log is not the one that this node's copy was made from. */
 #define LOG_DIVERGED "log_diverged"
@@ -12,10 +12,10 @@ typedef struct fetch_result {
     uint64_t last_sequence; /* of the log, when the fetch began */
     /* Some of what follows, with closings resolved; first the place's own if it has writes left. */
     message_queue messages;
-    store_batch snapshot; /* in their place, if the log has been trimmed past the place */
+    snapshot_load snapshot; /* in their place, if the log has been trimmed past the place */
 } fetch_result;
 
-/* `result` starts zeroed, with its queue initialised, and is the caller's to clear either way. */
+/* `result` starts zeroed but for its queue and `snapshot.held`. The caller clears it either way. */
 bool fetch_after(stream_client client, const char *world, const log_place *place,
                  fetch_result *result, vx_error *error);
 

@@ -91,11 +91,12 @@ struct cluster {
     world_set *worlds;
     cluster_settings settings;
     bus *connection;
-    /* Threads that wait for NATS: the short lane sends, the long one fetches, upkeep snapshots. */
+    /* Threads that wait for NATS: the short lane sends, and the long one does the rest. */
     worker_pool *waiters;
     void *by_name; /* a tsearch tree */
     LIST_HEAD(, follower) followers;
-    size_t polls; /* that nobody is waiting for */
+    size_t polls;     /* that nobody is waiting for */
+    size_t snapshots; /* being sent */
     uint64_t reconnections;
     cluster_stats stats;
     uv_timer_t ticker;

@@ -79,14 +79,14 @@ static void accept_fetched(follower *self, fetch_result *result) {
     }
     STAILQ_CONCAT(&result->messages, &self->inbox);
     STAILQ_CONCAT(&self->inbox, &result->messages);
-    if (result->snapshot.writes.size)
-        follower_replace(self, &result->snapshot);
+    if (result->snapshot.rows.writes.size)
+        follower_replace(self, &result->snapshot.rows);
 }
 
 static void note_failure(follower *self, const vx_error *error) {
     bool news = self->trouble.status == VX_OK || self->trouble.code != error->code;
     self->trouble = *error;
-    if (news && strcmp(error->code, "cluster_unavailable") != 0)
+    if (news && (has_diverged(self) || error->status == VX_DAMAGED))
         log_failure("a world cannot be followed", error);
     self->verified = false;
     self->poll_interval_ms = 0;
@@ -108,7 +108,7 @@ static void finish_fetch(worker_task *task) {
     self->fetching = false;
     self->jobs--;
     message_queue_clear(&job->result.messages);
-    vx_buffer_free(&job->result.snapshot.writes);
+    vx_buffer_free(&job->result.snapshot.rows.writes);
     vx_free(job);
     follower_advance(self);
 }
@@ -123,6 +123,7 @@ static void start_fetch(follower *self, bool is_poll) {
                        !STAILQ_EMPTY(&self->inbox),
                        .place = self->queued};
     STAILQ_INIT(&job->result.messages);
+    job->result.snapshot.held = world_header_of(replica_durable(self->copy));
     self->fetching = true;
     self->jobs++;
     self->fetches++;

@@ -10,7 +10,7 @@ enum {
 uint64_t message_new_id(void) {
     uint64_t id;
     if (uv_random(NULL, NULL, &id, sizeof id, 0, NULL) != 0)
-        abort(); /* a repeated id would have NATS drop an edit and acknowledge it */
+        abort(); /* a repeated id would give one request another's reply */
     return id;
 }
 

@@ -2,7 +2,7 @@
 #include "cluster/follower.h"
 
 enum {
-    PATIENCE_MS = 3000
+    PATIENCE_MS = 2000
 };
 
 static bool send_message(parcel *self, const message_head *head, vx_slice body,
@@ -10,12 +10,14 @@ static bool send_message(parcel *self, const message_head *head, vx_slice body,
     const follower *source = self->owner;
     stream_client client = {source->owner->connection, PATIENCE_MS};
     subject log = subject_of_log(source->name);
+    /* A closing names its parts, so one stored twice counts once. */
+    stream_repeats repeats = head->kind == MESSAGE_PART ? STREAM_MAY_REPEAT : STREAM_AT_MOST_ONCE;
     vx_buffer payload = {0};
     message_write_head(&payload, head);
     vx_buffer_append(&payload, body.data, body.size);
     bool ok =
         vx_buffer_check(&payload, &self->error) &&
-        stream_append(client, &log, head->id, vx_buffer_slice(&payload), receipt, &self->error);
+        stream_append(client, &log, vx_buffer_slice(&payload), repeats, receipt, &self->error);
     vx_buffer_free(&payload);
     return ok;
 }

@@ -44,8 +44,8 @@ static bool look_up(stream_client client, seedling *world, vx_error *error) {
         world->sequence = first->sequence;
     /* A trimmed log no longer shows its origin; a follower checks it against the snapshot. */
     else if (world->header.place.sequence)
-        world->is_member =
-            first->head.kind == MESSAGE_FENCE || first->head.id == world->header.place.origin_id;
+        world->is_member = (first->head.kind != MESSAGE_SEED && first->head.revision > 0) ||
+                           first->head.id == world->header.place.origin_id;
     message_free(first);
     return world->sequence || world->is_member ||
            vx_fail(error, VX_CONFLICT, "world_exists",
@@ -66,11 +66,12 @@ static bool upload(stream_client client, store *db, seedling *world, vx_error *e
     subject log = subject_of_log(world->name);
     stream_receipt receipt;
     ok = ok && vx_buffer_check(&payload, error) &&
-         stream_append(client, &log, head.id, vx_buffer_slice(&payload), &receipt, error) &&
+         stream_append(client, &log, vx_buffer_slice(&payload), STREAM_MAY_REPEAT, &receipt,
+                       error) &&
          look_up(client, world, error);
     vx_buffer_free(&payload);
     return ok && (world->sequence || vx_fail(error, VX_UNAVAILABLE, "cluster_unavailable",
-                                             "NATS has not kept the seed; try again in a minute"));
+                                             "NATS has not kept the seed"));
 }
 
 static bool plant(stream_client client, store *db, seedling *world, vx_error *error) {

@@ -2,9 +2,9 @@
 #include "cluster/snapshot.h"
 
 #include <stdlib.h>
-#include <xxhash.h>
 
 #include "store/dump.h"
+#include "store/segment.h"
 
 typedef struct upload {
     stream_client client;
@@ -15,12 +15,12 @@ typedef struct upload {
 static bool send_part(upload *self, vx_slice bytes, bool last, vx_error *error) {
     vx_buffer part = {0};
     vx_buffer_u8(&part, last);
-    vx_buffer_varint(&part, self->parts);
+    vx_buffer_varint(&part, self->parts++);
     vx_buffer_append(&part, bytes.data, bytes.size);
-    uint64_t id = XXH3_64bits_withSeed(self->to.text, strlen(self->to.text), self->parts++);
     stream_receipt receipt;
     bool ok = vx_buffer_check(&part, error) &&
-              stream_append(self->client, &self->to, id, vx_buffer_slice(&part), &receipt, error);
+              stream_append(self->client, &self->to, vx_buffer_slice(&part), STREAM_MAY_REPEAT,
+                            &receipt, error);
     vx_buffer_free(&part);
     return ok;
 }
@@ -73,12 +73,12 @@ bool snapshot_trim(stream_client client, const char *world, const log_place *pla
                    vx_error *error) {
     subject log = subject_of_log(world);
     vx_buffer listed = {0};
-    bool ok =
-        stream_purge(client, &log, place->fence, error) && list(client, world, &listed, error);
+    bool ok = stream_trim(client, &log, place->fence, error) && list(client, world, &listed, error);
     const snapshot_name *names = (const snapshot_name *)listed.data;
     for (size_t index = 0; ok && index < listed.size / sizeof *names; index++) {
         subject parts = subject_of_snapshot(world, names[index].sequence, names[index].id);
-        ok = names[index].sequence >= place->sequence || stream_purge(client, &parts, 0, error);
+        ok = names[index].sequence >= place->sequence ||
+             stream_trim(client, &parts, UINT64_MAX, error);
     }
     vx_buffer_free(&listed);
     return ok;
@@ -120,36 +120,65 @@ static bool gather(stream_client client, const subject *parts, vx_buffer *dump, 
 typedef struct unpacking {
     const char *world;
     const log_place *seed; /* if the snapshot is one */
-    store_batch *rows;
-    log_place *place;
+    snapshot_load *load;
+    uint64_t first_revision;
 } unpacking;
+
+static store_step compare_edit(void *context, const edit_record *record, vx_error *error) {
+    (void)error;
+    snapshot_load *load = context;
+    if (record->revision < load->held.revision)
+        return STORE_NEXT;
+    load->forked |= record->time_ms != load->held.time_ms;
+    return STORE_STOP;
+}
+
+/* The same revision, made at another time, is another edit. */
+static bool compare_history(const unpacking *self, vx_slice value, vx_error *error) {
+    const world_header *held = &self->load->held;
+    segment head;
+    if (!segment_decode(value, &head, error))
+        return false;
+    return !held->exists || held->first_revision != self->first_revision ||
+           held->revision < head.first_revision || held->revision > head.last_revision ||
+           segment_visit(&head, compare_edit, self->load, error) != STORE_FAIL;
+}
+
+static bool unpack_header(unpacking *self, vx_slice value, vx_error *error) {
+    snapshot_load *load = self->load;
+    world_header header;
+    if (!header_decode(value, &header, error))
+        return false;
+    if (self->seed)
+        header.place = *self->seed;
+    load->place = header.place;
+    load->forked =
+        load->held.place.sequence && (header.place.origin_id != load->held.place.origin_id ||
+                                      header.revision < load->held.revision);
+    self->first_revision = header.first_revision;
+    header_put(&load->rows, self->world, &header);
+    return true;
+}
 
 static bool unpack_row(void *context, store_table table, vx_slice key, vx_slice value,
                        vx_error *error) {
-    const unpacking *self = context;
-    size_t name_bytes = strlen(self->world);
-    if (table == STORE_PARTS && key.size > name_bytes &&
-        !memcmp(key.data, self->world, name_bytes + 1)) {
-        store_put(self->rows, table, key, value);
-        return true;
-    }
-    world_header header;
-    if (table != STORE_WORLDS || !vx_slice_is(key, self->world) ||
-        !header_decode(value, &header, error))
+    unpacking *self = context;
+    if (table == STORE_WORLDS && vx_slice_is(key, self->world))
+        return unpack_header(self, value, error);
+    size_t prefix_bytes = strlen(self->world) + 1;
+    if (table != STORE_PARTS || key.size <= prefix_bytes ||
+        memcmp(key.data, self->world, prefix_bytes) != 0)
         return record_malformed("snapshot", error);
-    if (self->seed)
-        header.place = *self->seed;
-    *self->place = header.place;
-    header_put(self->rows, self->world, &header);
-    return true;
+    store_put(&self->load->rows, table, key, value);
+    return key.data[prefix_bytes] != PART_HISTORY || compare_history(self, value, error);
 }
 
 static bool unpack(stream_client client, const subject *parts, unpacking *into, vx_error *error) {
     vx_buffer dump = {0};
-    parts_delete(into->rows, into->world);
+    parts_delete(&into->load->rows, into->world);
     bool ok = gather(client, parts, &dump, error) &&
               dump_read(vx_buffer_slice(&dump), unpack_row, into, error) &&
-              vx_buffer_check(&into->rows->writes, error);
+              vx_buffer_check(&into->load->rows.writes, error);
     vx_buffer_free(&dump);
     if (!ok && error->status == VX_INVALID)
         error->status = VX_DAMAGED;
@@ -157,8 +186,7 @@ static bool unpack(stream_client client, const subject *parts, unpacking *into, 
 }
 
 bool snapshot_download(stream_client client, const char *world, const log_place *seed,
-                       store_batch *rows, log_place *place, vx_error *error) {
-    *place = (log_place){0};
+                       snapshot_load *load, vx_error *error) {
     vx_buffer listed = {0};
     bool ok = list(client, world, &listed, error), found = false;
     const snapshot_name *names = (const snapshot_name *)listed.data;
@@ -167,7 +195,7 @@ bool snapshot_download(stream_client client, const char *world, const log_place 
         if (is_seed && !(seed && seed->message_id == names[index].id))
             continue;
         subject parts = subject_of_snapshot(world, names[index].sequence, names[index].id);
-        unpacking into = {world, is_seed ? seed : NULL, rows, place};
+        unpacking into = {world, is_seed ? seed : NULL, .load = load};
         ok = is_whole(client, &parts, &found, error) &&
              (!found || unpack(client, &parts, &into, error));
     }

@@ -19,11 +19,16 @@ bool snapshot_trim(stream_client client, const char *world, const log_place *pla
 /* The place of a world that is the seed message with this sequence and id, and nothing more. */
 log_place snapshot_seed_place(uint64_t sequence, uint64_t id);
 
-/*
- * Gives the latest whole snapshot as the rows that replace the world, and its place, whose sequence
- * is 0 if there is none. A seed counts only if it is `seed`, which may be NULL.
- */
+/* It starts zeroed but for `held`. The caller frees the rows. */
+typedef struct snapshot_load {
+    world_header held; /* the world as this node has it */
+    store_batch rows;  /* that replace it */
+    log_place place;   /* the sequence is 0 if there is no snapshot */
+    bool forked;       /* the snapshot shows that it does not descend from `held` */
+} snapshot_load;
+
+/* Loads the latest whole snapshot. A seed counts only if it is `seed`, which may be NULL. */
 bool snapshot_download(stream_client client, const char *world, const log_place *seed,
-                       store_batch *rows, log_place *place, vx_error *error);
+                       snapshot_load *load, vx_error *error);
 
 #endif

@@ -1,21 +1,19 @@
 #include "cluster/streams.h"
 
-#include <inttypes.h>
 #include <jansson.h>
 #include <stdio.h>
 #include <uv.h>
 
 enum {
     QUERY_TIMEOUT_MS = 2000,
-    APPEND_TIMEOUT_MS = 1000,
+    APPEND_TIMEOUT_MS = 3000,
     RETRY_PAUSE_MS = 100,
-    /* The server remembers every id for this long, which must outlast a sender's patience. */
-    DUPLICATE_WINDOW_S = 60,
 };
 
 /* JetStream's own error codes. */
 enum {
     NO_SUCH_MESSAGE = 10037,
+    NOT_DELETED = 10057, /* as when another node was first */
     NO_SUCH_STREAM = 10059,
     ACCOUNT_IS_FULL = 10002,
     SERVER_IS_FULL = 10023,
@@ -25,7 +23,7 @@ typedef struct call {
     bus_request request;
     json_int_t absence; /* the error that counts as an answer */
     json_t *answer;     /* NULL for that error */
-    bool maybe_delivered;
+    bool at_most_once, maybe_delivered;
 } call;
 
 static uint64_t steady_ms(void) {
@@ -59,7 +57,7 @@ static bool make_call(stream_client client, call *self, vx_error *error) {
         bool ok = outcome == BUS_ANSWERED && read_answer(self, vx_buffer_slice(&text), error);
         vx_buffer_free(&text);
         if (ok || error->status != VX_UNAVAILABLE || steady_ms() >= deadline_ms ||
-            bus_is_shut(client.connection))
+            (self->at_most_once && self->maybe_delivered) || bus_is_shut(client.connection))
             return ok;
     }
 }
@@ -74,7 +72,7 @@ static bool ask(stream_client client, const char *verb, unsigned stream, json_t 
     *answer = NULL;
     if (!text)
         return vx_no_memory(error);
-    call query = {{address, NULL, vx_slice_of(text), QUERY_TIMEOUT_MS}, .absence = absence};
+    call query = {{address, vx_slice_of(text), QUERY_TIMEOUT_MS}, .absence = absence};
     bool ok = make_call(client, &query, error);
     free(text);
     *answer = query.answer;
@@ -82,11 +80,12 @@ static bool ask(stream_client client, const char *verb, unsigned stream, json_t 
 }
 
 static json_t *configuration_of(unsigned stream, uint32_t replicas) {
-    return json_pack(
-        "{s:o, s:[o], s:s, s:i, s:I, s:{s:o, s:s}}", "name", json_sprintf("VOXELD_%u", stream),
-        "subjects", json_sprintf(SUBJECT_ROOT ".%u.>", stream), "storage", "file", "num_replicas",
-        (int)replicas, "duplicate_window", (json_int_t)DUPLICATE_WINDOW_S * 1000000000, "republish",
-        "src", json_sprintf(SUBJECT_ROOT ".%u.log.>", stream), "dest", SUBJECT_ROOT ".live.>");
+    json_t *announcing =
+        json_pack("{s:o, s:s}", "src", json_sprintf(SUBJECT_ROOT ".%u.log.>", stream), "dest",
+                  SUBJECT_ROOT ".live.>");
+    return json_pack("{s:o, s:[o], s:s, s:i, s:o}", "name", json_sprintf("VOXELD_%u", stream),
+                     "subjects", json_sprintf(SUBJECT_ROOT ".%u.>", stream), "storage", "file",
+                     "num_replicas", (int)replicas, "republish", announcing);
 }
 
 bool streams_prepare(stream_client client, uint32_t replicas, vx_error *error) {
@@ -105,11 +104,10 @@ static uint64_t number_in(const json_t *object, const char *name) {
     return (uint64_t)json_integer_value(json_object_get(object, name));
 }
 
-bool stream_append(stream_client client, const subject *to, uint64_t id, vx_slice payload,
-                   stream_receipt *receipt, vx_error *error) {
-    char id_text[17];
-    snprintf(id_text, sizeof id_text, "%016" PRIx64, id);
-    call publish = {.request = {to->text, id_text, payload, APPEND_TIMEOUT_MS}};
+bool stream_append(stream_client client, const subject *to, vx_slice payload,
+                   stream_repeats repeats, stream_receipt *receipt, vx_error *error) {
+    call publish = {{to->text, payload, APPEND_TIMEOUT_MS},
+                    .at_most_once = repeats == STREAM_AT_MOST_ONCE};
     bool ok = make_call(client, &publish, error);
     *receipt = (stream_receipt){number_in(publish.answer, "seq"), publish.maybe_delivered};
     json_decref(publish.answer);
@@ -183,10 +181,28 @@ bool stream_subjects(stream_client client, const subject *filter,
     }
 }
 
-bool stream_purge(stream_client client, const subject *on, uint64_t before, vx_error *error) {
+static bool delete_message(stream_client client, unsigned stream, uint64_t sequence,
+                           vx_error *error) {
     json_t *answer,
-        *question = json_pack("{s:s, s:I}", "filter", on->text, "seq", (json_int_t)before);
-    bool ok = ask(client, "PURGE", on->stream, question, 0, &answer, error);
+        *question = json_pack("{s:I, s:b}", "seq", (json_int_t)sequence, "no_erase", true);
+    bool ok = ask(client, "MSG.DELETE", stream, question, NOT_DELETED, &answer, error);
     json_decref(answer);
     return ok;
+}
+
+bool stream_trim(stream_client client, const subject *on, uint64_t before, vx_error *error) {
+    /* Each look starts at the message just deleted, so that one that stayed is not passed over. */
+    for (uint64_t deleted = 0;;) {
+        stored_message oldest;
+        bool ok = stream_next(client, on, deleted ? deleted : 1, &oldest, error);
+        vx_buffer_free(&oldest.payload);
+        if (!ok || oldest.sequence == 0 || oldest.sequence >= before)
+            return ok;
+        if (oldest.sequence == deleted)
+            return vx_fail(error, VX_UNAVAILABLE, "cluster_unavailable",
+                           "NATS did not delete a message");
+        deleted = oldest.sequence;
+        if (!delete_message(client, on->stream, deleted, error))
+            return false;
+    }
 }

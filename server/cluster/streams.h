@@ -23,14 +23,18 @@ typedef struct stream_client {
 /* Creates those that are missing. */
 bool streams_prepare(stream_client client, uint32_t replicas, vx_error *error);
 
-/* Stores a message once, however often it has to be sent. After a failure `sequence` is 0. */
 typedef struct stream_receipt {
-    uint64_t sequence;
+    uint64_t sequence; /* 0 after a failure */
     bool maybe_stored; /* despite the failure */
 } stream_receipt;
 
-bool stream_append(stream_client client, const subject *to, uint64_t id, vx_slice payload,
-                   stream_receipt *receipt, vx_error *error);
+typedef enum stream_repeats {
+    STREAM_AT_MOST_ONCE, /* it is sent again only if it certainly reached nobody */
+    STREAM_MAY_REPEAT,
+} stream_repeats;
+
+bool stream_append(stream_client client, const subject *to, vx_slice payload,
+                   stream_repeats repeats, stream_receipt *receipt, vx_error *error);
 
 /* A sequence of 0 means that there is no such message. The caller frees the payload. */
 typedef struct stored_message {
@@ -48,7 +52,10 @@ bool stream_subjects(stream_client client, const subject *filter,
                      void (*visitor)(void *context, const char *text), void *context,
                      vx_error *error);
 
-/* Removes a subject's messages before a sequence, or all of them for 0. */
-bool stream_purge(stream_client client, const subject *on, uint64_t before, vx_error *error);
+/*
+ * Removes a subject's messages before a sequence, oldest first. They go one by one: when
+ * NATS 2.9.10 restarts, it replays a purge of one subject as a purge of the whole stream.
+ */
+bool stream_trim(stream_client client, const subject *on, uint64_t before, vx_error *error);
 
 #endif

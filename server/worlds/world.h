@@ -105,7 +105,6 @@ void world_hold(world *self);
 void world_drop(world *self);
 void world_free_all(world_set *set);
 bool world_missing(const char *name, vx_error *error);
-world_header world_header_of(const world_view *view);
 
 /* read.c */
 

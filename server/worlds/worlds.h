@@ -44,6 +44,8 @@ typedef struct world_view {
     uint64_t history_floor; /* the oldest `since` that it can answer; set for reads only */
 } world_view;
 
+/* Without its history's extent. */
+world_header world_header_of(const world_view *view);
 world_view world_view_copy(const world_view *view);
 void world_view_release(world_view *view);
 /* The same on the loop, for a view that may be the last to hold much: a worker frees that. */

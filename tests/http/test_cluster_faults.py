@@ -28,6 +28,8 @@ class Faults(ClusterTest):
         self.nodes = [self.start_node("--history-size", "200K") for _ in range(3)]
         self.acknowledged = {name: [] for name in WORLDS}
         self.stop = threading.Event()
+        self.may_write = threading.Event()
+        self.may_write.set()
         self.pauses_s = []
         self.names = (f"new-{number}" for number in itertools.count())
 
@@ -39,7 +41,7 @@ class Faults(ClusterTest):
 
     def keep_writing(self, seed):
         generator = random.Random(seed)
-        while not self.stop.is_set():
+        while self.may_write.wait() and not self.stop.is_set():
             name = generator.choice(WORLDS)
             if generator.random() < 0.004:
                 body = generator.randbytes(4 * LARGE_SIDE**3)
@@ -89,7 +91,16 @@ class Faults(ClusterTest):
                 self.create_worlds([self.start_node()])
         finally:
             broker.process.send_signal(signal.SIGCONT) if how == "pause" else broker.start()
-        self.wait_until(self.replicas_are_current, "NATS to heal")
+        self.wait_until(self.has_healed, "NATS to heal")
+
+    def has_healed(self):
+        """A replica that is out of step finds that out only from further writes."""
+        self.create_worlds(self.nodes)
+        self.may_write.clear()
+        time.sleep(0.5)
+        level = self.replicas_are_level()
+        self.may_write.set()
+        return level
 
     def assert_nothing_lost(self, name):
         edits = sorted(self.acknowledged[name], key=lambda edit: edit[0])

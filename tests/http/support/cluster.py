@@ -2,7 +2,6 @@
 
 import contextlib
 import http.client
-import json
 import shutil
 import signal
 import socket
@@ -10,9 +9,9 @@ import subprocess
 import time
 
 from .case import Test
-from .client import PATIENCE_S, Refused
+from .client import PATIENCE_S, Client, Refused
 
-STREAMS = [f"VOXELD_{number}" for number in range(8)]
+STREAMS = 8
 NATS_SERVER = shutil.which("nats-server") or "/usr/sbin/nats-server"
 
 
@@ -27,13 +26,25 @@ def free_ports(count):
 class Broker:
     """One nats-server, which keeps its port and its store through restarts."""
 
-    def __init__(self, folder, port, flags):
+    def __init__(self, folder, port, monitor, flags):
         self.store = folder / "store"
         self.log = folder / "log"
         self.port = port
+        self.monitor = monitor
         self.url = f"nats://127.0.0.1:{port}"
         self.process = None
-        self._flags = ["-js", "-sd", self.store, "-a", "127.0.0.1", "-p", port, *flags]
+        self._flags = [
+            "-js",
+            "-sd",
+            self.store,
+            "-a",
+            "127.0.0.1",
+            "-p",
+            port,
+            "-m",
+            monitor,
+            *flags,
+        ]
 
     def start(self):
         with open(self.log, "a") as log:
@@ -47,20 +58,14 @@ class Broker:
         self.kill()
         shutil.rmtree(self.store)
 
-    def ask(self, subject, question):
-        """One request in NATS's own protocol. Gives {} if there is no answer."""
-        body = json.dumps(question)
-        text = (
-            f"SUB answer.{id(body)} 1\r\nPUB {subject} answer.{id(body)} {len(body)}\r\n{body}\r\n"
-        )
-        with contextlib.suppress(OSError), socket.create_connection(
-            ("127.0.0.1", self.port), 2
-        ) as link:
-            link.sendall(f'CONNECT {{"verbose":false}}\r\n{text}'.encode())
-            with link.makefile("rb") as lines:
-                for line in lines:
-                    if line.startswith(b"MSG"):
-                        return json.loads(lines.readline())
+    def streams(self):
+        """The state of this server's own copy of each stream; nothing if it does not answer."""
+        monitor = Client(lambda: ("127.0.0.1", self.monitor))
+        with contextlib.suppress(OSError), contextlib.closing(monitor):
+            accounts = monitor.get("/jsz", streams=True).json.get("account_details", [])
+            return {
+                s["name"]: s["state"] for each in accounts for s in each.get("stream_detail", [])
+            }
         return {}
 
 
@@ -85,8 +90,8 @@ class ClusterTest(Test):
 
     def setUp(self):
         super().setUp()
-        ports = free_ports(2 * self.BROKERS)
-        routes = [f"nats://127.0.0.1:{port}" for port in ports[self.BROKERS :]]
+        ports = free_ports(3 * self.BROKERS)
+        routes = [f"nats://127.0.0.1:{port}" for port in ports[2::3]]
         self.brokers = []
         for number, route in enumerate(routes):
             flags = ["-n", f"n{number}", *self.BROKER_FLAGS]
@@ -99,7 +104,7 @@ class ClusterTest(Test):
                     "--routes",
                     ",".join(routes),
                 ]
-            self.brokers.append(Broker(self.new_folder(), ports[number], flags))
+            self.brokers.append(Broker(self.new_folder(), *ports[3 * number :][:2], flags))
             self.brokers[-1].start()
             self.addCleanup(self.brokers[-1].kill)
         urls = ",".join(broker.url for broker in self.brokers)
@@ -110,16 +115,13 @@ class ClusterTest(Test):
         persist(lambda: node.api.get("/readyz"))
         return node
 
-    def stream_infos(self):
-        return [self.brokers[0].ask(f"$JS.API.STREAM.INFO.{name}", {}) for name in STREAMS]
-
     def stored_bytes(self):
-        return sum(info["state"]["bytes"] for info in self.stream_infos())
+        return sum(state["bytes"] for state in self.brokers[0].streams().values())
 
-    def replicas_are_current(self):
-        for info in self.stream_infos():
-            replicas = info.get("cluster", {}).get("replicas", [])
-            current = [each for each in replicas if each["current"] and not each.get("lag")]
-            if len(current) < self.BROKERS - 1:
-                return False
-        return True
+    def replicas_are_level(self):
+        """Compares the stores themselves: a replica may call itself current while it lags."""
+        copies = [
+            {name: (state["last_seq"], state["messages"]) for name, state in streams.items()}
+            for streams in (broker.streams() for broker in self.brokers)
+        ]
+        return len(copies[0]) == STREAMS and all(copy == copies[0] for copy in copies)
