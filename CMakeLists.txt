@@ -33,7 +33,7 @@ endif()
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 
-include(cmake/embed.cmake)
+include(server/embed.cmake)
 
 add_subdirectory(lib)
 add_subdirectory(proto)

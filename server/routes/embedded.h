@@ -1,4 +1,4 @@
-/* Files that cmake/embed.cmake compiles into the binary. Any thread may use them. */
+/* Files that server/embed.cmake compiles into the binary. Any thread may use them. */
 #ifndef SERVER_ROUTES_EMBEDDED_H
 #define SERVER_ROUTES_EMBEDDED_H
 

@@ -40,7 +40,7 @@ function(write_embedded_table table paths output)
     string(APPEND rows "    {\"${name}\", {FILE_${number}, ${size_bytes}}, UINT64_C(0x${hash})},\n")
     math(EXPR number "${number} + 1")
   endforeach()
-  file(WRITE "${output}" "/* Made by cmake/embed.cmake. */\n#include \"routes/embedded.h\"\n"
+  file(WRITE "${output}" "/* Made by server/embed.cmake. */\n#include \"routes/embedded.h\"\n"
                          "${arrays}const embedded_file ${table}[] = {\n${rows}    {0},\n};\n")
 endfunction()
 
