@@ -62,6 +62,7 @@ static void finish_sending(worker_task *task) {
     follower *self = done->owner;
     self->sending = NULL;
     self->jobs--;
+    chores_note_parcel(self, done);
     if (done->sent) {
         self->owner->stats.messages_sent++;
         done->sent_ms = follower_now_ms(self);

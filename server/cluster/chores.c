@@ -14,6 +14,8 @@ enum {
     SNAPSHOT_AFTER_FENCE_MS = 1000,
     RETRY_DELAY_MS = 3000,
     PATIENCE_MS = 10000,
+    SUSPECT_MS = 500,
+    MAX_SUSPECT_BYTES = 64 << 20,
     MAX_SNAPSHOTS = 6, /* at once, which leaves threads for fetches */
     /* A fence voids the parts before it, so it waits for a pause in them, up to a point. */
     PART_PAUSE_MS = 1000,
@@ -75,25 +77,59 @@ static void start_snapshot(follower *self) {
     workers_run(self->owner->waiters, LANE_LONG, &job->task);
 }
 
+/*
+ * A NATS 2.9 leader that hangs may, on waking, store the messages that it never confirmed in the
+ * places that the new leader has since given to others. That shows only if it leads again. So what
+ * is written just after such a failure is trimmed away early, which clears those places everywhere.
+ */
+void chores_note_parcel(follower *self, const parcel *done) {
+    uint64_t now_ms = follower_now_ms(self);
+    unsigned stream = subject_of_log(self->name).stream;
+    uint64_t *unanswered_ms = &self->owner->unanswered_ms[stream];
+    if (!done->sent && done->receipt.maybe_stored)
+        *unanswered_ms = now_ms;
+    if (!done->sent || *unanswered_ms == 0)
+        return;
+    /* The doubt lasts from the failure until a moment after the stream works again. */
+    uint64_t *resumed_ms = &self->owner->resumed_ms[stream];
+    if (*resumed_ms < *unanswered_ms)
+        *resumed_ms = now_ms;
+    if (now_ms - *resumed_ms < SUSPECT_MS) {
+        self->suspect = true;
+        self->wrote_ms = now_ms;
+        self->next_chore_ms = *resumed_ms + SUSPECT_MS;
+    }
+}
+
 static bool add_stored_bytes(void *context, const vx_chunk_info *info) {
     *(uint64_t *)context += info->stored_bytes;
     return true;
 }
 
+static uint64_t snapshot_bytes(const follower *self) {
+    const vx_world *voxels = replica_durable(self->copy)->voxels;
+    uint64_t size_bytes = replica_checkpoint(self->copy)->history.size_bytes;
+    if (voxels)
+        vx_world_visit_chunks(voxels, &(vx_chunk_filter){.box = vx_box_all()}, add_stored_bytes,
+                              &size_bytes);
+    return size_bytes;
+}
+
 /* The world's size is worked out again only when the log has passed the last figure. */
 static bool log_is_long(follower *self) {
-    const world_view *view = replica_durable(self->copy);
     uint64_t log_bytes = self->queued.size_bytes;
     if (log_bytes < MIN_LONG_LOG_BYTES || log_bytes < self->long_log_bytes)
         return false;
     bool parts_paused = follower_now_ms(self) - self->part_seen_ms >= PART_PAUSE_MS;
-    uint64_t world_bytes = replica_checkpoint(self->copy)->history.size_bytes;
-    if (view->voxels)
-        vx_world_visit_chunks(view->voxels, &(vx_chunk_filter){.box = vx_box_all()},
-                              add_stored_bytes, &world_bytes);
-    self->long_log_bytes = world_bytes;
+    uint64_t world_bytes = self->long_log_bytes = snapshot_bytes(self);
     return log_bytes >=
            (parts_paused ? world_bytes : OVERDUE_TIMES * (world_bytes + MIN_LONG_LOG_BYTES));
+}
+
+static bool must_trim(follower *self) {
+    bool urgent = self->deleted || (self->suspect && snapshot_bytes(self) < MAX_SUSPECT_BYTES);
+    self->deleted = self->suspect = false;
+    return urgent || log_is_long(self);
 }
 
 /* If another node has written since, the figures are that node's to send. */
@@ -115,9 +151,8 @@ void chores_review(follower *self) {
         if (replica_checkpoint(self->copy)->place.fence >= self->fence &&
             self->owner->snapshots < MAX_SNAPSHOTS)
             start_snapshot(self);
-    } else if (self->wrote_ms && (self->deleted || log_is_long(self))) {
+    } else if (self->wrote_ms && must_trim(self)) {
         self->fence_wanted = true;
-        self->deleted = false;
         self->long_log_bytes = 0;
         self->next_chore_ms = now_ms + SNAPSHOT_AFTER_FENCE_MS;
         follower_advance(self);

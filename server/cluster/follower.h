@@ -79,6 +79,7 @@ struct follower {
     uint64_t part_seen_ms;
     uint64_t long_log_bytes;
     bool deleted; /* by this node, which should clear the log */
+    bool suspect; /* a replica may hold something else in the place of one of its messages */
     bool fence_wanted;
     uint64_t fence; /* this node's, while it owes a snapshot */
     uint64_t next_chore_ms;
@@ -95,8 +96,10 @@ struct cluster {
     worker_pool *waiters;
     void *by_name; /* a tsearch tree */
     LIST_HEAD(, follower) followers;
-    size_t polls;     /* that nobody is waiting for */
-    size_t snapshots; /* being sent */
+    size_t polls;                         /* that nobody is waiting for */
+    size_t snapshots;                     /* being sent */
+    uint64_t unanswered_ms[STREAM_COUNT]; /* when each last left a message unconfirmed */
+    uint64_t resumed_ms[STREAM_COUNT];    /* and when it next confirmed one */
     uint64_t reconnections;
     cluster_stats stats;
     uv_timer_t ticker;
@@ -178,5 +181,6 @@ void append_fail_logged(world_write *write, const vx_error *cause);
 
 /* Keeps the log of a world that this node writes to short, and its figures current. */
 void chores_review(follower *self);
+void chores_note_parcel(follower *self, const parcel *done);
 
 #endif
