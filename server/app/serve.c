@@ -5,6 +5,7 @@
 #include "app/heap.h"
 #include "routes/routes.h"
 #include "voxeld/ray.h"
+#include "worlds/room.h"
 
 static const int SIGNALS[] = {SIGTERM, SIGINT, SIGHUP};
 
@@ -44,6 +45,18 @@ static void leave_cluster(void *context) {
         stop_worlds(self);
 }
 
+static void stop_serving(app *self) {
+    http_server *http = self->http;
+    self->http = NULL;
+    if (http)
+        http_server_stop(http, leave_cluster, self);
+}
+
+static void on_store_failure(void *context) {
+    log_error("stopping: the disk failed at the end of a commit");
+    stop_serving(context);
+}
+
 static void on_signal(uv_signal_t *handle, int number) {
     app *self = handle->data;
     if (!self->http)
@@ -53,9 +66,7 @@ static void on_signal(uv_signal_t *handle, int number) {
         return;
     }
     log_info("stopping", log_text("signal", number == SIGINT ? "SIGINT" : "SIGTERM"));
-    http_server *http = self->http;
-    self->http = NULL;
-    http_server_stop(http, leave_cluster, self);
+    stop_serving(self);
 }
 
 static void watch_signals(app *self) {
@@ -92,6 +103,8 @@ static bool start(app *self, vx_error *error) {
         parts->feeds = feed_hub_new(&feeds, error);
     if (!parts->feeds)
         return false;
+    worlds_set_quota(parts->worlds, settings->max_disk_bytes);
+    worlds_on_store_failure(parts->worlds, on_store_failure, self);
     if (settings->cluster.nats.urls[0] &&
         !(parts->cluster =
               cluster_join(&self->loop, parts->db, parts->worlds, &settings->cluster, error)))
@@ -125,11 +138,15 @@ bool app_serve(const config *settings, vx_error *error) {
         leave_cluster(&self);
     uv_run(&self.loop, UV_RUN_DEFAULT);
     uv_loop_close(&self.loop);
+    bool failed = started && store_has_failed(self.service.db);
     store_close(self.service.db);
     chunk_cache_free(self.service.chunks);
     vx_free(self.service.requests);
     access_close(&self.service.gate);
-    if (started)
+    if (started && !failed)
         log_info("stopped");
+    if (failed)
+        return vx_fail(error, VX_IO, "storage_failure",
+                       "the disk failed at the end of a commit; check it, then start voxeld again");
     return started;
 }

@@ -34,6 +34,7 @@ typedef struct config {
     access_settings access;
     http_limits http;
     history_limits history;
+    uint64_t max_disk_bytes; /* 0 for no limit */
     uint32_t max_subscribers;
     uint64_t heartbeat_ms;
     uint32_t workers; /* at least 1 */

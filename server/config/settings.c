@@ -18,6 +18,8 @@ const config_setting config_settings[] = {
      "How long each world's edits are kept for the feed and for reverting"},
     {"history-size", &config_size, FIELD(history.size_bytes), "1GiB",
      "The most history that one world keeps"},
+    {"max-disk", &config_size_limit, FIELD(max_disk_bytes), "",
+     "The most that the stored worlds may take; edits past it get 507"},
     {"max-subscribers", &config_count, FIELD(max_subscribers), "10000",
      "How many event streams may be open at once"},
     {"heartbeat", &config_duration, FIELD(heartbeat_ms), "10s",

@@ -61,6 +61,11 @@ static bool parse_size(const char *text, void *field, vx_error *error) {
            refuse(text, "a size above 0, such as 256M or 2GiB", error);
 }
 
+static bool parse_size_limit(const char *text, void *field, vx_error *error) {
+    *(uint64_t *)field = 0;
+    return !*text || parse_size(text, field, error);
+}
+
 static bool parse_duration(const char *text, void *field, vx_error *error) {
     static const unit units[] = {{{"ms"}, 1},     {{"", "s"}, 1e3}, {{"m", "min"}, 60e3},
                                  {{"h"}, 3600e3}, {{"d"}, 86400e3}, {{"w"}, 7 * 86400e3}};
@@ -154,6 +159,7 @@ const config_kind config_origins = {"ORIGIN[,ORIGIN]", parse_origins};
 const config_kind config_switch = {"", parse_switch};
 const config_kind config_address = {"HOST:PORT", parse_address};
 const config_kind config_size = {"SIZE", parse_size};
+const config_kind config_size_limit = {"SIZE", parse_size_limit};
 const config_kind config_duration = {"TIME", parse_duration};
 const config_kind config_count = {"N", parse_count};
 const config_kind config_threads = {"N", parse_threads};

@@ -7,6 +7,10 @@
  */
 #include "store/lmdb.h"
 
+enum {
+    RECYCLE_BYTES = 128 << 10
+};
+
 typedef enum write_action {
     ACTION_PUT,
     ACTION_DELETE,
@@ -98,10 +102,35 @@ static bool has_given_up(store *db) {
     return code == MDB_PANIC;
 }
 
+bool store_has_failed(const store *db) {
+    return db->failed;
+}
+
+/*
+ * LMDB reuses the pages that a commit frees only from the second commit after it. When they are
+ * many, one that changes nothing follows at once, so that pages counted as free can be had.
+ */
+static void recycle_pages(store *db, uint64_t written_bytes) {
+    uint64_t before_bytes = db->space.used_bytes;
+    store_measure(db);
+    MDB_txn *transaction;
+    if (before_bytes + written_bytes < db->space.used_bytes + RECYCLE_BYTES ||
+        mdb_txn_begin(db->environment, NULL, 0, &transaction) != 0)
+        return;
+    if (store_record_format(db, transaction) != 0)
+        mdb_txn_abort(transaction);
+    else if (mdb_txn_commit(transaction) != 0)
+        db->failed = has_given_up(db);
+    store_measure(db);
+}
+
 bool store_commit(store *db, const store_batch *first, vx_error *error) {
-    for (const store_batch *batch = first; batch; batch = batch->next)
+    uint64_t written_bytes = 0;
+    for (const store_batch *batch = first; batch; batch = batch->next) {
         if (!vx_buffer_check(&batch->writes, error))
             return false;
+        written_bytes += batch->writes.size;
+    }
     MDB_txn *transaction;
     int code = mdb_txn_begin(db->environment, NULL, 0, &transaction);
     if (code == 0) {
@@ -112,7 +141,11 @@ bool store_commit(store *db, const store_batch *first, vx_error *error) {
         else
             mdb_txn_abort(transaction);
     }
-    if (code != 0 && has_given_up(db))
+    if (code == 0)
+        recycle_pages(db, written_bytes);
+    else
+        db->failed = has_given_up(db);
+    if (code != 0 && db->failed)
         return vx_fail(error, VX_UNAVAILABLE, "outcome_unknown",
                        "the disk failed at the end of a commit, which may or may not have "
                        "applied: %s",

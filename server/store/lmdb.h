@@ -3,6 +3,7 @@
 #define SERVER_STORE_LMDB_H
 
 #include <lmdb.h>
+#include <stdatomic.h>
 
 #include "store/store.h"
 
@@ -11,10 +12,26 @@ enum {
     STORE_CHECKSUM_BYTES = 4
 };
 
+enum {
+    STORE_RUN_RANKS = 32
+};
+
+/* The atomic fields are written by the thread that commits, the others by callers of space.h. */
+typedef struct store_space {
+    uint64_t page_bytes;
+    _Atomic uint64_t used_bytes, end_bytes, tree_pages, measurements;
+    uint64_t file_bytes;
+    bool grown;
+    uint64_t surveyed;                       /* `measurements` when the next was counted */
+    uint64_t pages_in_runs[STORE_RUN_RANKS]; /* free pages that make runs of 2^index */
+} store_space;
+
 struct store {
     MDB_env *environment;
     MDB_dbi tables[STORE_TABLE_COUNT];
     int directory; /* a descriptor, which holds the lock */
+    store_space space;
+    atomic_bool failed;
 };
 
 static inline MDB_val store_val_of(vx_slice bytes) {
@@ -32,5 +49,17 @@ static inline bool store_has_prefix(MDB_val key, vx_slice prefix) {
 
 /* True if `code`, from LMDB or errno, is 0. Otherwise fills the error: "cannot DOING: why". */
 bool store_check(const store *db, int code, const char *doing, vx_error *error);
+
+/* Writes the row that gives the format's version. */
+int store_record_format(store *db, MDB_txn *transaction);
+
+/* space.c */
+
+void store_space_open(store *db);
+/* Counts the pages after a commit. */
+void store_measure(store *db);
+/* Gives back what was allocated ahead, but for the reserve. */
+void store_space_close(store *db);
+bool store_disk_is_full(const store *db);
 
 #endif

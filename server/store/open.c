@@ -5,7 +5,6 @@
 #include <stdio.h>
 #include <sys/file.h>
 #include <sys/stat.h>
-#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "store/lmdb.h"
@@ -15,22 +14,15 @@ static const size_t LARGEST_MAP_BYTES = (size_t)1 << 42;
 static const size_t SMALLEST_MAP_BYTES = (size_t)64 << 20;
 
 enum {
-    MAX_VIEWS = 1024,
-    NEARLY_FULL_BYTES = 1 << 20,
+    MAX_VIEWS = 1024
 };
 
 static const char *const TABLE_NAMES[STORE_TABLE_COUNT] = {"meta", "log", "worlds", "parts"};
 static const char FORMAT_KEY[] = "format";
 
-static bool disk_is_full(const store *db) {
-    struct statvfs disk;
-    return fstatvfs(db->directory, &disk) == 0 &&
-           (uint64_t)disk.f_bavail * disk.f_frsize < NEARLY_FULL_BYTES;
-}
-
 bool store_check(const store *db, int code, const char *doing, vx_error *error) {
     /* LMDB reports a write that came up short as EIO. */
-    if (code == EIO && disk_is_full(db))
+    if (code == EIO && store_disk_is_full(db))
         code = ENOSPC;
     const char *why = mdb_strerror(code);
     switch (code) {
@@ -137,7 +129,7 @@ static bool check_format(const store_view *view, vx_error *error) {
     return true;
 }
 
-static int record_format(store *db, MDB_txn *transaction) {
+int store_record_format(store *db, MDB_txn *transaction) {
     vx_slice name = vx_slice_of(FORMAT_KEY);
     uint32_t record[2] = {STORE_FORMAT_VERSION};
     record[1] = vx_crc32(vx_crc32(0, name), (vx_slice){(uint8_t *)record, sizeof record[0]});
@@ -158,7 +150,7 @@ static bool open_tables_in(store *db, MDB_txn *transaction, vx_error *error) {
                            "data.mdb has no table \"%s\": it is damaged or not voxeld's",
                            TABLE_NAMES[table]);
         if (code == 0 && table == STORE_META && fresh)
-            code = record_format(db, transaction);
+            code = store_record_format(db, transaction);
         if (!store_check(db, code, "open its tables", error))
             return false;
         if (table == STORE_META && !check_format(&(store_view){db, transaction}, error))
@@ -192,8 +184,10 @@ store *store_open(const char *directory, vx_error *error) {
     }
     db->directory = -1;
     if (lock_directory(db, directory, error) && map_file(db, directory, error) &&
-        open_tables(db, error) && sync_files(db, error))
+        open_tables(db, error) && sync_files(db, error)) {
+        store_space_open(db);
         return db;
+    }
     vx_error_prefix(error, "data directory %s", directory);
     store_close(db);
     return NULL;
@@ -202,6 +196,7 @@ store *store_open(const char *directory, vx_error *error) {
 void store_close(store *db) {
     if (!db)
         return;
+    store_space_close(db);
     if (db->environment)
         mdb_env_close(db->environment);
     if (db->directory >= 0)

@@ -88,4 +88,7 @@ void store_delete_prefix(store_batch *batch, store_table table, vx_slice prefix)
  */
 bool store_commit(store *db, const store_batch *first, vx_error *error);
 
+/* Whether a commit has ended so that LMDB refuses all further use. Any thread. */
+bool store_has_failed(const store *db);
+
 #endif

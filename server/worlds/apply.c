@@ -47,6 +47,8 @@ static bool edit(const apply_input *input, vx_wait wait, apply_output *output, v
     vx_edit_free(decoded);
     if (!ok)
         return false;
+    output->cost = edit_cost_of(input->db, view->voxels, outcome.world, output->change.size,
+                                input->claimed_after);
     vx_world_release(view->voxels);
     view->voxels = outcome.world;
     view->revision++;

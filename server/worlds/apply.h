@@ -3,6 +3,7 @@
 #define SERVER_WORLDS_APPLY_H
 
 #include "store/receipts.h"
+#include "worlds/room.h"
 #include "worlds/worlds.h"
 
 typedef struct apply_input {
@@ -13,6 +14,7 @@ typedef struct apply_input {
     uint64_t time_ms;        /* not before the base's */
     receipt earlier;         /* of the request that this one repeats, if any */
     uint64_t forget_through; /* unless 0, forget the chunks emptied up to this revision */
+    uint64_t claimed_after;  /* see edit_cost_of */
 } apply_input;
 
 typedef struct apply_output {
@@ -20,6 +22,7 @@ typedef struct apply_output {
     world_result result;
     bool logged; /* whether the write leaves a record, and `change` is its change */
     vx_buffer change;
+    edit_cost cost;
 } apply_output;
 
 /* A deletion comes here only if the world is missing. On failure there is nothing to release. */

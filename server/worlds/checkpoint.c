@@ -93,6 +93,7 @@ static void note_stored(world *self, const checkpoint_job *job) {
         memmove(sequences->data, sequences->data + job->covered.sequences.size, sequences->size);
     if (sequences->size == 0 && self->committing == 0)
         vx_buffer_free(sequences);
+    room_release(self, job->covered.claim);
     self->tail.size_bytes -= job->covered.size_bytes;
     self->tail.since_ms = uv_now(self->set->loop);
     self->stored = job->header;
@@ -138,7 +139,7 @@ static void finish_encoding(worker_task *task) {
 }
 
 void world_checkpoint(world *self) {
-    log_tail covered = {.size_bytes = self->tail.size_bytes};
+    log_tail covered = {.size_bytes = self->tail.size_bytes, .claim = self->tail.claim};
     vx_buffer_append(&covered.sequences, self->tail.sequences.data, self->tail.sequences.size);
     checkpoint_job *job = covered.sequences.failed ? NULL : vx_alloc(sizeof *job);
     if (!job) {
@@ -158,6 +159,7 @@ void world_checkpoint(world *self) {
     job->header.history = self->stored.history;
     world_hold(self);
     self->checkpointing = true;
+    self->checkpoint_revision = self->durable.revision;
     self->set->checkpoints_running++;
     workers_run(self->set->workers, LANE_UPKEEP, &job->task);
 }

@@ -69,6 +69,10 @@ static void finish_write(worker_task *task) {
     count_commit(self);
     store_batch *finished = self->writing;
     self->writing = NULL;
+    if (store_has_failed(self->db) && self->store_failed) {
+        self->store_failed(self->store_failed_context);
+        self->store_failed = NULL;
+    }
     if (self->written) {
         write_gathered(self);
         report(finished, NULL);

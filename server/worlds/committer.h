@@ -33,6 +33,8 @@ typedef struct committer {
     vx_error error;
     uint64_t took_ns;
     commit_stats stats;
+    void (*store_failed)(void *context); /* may be NULL */
+    void *store_failed_context;
 } committer;
 
 void committer_init(committer *self, uv_loop_t *loop, store *db, worker_pool *workers);

@@ -10,6 +10,7 @@ static world_header tombstone_of(const write_job *job) {
 }
 
 static void forget_contents(world *self) {
+    room_release(self, self->tail.claim);
     vx_buffer_free(&self->tail.sequences);
     self->tail = (log_tail){0};
     self->expiring = self->forgetting = false;

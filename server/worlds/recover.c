@@ -15,6 +15,9 @@ static bool replay(world *self, const edit_record *record, vx_error *error) {
     if (!next)
         return vx_context(error, "replaying revision %" PRIu64 " of %s", record->revision,
                           self->name);
+    edit_cost cost =
+        edit_cost_of(self->set->db, view->voxels, next, record->change.size, self->stored.revision);
+    room_hold(self, cost.checkpoint);
     world_view_release(view);
     view->voxels = next;
     view->revision = record->revision;

@@ -70,7 +70,7 @@ static bool may_checkpoint(const world *self, uint64_t now_ms) {
 static bool checkpoint_is_due(const world *self, uint64_t now_ms) {
     if (self->set->checkpoints_running >= MAX_CHECKPOINTS)
         return false;
-    return self->set->closed || has_business_besides_edits(self) ||
+    return self->set->closed || has_business_besides_edits(self) || room_awaits_checkpoint(self) ||
            self->tail.size_bytes >= self->set->history.size_bytes ||
            now_ms - self->edited_ms >= CHECKPOINT_AFTER_QUIET_MS ||
            now_ms - self->tail.since_ms >= CHECKPOINT_EVERY_MS;
@@ -102,6 +102,7 @@ static void tick(uv_timer_t *timer) {
         next = TAILQ_NEXT(self, upkeep_link);
         tend(self, now_ms);
     }
+    room_review(set);
     if (set->closed && set->holds == 0 && !set->expiring)
         worlds_finish_closing(set);
     else if (TAILQ_EMPTY(&set->upkeep))

@@ -11,6 +11,7 @@
 
 #include "store/receipts.h"
 #include "worlds/committer.h"
+#include "worlds/room.h"
 #include "worlds/worlds.h"
 
 typedef enum world_state {
@@ -24,6 +25,7 @@ typedef struct log_tail {
     vx_buffer sequences; /* uint64_t, oldest first */
     uint64_t size_bytes;
     uint64_t since_ms; /* on the loop's clock, when the oldest arrived */
+    space_claim claim; /* for their checkpoint */
 } log_tail;
 
 /* The receipts of a world's edits that no checkpoint has stored yet. */
@@ -47,15 +49,18 @@ typedef struct world {
 
     STAILQ_HEAD(, write_job) queued;
     size_t committing;
-    bool applying;     /* an edit is on a worker */
-    bool erasing;      /* a deletion or replacement is being committed */
-    bool advancing;    /* world_advance is on the stack */
-    bool falling_back; /* a commit failed, and more of its edits are still to be told */
+    bool applying;      /* an edit is on a worker */
+    bool erasing;       /* a deletion or replacement is being committed */
+    bool advancing;     /* world_advance is on the stack */
+    bool falling_back;  /* a commit failed, and more of its edits are still to be told */
+    bool awaiting_room; /* its first queued write has been deferred */
+    SLIST_ENTRY(world) room_link;
 
     log_tail tail;
-    world_header stored; /* as of its last checkpoint */
-    bool expiring;       /* its history is due for trimming, edits or none */
-    bool forgetting;     /* `head` remembers emptied chunks that the history no longer does */
+    uint64_t checkpoint_revision; /* of the checkpoint under way */
+    world_header stored;          /* as of its last checkpoint */
+    bool expiring;                /* its history is due for trimming, edits or none */
+    bool forgetting; /* `head` remembers emptied chunks that the history no longer does */
     uint64_t checkpoint_retry_ms; /* on the loop's clock */
     bool checkpointing;
     uint64_t edited_ms; /* on the loop's clock */
@@ -71,6 +76,7 @@ struct world_set {
     worker_pool *workers;
     history_limits history;
     committer commits;
+    disk_room room;
     worlds_stats stats; /* but for its commits, which the committer counts */
     void *by_name;      /* a tsearch tree of the open worlds */
     size_t holds;       /* of all worlds together */

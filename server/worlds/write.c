@@ -73,6 +73,7 @@ static void finish_commit(commit *entry, const vx_error *error) {
     write_job *job = CONTAINER_OF(entry, write_job, entry);
     world *self = job->target;
     self->committing--;
+    room_settle(job, !error && job->accepted);
     if (error) {
         replace_view(&self->head, &self->durable);
         world_narrow_receipts(self, 0, self->durable.revision);
@@ -131,7 +132,10 @@ static void start_commit(write_job *job) {
     if (job->write->replicated)
         job->accepted = take_place(job);
     world_view_release(&job->input.base);
-    job->accepted = job->accepted && fill_batch(job, &job->refusal);
+    room_verdict room = job->accepted ? room_claim(job) : ROOM_REFUSED;
+    if (room == ROOM_DEFERRED)
+        return;
+    job->accepted = room == ROOM_GRANTED && fill_batch(job, &job->refusal);
     if (job->accepted)
         replace_view(&self->head, &job->output.view);
     else
@@ -180,6 +184,8 @@ static void start_edit(write_job *job) {
                                .time_ms = time_of(job),
                                .forget_through = self->forgetting ? self->stored.history.floor : 0};
     self->forgetting = false;
+    job->input.claimed_after =
+        self->checkpointing ? self->checkpoint_revision : self->stored.revision;
     job->accepted = world_find_receipt(self, &job->write->key, job->input.time_ms,
                                        &job->input.earlier, &job->refusal) &&
                     world_apply(&job->input, VX_NO_WAIT, &job->output, &job->refusal);
@@ -199,7 +205,8 @@ static bool erases(const world *self, const write_job *job) {
 }
 
 static bool may_start(const world *self, const write_job *job) {
-    if (self->state == WORLD_OPENING || self->applying || self->erasing || self->falling_back)
+    if (self->state == WORLD_OPENING || self->applying || self->erasing || self->falling_back ||
+        self->awaiting_room)
         return false;
     if (erases(self, job))
         return self->committing == 0 && !self->checkpointing;

@@ -15,6 +15,8 @@ typedef struct write_job {
     vx_error refusal; /* the answer, unless its status is VX_OK */
     uint64_t sequence;
     size_t logged_bytes;
+    edit_cost claimed;
+    bool deferred; /* it has waited for room once */
     worker_task task;
     commit entry;
 } write_job;

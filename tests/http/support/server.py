@@ -93,9 +93,9 @@ class Server:
         """Ends the process as a crash would."""
         self._end_with_status(signal.SIGKILL, -signal.SIGKILL)
 
-    def wait_for_exit(self):
-        """For a test that has signalled `process` itself. The shutdown must be clean."""
-        self._end_with_status(None, 0)
+    def wait_for_exit(self, status=0):
+        """For a test that has made `process` end by other means."""
+        self._end_with_status(None, status)
 
     def restart(self):
         self.stop()

@@ -1,0 +1,222 @@
+/*
+ *     | pages in use and free ones, mixed | allocated, never written |
+ *     0                               end_bytes                  file_bytes
+ *
+ * A request that fits after the end costs a few comparisons. Only a large one that does not makes
+ * us read LMDB's list of free pages, which is linear in the file's pages and done once a commit.
+ */
+#include "store/space.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#include "store/lmdb.h"
+
+enum {
+    FREE_TABLE = 0,
+    CATALOGUE_TABLE = 1,
+    META_PAGES = 2,
+    MIN_RESERVE_BYTES = 512 << 10,
+    MIN_STEP_BYTES = 256 << 10,
+    MAX_SHARE_BYTES = 64 << 20,
+    NEARLY_FULL_BYTES = 1 << 20,
+};
+
+static uint64_t smaller(uint64_t a, uint64_t b) {
+    return a < b ? a : b;
+}
+
+static uint64_t larger(uint64_t a, uint64_t b) {
+    return a > b ? a : b;
+}
+
+static uint64_t share_of(uint64_t size_bytes) {
+    return smaller(size_bytes / 16, MAX_SHARE_BYTES);
+}
+
+/* A deletion lists each page that it frees in 8 bytes, so the last term has no ceiling. */
+static uint64_t reserve_for(uint64_t used_bytes) {
+    return MIN_RESERVE_BYTES + share_of(used_bytes) + used_bytes / 256;
+}
+
+static int data_file(const store *db) {
+    int descriptor = -1;
+    mdb_env_get_fd(db->environment, &descriptor);
+    return descriptor;
+}
+
+static uint64_t disk_free_bytes(const store *db) {
+    struct statvfs disk;
+    return fstatvfs(db->directory, &disk) == 0 && disk.f_blocks
+               ? (uint64_t)disk.f_bavail * disk.f_frsize
+               : UINT64_MAX;
+}
+
+bool store_disk_is_full(const store *db) {
+    struct rlimit limit;
+    struct stat file;
+    return disk_free_bytes(db) < NEARLY_FULL_BYTES ||
+           (db->environment && getrlimit(RLIMIT_FSIZE, &limit) == 0 &&
+            fstat(data_file(db), &file) == 0 && (rlim_t)file.st_size >= limit.rlim_cur);
+}
+
+void store_measure(store *db) {
+    MDB_txn *transaction;
+    if (mdb_txn_begin(db->environment, NULL, MDB_RDONLY, &transaction) != 0)
+        return;
+    uint64_t tree_pages = 0, value_pages = 0;
+    for (int table = -2; table < STORE_TABLE_COUNT; table++) {
+        MDB_dbi own = table == -2 ? FREE_TABLE : CATALOGUE_TABLE;
+        MDB_stat figures = {0};
+        mdb_stat(transaction, table < 0 ? own : db->tables[table], &figures);
+        tree_pages += figures.ms_branch_pages + figures.ms_leaf_pages;
+        value_pages += figures.ms_overflow_pages;
+    }
+    mdb_txn_abort(transaction);
+    MDB_envinfo info;
+    mdb_env_info(db->environment, &info);
+    store_space *space = &db->space;
+    space->tree_pages = tree_pages;
+    space->end_bytes = (info.me_last_pgno + 1) * space->page_bytes;
+    space->used_bytes = (META_PAGES + tree_pages + value_pages) * space->page_bytes;
+    space->measurements++;
+}
+
+void store_space_open(store *db) {
+    MDB_stat figures;
+    mdb_env_stat(db->environment, &figures);
+    db->space.page_bytes = figures.ms_psize;
+    struct stat file;
+    if (fstat(data_file(db), &file) == 0)
+        db->space.file_bytes = (uint64_t)file.st_size;
+    store_measure(db);
+}
+
+void store_space_close(store *db) {
+    if (!db->space.grown || db->failed)
+        return;
+    /* The end comes from LMDB itself: a measurement that failed would leave ours short. */
+    MDB_envinfo info;
+    mdb_env_info(db->environment, &info);
+    space_usage usage = store_usage(db);
+    uint64_t kept_bytes = larger((info.me_last_pgno + 1) * db->space.page_bytes,
+                                 usage.used_bytes + usage.reserve_bytes);
+    if (kept_bytes < usage.file_bytes && ftruncate(data_file(db), (off_t)kept_bytes) == 0)
+        db->space.file_bytes = kept_bytes;
+}
+
+space_usage store_usage(const store *db) {
+    uint64_t used_bytes = db->space.used_bytes;
+    return (space_usage){used_bytes, larger(db->space.file_bytes, db->space.end_bytes),
+                         reserve_for(used_bytes)};
+}
+
+uint64_t store_padded_bytes(const store *db, uint64_t size_bytes, uint64_t values) {
+    return size_bytes + smaller(size_bytes, values * db->space.page_bytes);
+}
+
+/* Each row of the free table is a count and then that many page numbers. */
+static void mark_free_pages(MDB_cursor *cursor, uint8_t *is_free, uint64_t pages) {
+    MDB_val key, row;
+    while (mdb_cursor_get(cursor, &key, &row, MDB_NEXT) == 0) {
+        vx_reader reader = vx_reader_of(store_slice_of(row));
+        for (uint64_t left = vx_read_u64(&reader); left && !reader.failed; left--) {
+            uint64_t page = vx_read_u64(&reader);
+            if (page < pages)
+                is_free[page / 8] |= (uint8_t)(1U << page % 8);
+        }
+    }
+}
+
+static void count_runs(store_space *space, const uint8_t *is_free, uint64_t pages) {
+    uint64_t run = 0;
+    for (uint64_t page = 0; page <= pages; page++) {
+        if (is_free[page / 8] >> page % 8 & 1) {
+            run++;
+            continue;
+        }
+        for (int rank = 0; rank < STORE_RUN_RANKS && run >> rank; rank++)
+            space->pages_in_runs[rank] += run >> rank << rank;
+        run = 0;
+    }
+}
+
+/* If this fails no free page counts, which errs on the safe side. */
+static void survey_free_pages(store *db) {
+    store_space *space = &db->space;
+    space->surveyed = space->measurements;
+    memset(space->pages_in_runs, 0, sizeof space->pages_in_runs);
+    uint64_t pages = space->end_bytes / space->page_bytes;
+    uint8_t *is_free = vx_alloc_zeroed(pages / 8 + 1, 1);
+    MDB_txn *transaction;
+    if (is_free && mdb_txn_begin(db->environment, NULL, MDB_RDONLY, &transaction) == 0) {
+        MDB_cursor *cursor;
+        if (mdb_cursor_open(transaction, FREE_TABLE, &cursor) == 0) {
+            mark_free_pages(cursor, is_free, pages);
+            mdb_cursor_close(cursor);
+        }
+        mdb_txn_abort(transaction);
+        count_runs(space, is_free, pages);
+    }
+    vx_free(is_free);
+}
+
+/* The free bytes that can hold values of this size. */
+static uint64_t reusable_bytes(store *db, uint64_t value_bytes) {
+    store_space *space = &db->space;
+    uint64_t end_bytes = space->end_bytes;
+    if (value_bytes <= space->page_bytes)
+        return end_bytes - smaller(space->used_bytes, end_bytes);
+    if (space->surveyed != space->measurements)
+        survey_free_pages(db);
+    int rank = 0;
+    while (rank + 1 < STORE_RUN_RANKS && space->page_bytes << rank < value_bytes)
+        rank++;
+    return space->pages_in_runs[rank] * space->page_bytes;
+}
+
+static int grow_file(store *db, uint64_t size_bytes) {
+    uint64_t file_bytes = store_usage(db).file_bytes;
+    if (size_bytes <= file_bytes)
+        return 0;
+    /* An allocation that fails may keep what it got, which would be the rest of the disk. */
+    if (size_bytes - file_bytes > disk_free_bytes(db))
+        return ENOSPC;
+    /* posix_fallocate may fall back on writing zeros, over the pages of a commit under way. */
+    if (fallocate(data_file(db), 0, (off_t)file_bytes, (off_t)(size_bytes - file_bytes)) != 0)
+        return errno == EOPNOTSUPP || errno == ENOSYS || errno == EINTR ? 0 : errno;
+    db->space.file_bytes = size_bytes;
+    db->space.grown = true;
+    return 0;
+}
+
+bool store_make_room(store *db, const space_request *request, vx_error *error) {
+    const store_space *space = &db->space;
+    space_usage usage = store_usage(db);
+    uint64_t quota_bytes = request->quota_bytes ? request->quota_bytes : UINT64_MAX;
+    uint64_t reserve_bytes = usage.reserve_bytes / (request->urgent ? 2 : 1);
+    uint64_t wanted_bytes = request->claim.size_bytes +
+                            smaller(request->claim.leaves, space->tree_pages) * space->page_bytes;
+    uint64_t appended_bytes = space->end_bytes + wanted_bytes + reserve_bytes;
+    if (appended_bytes <= smaller(usage.file_bytes, quota_bytes))
+        return true;
+    uint64_t reused_bytes = reusable_bytes(db, request->largest_bytes);
+    uint64_t needed_bytes = reused_bytes >= wanted_bytes
+                                ? usage.used_bytes + wanted_bytes + reserve_bytes
+                                : appended_bytes - reused_bytes;
+    if (needed_bytes > quota_bytes)
+        return vx_fail(error, VX_NO_SPACE, "disk_full",
+                       "the edit needs a store of %" PRIu64 " bytes and max-disk is %" PRIu64
+                       "; %" PRIu64 " are in use",
+                       needed_bytes, quota_bytes, usage.used_bytes);
+    if (needed_bytes <= usage.file_bytes)
+        return true;
+    uint64_t ample_bytes = needed_bytes + MIN_STEP_BYTES + share_of(needed_bytes);
+    return grow_file(db, smaller(ample_bytes, quota_bytes)) == 0 ||
+           store_check(db, grow_file(db, needed_bytes), "make room for the edit", error);
+}
