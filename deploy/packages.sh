@@ -12,7 +12,7 @@ declare -A GROUP_PACKAGES=(
     [package]="dpkg-dev file"
     [test]="libcmocka-dev nats-server haproxy openssl ninja-build curl git python3 wrk prometheus
             clang-format clang-tidy shellcheck black flake8 mypy nodejs eslint node-typescript
-            python3-jsonschema"
+            python3-jsonschema chromium chromium-driver"
 )
 
 usage() {

@@ -97,7 +97,7 @@ load_demo_if_missing() {
 print_next_steps() {
     cat <<END
 
-voxeld is serving $url. Try:
+voxeld is serving $url. Open the viewer at $url/#demo or try:
 
   # Describe the demo island
   curl $url/v1/worlds/demo

@@ -23,6 +23,8 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/main.c)
 add_library(voxeld_server STATIC ${sources})
 embed_files(voxeld_server OPENAPI_FILES ../proto/openapi.json)
+file(GLOB viewer CONFIGURE_DEPENDS viewer/*.html viewer/*.css viewer/*.js viewer/*.svg)
+embed_files(voxeld_server VIEWER_FILES ${viewer})
 target_include_directories(voxeld_server PUBLIC .)
 target_compile_definitions(voxeld_server PUBLIC VOXELD_VERSION="${PROJECT_VERSION}")
 target_link_libraries(voxeld_server PUBLIC $<TARGET_NAME_IF_EXISTS:voxeld_proto> vx

@@ -16,6 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 HTTP_TESTS = ROOT / "tests/http"
 QUICKSTART_TEST = HTTP_TESTS / "test_quickstart.py"
+BROWSER_TEST = HTTP_TESTS / "test_viewer.py"
 PACKAGE_TEST = HTTP_TESTS / "test_package.py"
 CORES = len(os.sched_getaffinity(0))
 JOB_LIMIT_S = 900
@@ -144,7 +145,7 @@ class Build:
     def http_jobs(self, word: str = "") -> list[Job]:
         """Builds the server for the black-box modules whose names hold `word`."""
         self.make("server", ["voxeld"])
-        found = set(HTTP_TESTS.glob("test_*.py")) - {PACKAGE_TEST, QUICKSTART_TEST}
+        found = set(HTTP_TESTS.glob("test_*.py")) - {BROWSER_TEST, PACKAGE_TEST, QUICKSTART_TEST}
         modules = sorted(module for module in found if word in module.stem)
         variables = {"VOXELD": str(self.folder / "voxeld")}
         return [module_job(self.name, module, variables) for module in modules]
@@ -181,6 +182,12 @@ def package_stage() -> list[Job]:
     return [module_job("release", PACKAGE_TEST, {})]
 
 
+def browser_stage() -> list[Job]:
+    """the viewer in headless Chromium"""
+    ASAN.make("server", ["voxeld"])
+    return [module_job(ASAN.name, BROWSER_TEST, {"VOXELD": str(ASAN.folder / "voxeld")})]
+
+
 def http_stage() -> list[Job]:
     """tests/http against a server with AddressSanitizer and UBSan"""
     return ASAN.http_jobs()
@@ -201,6 +208,7 @@ STAGES: dict[str, Callable[[], list[Job]]] = {
     "lint": lint_stage,
     "quickstart": quickstart_stage,
     "package": package_stage,
+    "browser": browser_stage,
     "http": http_stage,
     "threads": threads_stage,
     "unit": unit_stage,

@@ -1,11 +1,11 @@
 #include "render/light.h"
 
 /* As east, up and south. A framing camera sees a bright, a half-lit and a shaded face of a cube. */
-static const vector SUN_LEANING = {{-0.25, 0.75, 0.6}};
+static const vector SUN_LEANING = {{-0.3, 0.8, 0.45}};
 /* In radians: several times the real one, for soft edges to shadows. */
 static const double SUN_RADIUS = 0.03;
 
-static const vector SUNLIGHT = {{1.06, 0.93, 0.72}};
+static const vector SUNLIGHT = {{0.98, 0.87, 0.68}};
 static const vector FROM_ABOVE = {{0.33, 0.40, 0.53}}, FROM_BELOW = {{0.25, 0.23, 0.22}};
 /* More light comes from the east, so that two shaded faces still differ. */
 static const double EAST_FILL = 0.15;

@@ -11,7 +11,7 @@ typedef struct embedded_file {
     uint64_t hash; /* of the bytes */
 } embedded_file;
 
-extern const embedded_file OPENAPI_FILES[];
+extern const embedded_file OPENAPI_FILES[], VIEWER_FILES[];
 
 /* For a step: makes the file the reply, with an ETag, or 304 if the client holds it already. */
 void reply_embedded(request *self, const embedded_file *file, const char *content_type);

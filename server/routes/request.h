@@ -21,7 +21,7 @@ typedef void request_stage(request *self);
 
 typedef struct route {
     http_verb verb;
-    const char *path; /* may hold {world} and then one more {segment} */
+    const char *path; /* may hold {world}, and one other {segment} */
     request_stage *serve;
     request_step *step;
     uint64_t params;

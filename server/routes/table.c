@@ -46,6 +46,8 @@ const route ROUTES[] = {
     {GET, "/healthz", serve_plain, .role = ROLE_OPEN, .step = get_health},
     {GET, "/readyz", serve_plain, .role = ROLE_OPEN, .step = get_readiness},
     {GET, "/openapi.json", serve_plain, .role = ROLE_OPEN, .step = get_openapi},
+    {GET, "/", serve_plain, .role = ROLE_OPEN, .step = get_viewer_file},
+    {GET, "/viewer/{file}", serve_plain, .role = ROLE_OPEN, .step = get_viewer_file},
 };
 
 const size_t ROUTE_COUNT = VX_COUNT(ROUTES);
@@ -68,7 +70,8 @@ static bool path_matches(const char *pattern, vx_slice path, route_match *match)
         const uint8_t *start = at;
         while (at < end && *at != '/')
             at++;
-        *(match->world.data ? &match->segment : &match->world) = (vx_slice){start, at - start};
+        bool is_world = !match->world.data && strncmp(pattern, "{world}", strlen("{world}")) == 0;
+        *(is_world ? &match->world : &match->segment) = (vx_slice){start, at - start};
         if (at == start)
             return false;
         pattern = strchr(pattern, '}');

@@ -49,6 +49,8 @@ request_stage serve_revert;
 request_step post_sweeps;
 /* survey.c */
 request_step get_summary, get_heightmap;
+/* viewer.c */
+request_step get_viewer_file;
 /* voxels.c */
 request_step get_voxel, get_region, post_voxels;
 /* worlds.c */

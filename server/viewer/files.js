@@ -1,0 +1,127 @@
+// Importing and exporting.
+import { Refusal, send, sendForJson, upload, worldPath } from "./api.js";
+import { shown } from "./curl.js";
+import { counted, input } from "./dom.js";
+import { notify, showProgress } from "./status.js";
+
+/** The server recognises every other format by its bytes. */
+const WITHOUT_MAGIC = ["bin", "vl32", "dense"];
+const CODINGS = new Map(Object.entries({ gz: "gzip", zst: "zstd" }));
+const UP_AXES = new Map(Object.entries({ vox: "z", qb: "y", binvox: "y", schem: "y" }));
+/** A dense file does not hold its box, so its name does: castle_0,0,0_9,9,9.dense. */
+const BOX_IN_NAME = /_(-?\d+,-?\d+,-?\d+)_(-?\d+,-?\d+,-?\d+)/;
+const MAX_STEM_LENGTH = 56;
+const DOWNLOAD_START_MS = 60000;
+
+/** @param {string} fileName */
+function partsOf(fileName) {
+  const name = fileName.replace(/\.(gz|zst)$/i, "");
+  const dot = name.includes(".") ? name.lastIndexOf(".") : name.length;
+  const coding = CODINGS.get(fileName.slice(name.length + 1).toLowerCase());
+  return { stem: name.slice(0, dot), extension: name.slice(dot + 1).toLowerCase(), coding };
+}
+
+/**
+ * A world's name, like the file's, that is not in use.
+ * @param {string} stem
+ */
+async function unusedName(stem) {
+  const plain = stem.replace(BOX_IN_NAME, "").replace(/[^\w.-]+/g, "-");
+  const base = plain.replace(/^[.-]+|-+$/g, "").slice(0, MAX_STEM_LENGTH) || "imported";
+  for (let number = 1; ; number++) {
+    const name = number === 1 ? base : `${base}-${number}`;
+    try {
+      await send({ path: worldPath(name) });
+    } catch (error) {
+      if (error instanceof Refusal && error.status === 404) return name;
+      throw error;
+    }
+  }
+}
+
+/**
+ * @param {File} file
+ * @param {string} into a world, or "" for a new one
+ * @returns {Promise<{name: string, up?: string}>} the world, and the format's up axis if it has one
+ */
+export async function importFile(file, into) {
+  const { stem, extension, coding } = partsOf(file.name);
+  showProgress(`Sending ${file.name}`, 0);
+  const name = into || (await unusedName(stem));
+  const box = extension === "dense" && BOX_IN_NAME.exec(stem);
+  const query = {
+    ...(WITHOUT_MAGIC.includes(extension) && { format: extension }),
+    ...(box && { min: box[1], max: box[2] }),
+  };
+  const path = worldPath(name, "/voxels");
+  const call = shown({ method: "POST", path, query, body: file, coding });
+  const { changed } = await upload(call, (share) => {
+    if (share < 1) showProgress(`Sending ${file.name}`, share);
+    else showProgress(`Importing ${file.name}`);
+  });
+  notify(`Imported ${file.name} into ${name}: ${counted(changed, "voxel")} changed.`);
+  return { name, up: UP_AXES.get(extension) };
+}
+
+/**
+ * JSON comes in pages, which are joined into one array.
+ * @param {import("./api.js").Call} call
+ */
+async function joinPages(call) {
+  const parts = [];
+  let page = await sendForJson(call);
+  const { revision } = page;
+  for (;;) {
+    if (page.revision !== revision) throw new Error("the world changed between pages of JSON");
+    if (page.voxels.length) parts.push(",", new Blob([JSON.stringify(page.voxels).slice(1, -1)]));
+    if (!page.next) return new Blob(["[", ...parts.slice(1), "]\n"]);
+    page = await sendForJson({ ...call, query: { ...call.query, cursor: page.next } });
+  }
+}
+
+/** @param {Blob} contents @param {string} fileName */
+function save(contents, fileName) {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(contents);
+  link.download = fileName;
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), DOWNLOAD_START_MS);
+}
+
+/** @param {import("./main.js").World} world @param {string} format */
+export async function exportWorld({ name, bounds }, format) {
+  const box = format === "dense" && bounds;
+  const saveAs = `${name}${box ? `_${box.min}_${box.max}` : ""}.${format}`;
+  const call = shown({ path: worldPath(name, "/voxels"), query: { format, ...box }, saveAs });
+  showProgress(`Exporting ${saveAs}`);
+  const reply = format === "json" ? null : await send(call);
+  save(await (reply ? reply.blob() : joinPages(call)), saveAs);
+  const colors = reply && reply.headers.get("Voxel-Colors-Reduced");
+  notify(`Saved ${saveAs}${colors ? `, with its colours reduced to ${colors}` : ""}.`);
+}
+
+/**
+ * Takes files that are chosen, or dropped anywhere.
+ * @param {(file: File) => Promise<void>} take
+ */
+export function acceptFiles(take) {
+  /** @param {FileList | null} files */
+  const takeAll = async (files) => {
+    for (const file of [...(files || [])]) await take(file);
+  };
+  const marks = document.body.classList;
+  input("file").addEventListener("change", () => {
+    takeAll(input("file").files);
+    input("file").value = "";
+  });
+  document.addEventListener("dragover", (event) => {
+    event.preventDefault();
+    marks.add("dropping");
+  });
+  document.addEventListener("dragleave", () => marks.remove("dropping"));
+  document.addEventListener("drop", (event) => {
+    event.preventDefault();
+    marks.remove("dropping");
+    takeAll(event.dataTransfer && event.dataTransfer.files);
+  });
+}
