@@ -117,7 +117,7 @@ static void start_fetch(follower *self, bool is_poll) {
     fetch_job *job = vx_alloc(sizeof *job);
     if (!job)
         return;
-    *job = (fetch_job){{fetch_on_worker, finish_fetch, {0}},
+    *job = (fetch_job){{.run = fetch_on_worker, .done = finish_fetch},
                        self,
                        is_poll,
                        !STAILQ_EMPTY(&self->inbox),

@@ -36,6 +36,7 @@ typedef struct config {
     history_limits history;
     uint64_t max_disk_bytes; /* 0 for no limit */
     uint32_t max_subscribers;
+    uint32_t max_heavy;
     uint64_t heartbeat_ms;
     uint32_t workers; /* at least 1 */
     log_level log_level;

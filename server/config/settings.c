@@ -29,6 +29,8 @@ const config_setting config_settings[] = {
      "Memory for all request bodies together"},
     {"max-connections", &config_count, FIELD(http.max_connections), "16384",
      "How many clients may be connected at once"},
+    {"max-heavy", &config_count, FIELD(max_heavy), "256",
+     "How many heavy requests one client may have under way"},
     {"idle-timeout", &config_duration, FIELD(http.idle_timeout_ms), "2m",
      "How long a connection is kept between requests"},
     {"request-timeout", &config_duration, FIELD(http.request_timeout_ms), "30s",

@@ -81,7 +81,7 @@ static void start_reading(subscriber *self) {
         .page = {self->wanted.filter, true, SIZE_MAX, BACKLOG_BYTES, .out = &job->events}};
     self->reading = job;
     bool far = self->position + FAR_BEHIND_REVISIONS < self->latest;
-    workers_run(options->workers, far ? LANE_LONG : LANE_SHORT, &job->task);
+    workers_run(options->workers, far ? LANE_MEDIUM : LANE_SHORT, &job->task);
 }
 
 void subscriber_send(subscriber *self) {

@@ -7,12 +7,19 @@ enum {
     MAX_INPUT_BYTES = 64 * 1024,
     /* The write budget: pipelined requests served before other connections get their turn. */
     MAX_REQUESTS_PER_TURN = 32,
+    MAX_TURN_NS = 500 * 1000,
     /* How many clients past the limit may linger to read their 503. */
     MAX_TURNED_AWAY = 32,
     LINGER_QUIET_MS = 2000,
 };
 
 /* ---- Closing ---- */
+
+static void tell_hangup(http_exchange *exchange) {
+    const http_application *application = &exchange->server->application;
+    if (exchange->stage == HTTP_STAGE_WAITING && application->on_hangup)
+        application->on_hangup(application->context, exchange);
+}
 
 static void on_closed(uv_handle_t *socket) {
     http_connection *connection = socket->data;
@@ -24,6 +31,8 @@ static void on_closed(uv_handle_t *socket) {
             http_exchange_finish(exchange, HTTP_CLIENT_GONE);
         else if (exchange->stage == HTTP_STAGE_STREAMING)
             http_stream_tell_closed(exchange);
+        else
+            tell_hangup(exchange);
     }
     LIST_REMOVE(connection, link);
     vx_buffer_free(&connection->input);
@@ -89,9 +98,18 @@ static void skip_to_request(http_connection *connection, vx_slice *input) {
     *input = (vx_slice){input->data + skipped, input->size - skipped};
 }
 
+/* The clock starts with the second request, so that one that comes alone does not read it. */
+static bool turn_is_over(int requests, uint64_t *began_ns) {
+    if (requests == 2)
+        *began_ns = uv_hrtime();
+    return requests > MAX_REQUESTS_PER_TURN ||
+           (requests > 2 && uv_hrtime() - *began_ns > MAX_TURN_NS);
+}
+
 /* Serves requests from the front of `input` and leaves what has to wait. */
 static void consume(http_connection *connection, vx_slice *input) {
     int requests = 0;
+    uint64_t began_ns = 0;
     while (input->size > 0 && wants_input(connection)) {
         if (connection->exchange) {
             http_request_feed(connection->exchange, input);
@@ -100,7 +118,7 @@ static void consume(http_connection *connection, vx_slice *input) {
         skip_to_request(connection, input);
         if (input->size == 0)
             return;
-        if (++requests > MAX_REQUESTS_PER_TURN) {
+        if (turn_is_over(++requests, &began_ns)) {
             http_server_schedule(connection);
             return;
         }
@@ -142,12 +160,9 @@ static void pause_reading(http_connection *connection) {
 }
 
 /* After a read that fills its room libuv reads again, up to 32 times, unless it is stopped. */
-static void receive_body(http_connection *connection, size_t size_bytes) {
-    if (size_bytes == HTTP_TURN_BYTES) {
-        pause_reading(connection);
-        http_server_schedule(connection);
-    }
-    http_request_body_arrived(connection->exchange, size_bytes);
+static void end_turn(http_connection *connection) {
+    pause_reading(connection);
+    http_server_schedule(connection);
 }
 
 static void receive(http_connection *connection, vx_slice input) {
@@ -168,13 +183,17 @@ static void receive(http_connection *connection, vx_slice input) {
 static void on_read(uv_stream_t *socket, ssize_t size, const uv_buf_t *room) {
     http_connection *connection = socket->data;
     const uint8_t *data = (const uint8_t *)room->base;
+    if (size >= HTTP_TURN_BYTES)
+        end_turn(connection);
     if (size > 0 && data == connection->server->read_buffer) {
         receive(connection, (vx_slice){data, (size_t)size});
     } else if (size > 0) {
-        receive_body(connection, (size_t)size);
+        http_request_body_arrived(connection->exchange, (size_t)size);
     } else if (size == UV_EOF) {
         /* The client may have closed only its sending side, and still want its answers. */
         connection->input_ended = true;
+        if (connection->exchange)
+            tell_hangup(connection->exchange);
         http_connection_advance(connection);
     } else if (size < 0) {
         http_connection_close(connection);
@@ -263,7 +282,9 @@ bool http_connection_accept(http_server *server) {
     connection->socket.data = connection;
     connection->server = server;
     connection->since_ms = http_now_ms(server);
-    connection->turned_away = server->connection_count >= server->limits.max_connections;
+    /* A request may outlive its connection, and those must not pile up either. */
+    connection->turned_away = server->connection_count >= server->limits.max_connections ||
+                              server->exchange_count >= server->limits.max_connections;
     if (connection->turned_away)
         server->turned_away_count++;
     else

@@ -116,6 +116,34 @@ bool http_client_gone(const http_exchange *exchange) {
     return !exchange->connection || exchange->connection->closed;
 }
 
+bool http_client_finished(const http_exchange *exchange) {
+    return !exchange->connection || exchange->connection->input_ended;
+}
+
+static uint64_t network_of(const uv_tcp_t *socket) {
+    struct sockaddr_in6 ip6;
+    struct sockaddr_in ip4;
+    int size = sizeof ip6;
+    uint64_t network = 0;
+    if (uv_tcp_getpeername(socket, (struct sockaddr *)&ip6, &size) != 0)
+        return 0;
+    if (ip6.sin6_family == AF_INET) {
+        memcpy(&ip4, &ip6, sizeof ip4);
+        return ip4.sin_addr.s_addr;
+    }
+    if (IN6_IS_ADDR_V4MAPPED(&ip6.sin6_addr))
+        return ip6.sin6_addr.s6_addr32[3];
+    memcpy(&network, &ip6.sin6_addr, sizeof network);
+    return network;
+}
+
+uint64_t http_client_network(const http_exchange *exchange) {
+    http_connection *connection = exchange->connection;
+    if (connection && !connection->network)
+        connection->network = network_of(&connection->socket);
+    return connection ? connection->network : 0;
+}
+
 void *http_user(const http_exchange *exchange) {
     return exchange->user;
 }

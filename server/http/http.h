@@ -53,6 +53,11 @@ typedef struct http_application {
      * end.
      */
     void (*on_done)(void *context, http_exchange *exchange, int status);
+    /*
+     * Optional. While an answer was awaited, http_client_gone or http_client_finished has become
+     * true. The application may answer during the call.
+     */
+    void (*on_hangup)(void *context, http_exchange *exchange);
 } http_application;
 
 /*
@@ -106,6 +111,10 @@ void http_swap_body(http_exchange *exchange, vx_buffer *body);
 bool http_charge_body(http_exchange *exchange, uint64_t size_bytes, vx_error *error);
 /* Whether an answer would reach nobody. It must be given all the same. */
 bool http_client_gone(const http_exchange *exchange);
+/* Whether the client has closed at least its sending side. It may still be reading. */
+bool http_client_finished(const http_exchange *exchange);
+/* The client's IPv4 address, or the first half of its IPv6 address, which one host may own. */
+uint64_t http_client_network(const http_exchange *exchange);
 /* The application's own pointer, NULL at first. */
 void *http_user(const http_exchange *exchange);
 void http_set_user(http_exchange *exchange, void *user);

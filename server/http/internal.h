@@ -67,6 +67,7 @@ struct http_connection {
     LIST_ENTRY(http_connection) link;
     TAILQ_ENTRY(http_connection) ready_link;
 
+    uint64_t network;  /* see http_client_network; 0 until that is called */
     vx_buffer input;   /* pipelined bytes that wait their turn */
     size_t skip_bytes; /* of a body that was answered unread */
     uint64_t since_ms; /* when the present wait for the client began */

@@ -31,6 +31,7 @@ bool get_chunk_page(request *self, vx_wait wait, vx_error *error) {
         return false;
     start = vx_chunk_of(start);
     filter.start = cursor.size ? &start : NULL;
+    self->bulk = vx_world_describe(request_voxels(self)).chunks > PROTO_DEFAULT_PAGE_CHUNKS;
     return proto_chunk_page(request_voxels(self), &filter, limit, wait, &self->reply.body, error);
 }
 

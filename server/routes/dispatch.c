@@ -126,6 +126,11 @@ static void on_done(void *context, http_exchange *exchange, int status) {
         request_free(self);
 }
 
+static void on_hangup(void *context, http_exchange *exchange) {
+    (void)context;
+    load_drop_if_unwanted(http_user(exchange));
+}
+
 static bool may_go_on(http_exchange *exchange, vx_error *error) {
     return request_authorize(http_user(exchange), error);
 }
@@ -137,5 +142,6 @@ void routes_reload(service *context) {
 }
 
 http_application routes_application(service *context) {
-    return (http_application){context, on_head, on_request, on_done};
+    TAILQ_INIT(&context->heavy);
+    return (http_application){context, on_head, on_request, on_done, on_hangup};
 }

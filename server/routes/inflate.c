@@ -29,6 +29,7 @@ static void release_inflation(void *state) {
 
 static bool inflate_some(request *self, vx_wait wait, vx_error *error) {
     inflation *job = self->state;
+    self->heavy = job->allowance_bytes > HEAVY_BODY_BYTES;
     if (wait == VX_NO_WAIT)
         return request_defer(
             self, job->allowance_bytes > MAX_QUICK_BYTES || self->body.size > MAX_QUICK_BYTES,
@@ -55,7 +56,7 @@ static void begin(request *self, proto_coding declared, request_stage *serve);
 
 static void discard(request *self, vx_buffer *body) {
     if (body->size > MAX_QUICK_BYTES)
-        workers_hand_off(self->service->workers, LANE_LONG, vx_free, vx_buffer_take(body).data);
+        workers_hand_off(self->service->workers, LANE_MEDIUM, vx_free, vx_buffer_take(body).data);
 }
 
 static void finish(request *self) {
@@ -66,7 +67,7 @@ static void finish(request *self) {
     discard(self, &job->body);
     request_keep(self, NULL, NULL);
     self->body = http_body(self->exchange);
-    self->bulk = false;
+    self->bulk = self->heavy = false;
     if (declared)
         begin(self, PROTO_IDENTITY, serve);
     else

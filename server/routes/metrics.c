@@ -57,6 +57,7 @@ static void write_worlds(vx_buffer *out, const service *parts) {
 static void write_workers(vx_buffer *out, const service *parts) {
     static const char NAME[] = "voxeld_worker_queued_tasks";
     static const char *const LANES[LANE_COUNT] = {[LANE_SHORT] = "lane=\"short\"",
+                                                  [LANE_MEDIUM] = "lane=\"medium\"",
                                                   [LANE_LONG] = "lane=\"long\"",
                                                   [LANE_UPKEEP] = "lane=\"upkeep\"",
                                                   [LANE_COMMIT] = "lane=\"commit\""};
@@ -65,6 +66,7 @@ static void write_workers(vx_buffer *out, const service *parts) {
         metrics_sample(out, NAME, LANES[lane], (double)workers_backlog(parts->workers, lane));
     metrics_counter(out, "voxeld_worker_tasks_total", workers_activity(parts->workers).tasks,
                     "Tasks given to workers.");
+    metrics_gauge(out, "voxeld_heavy_requests", parts->heavy_count, "Heavy requests under way.");
 }
 
 static void write_rays(vx_buffer *out) {

@@ -1,5 +1,8 @@
 /* Casting one ray, or a batch. */
 #include "proto/rays.h"
+
+#include <math.h>
+
 #include "proto/format.h"
 #include "routes/table.h"
 
@@ -7,7 +10,19 @@ enum {
     QUICK_BODY_BYTES = 4096, /* some dozens of rays */
     SMALL_BODY_BYTES = 256 * 1024,
     RAYS_PER_TURN = 8192,
+    SMALL_RAY_CHUNKS = 64,
 };
+
+/* A ray that needs a worker may have to load each chunk on its way, about one for each side. */
+static void weigh_ray(request *self, const vx_ray *ray) {
+    vx_world_info info = vx_world_describe(request_voxels(self));
+    double across = 0;
+    for (int axis = 0; axis < 3; axis++)
+        if (ray->direction[axis] != 0)
+            across += (double)info.bounds.max.v[axis] - info.bounds.min.v[axis];
+    double chunks = fmin(fmin(across, ray->max_distance) / VX_CHUNK_SIDE, (double)info.chunks);
+    self->bulk = chunks > SMALL_RAY_CHUNKS;
+}
 
 bool get_ray(request *self, vx_wait wait, vx_error *error) {
     const vx_slice *given = self->query.values;
@@ -16,10 +31,13 @@ bool get_ray(request *self, vx_wait wait, vx_error *error) {
     vx_ray ray;
     proto_values ignore;
     vx_hit hit;
-    if (!proto_parse_ray(&asked, &ray, &ignore, error) ||
-        !vx_world_cast(request_voxels(self), &ray, 1, proto_values_view(&ignore), wait, &hit,
-                       error))
+    if (!proto_parse_ray(&asked, &ray, &ignore, error))
         return false;
+    if (!vx_world_cast(request_voxels(self), &ray, 1, proto_values_view(&ignore), wait, &hit,
+                       error)) {
+        weigh_ray(self, &ray);
+        return false;
+    }
     proto_json_hit(&self->reply.body, &ray, &hit);
     vx_buffer_u8(&self->reply.body, '\n');
     return true;

@@ -3,6 +3,8 @@
 
 /* A region that cannot hold more than this is read in a few milliseconds. */
 static const double SMALL_REGION_VOXELS = 1 << 19;
+/* One that can hold more than this may take a second. */
+static const double HEAVY_REGION_VOXELS = 1 << 23;
 
 /* A smaller reply gains less from compression than the trip to a worker costs. */
 static const size_t MIN_COMPRESSED_BYTES = 16 << 10;
@@ -11,8 +13,10 @@ bool request_region(request *self, vx_box *box, vx_error *error) {
     if (!query_box(&self->query, box, error))
         return false;
     vx_world_info info = vx_world_describe(request_voxels(self));
-    self->bulk = (double)info.voxels > SMALL_REGION_VOXELS &&
-                 vx_box_cells(vx_box_intersection(*box, info.bounds)) > SMALL_REGION_VOXELS;
+    double cells = vx_box_cells(vx_box_intersection(*box, info.bounds));
+    double most_voxels = cells < (double)info.voxels ? cells : (double)info.voxels;
+    self->bulk = most_voxels > SMALL_REGION_VOXELS;
+    self->heavy = most_voxels > HEAVY_REGION_VOXELS;
     return true;
 }
 
@@ -45,6 +49,7 @@ static void step_on_worker(worker_task *task) {
 
 static void finish_step(worker_task *task) {
     request *self = CONTAINER_OF(task, request, task);
+    self->load.spent_ns += task->spent_ns;
     if (self->failed)
         request_fail(self, &self->error);
     else
@@ -52,10 +57,14 @@ static void finish_step(worker_task *task) {
 }
 
 void request_run_on_worker(request *self, request_step *step, request_stage *next) {
+    if (!load_admit(self, &self->error) || !load_is_wanted(self, &self->error)) {
+        request_fail(self, &self->error);
+        return;
+    }
     self->step = step;
     self->next = next;
     self->task = (worker_task){.run = step_on_worker, .done = finish_step};
-    workers_run(self->service->workers, self->bulk ? LANE_LONG : LANE_SHORT, &self->task);
+    load_run(self, &self->task, self->bulk);
 }
 
 void request_run(request *self, request_step *step, request_stage *next) {
@@ -117,18 +126,19 @@ static void free_edit(void *edit) {
     vx_edit_free(edit);
 }
 
-/* New bulk work queues behind this, so what waits to be freed cannot pile up. */
+/* Bulk work waits for this, so what waits to be freed cannot pile up. */
 static void discard_large_parts(request *self) {
     worker_pool *workers = self->service->workers;
     world_view_discard(&self->read.view, workers);
     if (self->body.size)
-        workers_hand_off(workers, LANE_LONG, vx_free, http_take_body(self->exchange));
+        workers_hand_off(workers, LANE_MEDIUM, vx_free, http_take_body(self->exchange));
     if (self->write.edit)
-        workers_hand_off(workers, LANE_LONG, free_edit, self->write.edit);
+        workers_hand_off(workers, LANE_MEDIUM, free_edit, self->write.edit);
     self->write.edit = NULL;
 }
 
 void request_free(request *self) {
+    load_release(self);
     request_keep(self, NULL, NULL);
     if (self->bulk)
         discard_large_parts(self);

@@ -9,6 +9,7 @@
 #define SERVER_ROUTES_REQUEST_H
 
 #include "proto/coding.h"
+#include "routes/load.h"
 #include "routes/query.h"
 #include "routes/routes.h"
 
@@ -68,7 +69,9 @@ struct request {
     world_write write;
     vx_buffer actor; /* where `write.actor` lies if it had to be converted */
     reply reply;
-    bool bulk;   /* it may take long, and must not hold up small requests */
+    bool bulk;  /* it may take long, and must not hold up small requests */
+    bool heavy; /* it may take seconds, and must not hold up other bulk work either */
+    request_load load;
     void *state; /* the route's own, released with the request */
     void (*release_state)(void *state);
 
@@ -97,7 +100,7 @@ static inline const vx_world *request_voxels(const request *self) {
     return self->read.view.voxels;
 }
 
-/* Reads the query's box, and sets `bulk` if the world may hold much there. */
+/* Reads the query's box, and sets `bulk` and `heavy` if the world may hold much there. */
 bool request_region(request *self, vx_box *box, vx_error *error);
 /* Gives up a step, to have it run again on a worker. False. */
 bool request_defer(request *self, bool bulk, vx_error *error);
@@ -124,8 +127,10 @@ void request_run_on_worker(request *self, request_step *step, request_stage *nex
 void request_inflate(request *self, request_stage *next);
 /* Fills in `read.view`, heeding min_revision, and then runs `next` unless that failed. */
 void request_read(request *self, request_stage *next);
-/* Submits `write`, and replies once it is durable. */
+/* Submits `write`, and replies once it is durable. A heavy one lets its world's others go first. */
 request_stage request_write;
+/* What request_write does when the write's turn has come. */
+request_stage request_submit;
 /* Hands the reply's headers to the exchange. */
 void request_put_headers(request *self);
 void request_reply(request *self);

@@ -76,6 +76,7 @@ static bool describe_dry_run(request *self, vx_error *error) {
 }
 
 static bool resolve(request *self, vx_wait wait, vx_error *error) {
+    self->heavy = true; /* only the history could say how much there is to undo */
     if (wait == VX_NO_WAIT)
         return request_defer(self, true, error);
     const reversal *job = self->state;

@@ -20,8 +20,10 @@ typedef struct service {
     feed_hub *feeds;
     chunk_cache *chunks;
     request_tally *requests;
-    uint64_t started_ms; /* since 1970 */
-    unsigned backups;    /* being made or downloaded */
+    uint64_t started_ms;         /* since 1970 */
+    unsigned backups;            /* being made or downloaded */
+    TAILQ_HEAD(, request) heavy; /* see load.c */
+    size_t heavy_count;
 } service;
 
 /* Has room for every route, and for requests that match none. */

@@ -81,7 +81,8 @@ static void finish_write(world_write *write, const vx_error *error) {
     request_reply(self);
 }
 
-void request_write(request *self) {
+void request_submit(request *self) {
+    self->write.heavy = self->load.counted;
     self->write.bulk = self->bulk;
     self->write.done = finish_write;
     if (self->service->cluster)

@@ -40,7 +40,7 @@ static void start_turn(turn *self) {
     self->count = left < work->grain ? left : work->grain;
     job->next_item += self->count;
     job->turns_out++;
-    workers_run(job->owner->service->workers, LANE_LONG, &self->task);
+    load_run(job->owner, &self->task, true);
 }
 
 static void finish_if_idle(sharing *job) {
@@ -58,8 +58,7 @@ static void finish_if_idle(sharing *job) {
 static void end_turn(worker_task *task) {
     turn *self = CONTAINER_OF(task, turn, task);
     request *owner = self->job->owner;
-    if (!self->failed && http_client_gone(owner->exchange))
-        self->failed = !vx_fail(&self->error, VX_UNAVAILABLE, "client_gone", "the client has left");
+    self->failed = self->failed || !load_is_wanted(owner, &self->error);
     if (self->failed && !owner->failed) {
         owner->failed = true;
         owner->error = self->error;
@@ -79,7 +78,7 @@ void request_share(request *self) {
     }
     job->owner = self;
     for (size_t index = 0; index < turns; index++) {
-        job->turns[index] = (turn){.job = job, .task = {take_turn, end_turn}};
+        job->turns[index] = (turn){.job = job, .task = {.run = take_turn, .done = end_turn}};
         start_turn(&job->turns[index]);
     }
     finish_if_idle(job);

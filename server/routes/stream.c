@@ -35,8 +35,7 @@ static void produce(void *context) {
         return;
     self->producing = true;
     request *owner = self->owner;
-    bool bulk = owner->bulk || self->begun;
-    workers_run(owner->service->workers, bulk ? LANE_LONG : LANE_SHORT, &self->task);
+    load_run(owner, &self->task, owner->bulk || self->begun);
 }
 
 static void end(stream *self) {
@@ -70,6 +69,7 @@ static bool begin(stream *self) {
         request_reply(owner);
         return false;
     }
+    load_release(owner); /* from here on its reader sets the pace */
     request_put_headers(owner);
     http_stream callbacks = {.context = self, .on_drain = produce, .on_close = note_closed};
     self->begun = true;
@@ -101,6 +101,6 @@ void request_stream(request *self) {
         request_fail(self, &self->error);
         return;
     }
-    *job = (stream){.owner = self, .task = {produce_on_worker, send_piece}};
+    *job = (stream){.owner = self, .task = {.run = produce_on_worker, .done = send_piece}};
     produce(job);
 }

@@ -8,6 +8,11 @@
 #include "routes/table.h"
 #include "voxeld/palette.h"
 
+/* In a format that packs its voxels, this may be tens of millions of them. */
+enum {
+    HEAVY_PACKED_BYTES = 256 << 10
+};
+
 bool post_voxels(request *self, vx_wait wait, vx_error *error) {
     vx_slice type = http_header(self->exchange, "content-type");
     const proto_format *format =
@@ -16,6 +21,7 @@ bool post_voxels(request *self, vx_wait wait, vx_error *error) {
     if (!format || !query_cell(&self->query, PARAM_OFFSET, &options.offset, error) ||
         !query_box(&self->query, &options.box, error))
         return false;
+    self->heavy = !format->quick_bytes && self->body.size > HEAVY_PACKED_BYTES;
     if (wait == VX_NO_WAIT && !proto_import_is_quick(format, self->body))
         return request_defer(self, true, error);
     self->write.edit = vx_edit_new(error);
@@ -41,6 +47,7 @@ static bool get_page(request *self, vx_box box, vx_wait wait, vx_error *error) {
     vx_slice cursor = self->query.values[PARAM_CURSOR];
     proto_page page = {.box = box, .limit = PROTO_DEFAULT_PAGE_VOXELS, .has_cursor = cursor.size};
     etag tag = etag_begin(self, "page");
+    self->heavy = false; /* a page is limited, whatever its box holds */
     if (!query_refuse(&self->query, TAKES(COMPRESSION), "is for adfs", error) ||
         !query_limit(&self->query, PROTO_MAX_PAGE_VOXELS, &page.limit, error) ||
         (page.has_cursor && !proto_parse_cursor("cursor", cursor, &page.cursor, error)) ||

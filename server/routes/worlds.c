@@ -7,6 +7,7 @@ enum {
     DEFAULT_PAGE_WORLDS = 1000,
     MAX_PAGE_WORLDS = 10000,
     FEW_CHUNKS = 16,
+    HEAVY_CHUNKS = 1 << 18,
 };
 
 /* Leaves the object open. */
@@ -121,6 +122,7 @@ static bool add_stored_size(void *context, const vx_chunk_info *info) {
 bool get_world(request *self, vx_wait wait, vx_error *error) {
     const vx_world *voxels = request_voxels(self);
     vx_world_info info = vx_world_describe(voxels);
+    self->heavy = info.chunks > HEAVY_CHUNKS;
     if (wait == VX_NO_WAIT)
         return request_defer(self, info.chunks > FEW_CHUNKS, error);
     stored_size stored = {.voxels = voxels, .error = error};

@@ -4,17 +4,19 @@
 #include <sched.h>
 #include <signal.h>
 #include <string.h>
+#include <time.h>
 
 #include "workers/priority.h"
+#include "workers/turns.h"
 
 enum {
-    STACK_BYTES = 8 << 20
+    STACK_BYTES = 8 << 20,
+    NS_PER_SECOND = 1000 * 1000 * 1000,
 };
-
-STAILQ_HEAD(task_queue, worker_task);
 
 /* What top and perf call the threads. */
 static const char *const THREAD_NAMES[LANE_COUNT] = {[LANE_SHORT] = "voxeld-short",
+                                                     [LANE_MEDIUM] = "voxeld-medium",
                                                      [LANE_LONG] = "voxeld-long",
                                                      [LANE_UPKEEP] = "voxeld-upkeep",
                                                      [LANE_COMMIT] = "voxeld-commit"};
@@ -23,8 +25,8 @@ typedef struct lane_state {
     worker_pool *pool;
     bool bulk;
     pthread_cond_t wake;
-    struct task_queue waiting;
-    size_t waiting_count;
+    struct task_queue handed_off;
+    turns waiting;
 } lane_state;
 
 struct worker_pool {
@@ -48,51 +50,71 @@ typedef struct handed_off {
 /* NULL once the pool is stopping and the lane has nothing left. */
 static worker_task *await_task(lane_state *lane) {
     worker_pool *pool = lane->pool;
+    worker_task *task;
     pthread_mutex_lock(&pool->lock);
-    while (STAILQ_EMPTY(&lane->waiting) && !pool->stopping)
+    for (;;) {
+        task = TAILQ_FIRST(&lane->handed_off);
+        if (task)
+            TAILQ_REMOVE(&lane->handed_off, task, link);
+        else
+            task = turns_take(&lane->waiting);
+        if (task || pool->stopping)
+            break;
         pthread_cond_wait(&lane->wake, &pool->lock);
-    worker_task *task = STAILQ_FIRST(&lane->waiting);
-    if (task) {
-        STAILQ_REMOVE_HEAD(&lane->waiting, link);
-        lane->waiting_count--;
     }
     pthread_mutex_unlock(&pool->lock);
     return task;
 }
 
-static void return_to_loop(worker_pool *pool, worker_task *task) {
+static void return_to_loop(lane_state *lane, worker_task *task) {
+    worker_pool *pool = lane->pool;
     pthread_mutex_lock(&pool->lock);
-    STAILQ_INSERT_TAIL(&pool->finished, task, link);
+    turns_finish(&lane->waiting, task);
+    TAILQ_INSERT_TAIL(&pool->finished, task, link);
     pthread_mutex_unlock(&pool->lock);
     uv_async_send(&pool->finished_signal);
 }
 
+/* The processor time that this thread has had since `*mark_ns`, which moves to now. */
+static uint64_t lap_ns(uint64_t *mark_ns) {
+    struct timespec now = {0};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    uint64_t before_ns = *mark_ns;
+    *mark_ns = (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
+    return *mark_ns - before_ns;
+}
+
 static void *work(void *argument) {
     lane_state *lane = argument;
-    worker_pool *pool = lane->pool;
-    pthread_setname_np(pthread_self(), THREAD_NAMES[lane - pool->lanes]);
+    pthread_setname_np(pthread_self(), THREAD_NAMES[lane - lane->pool->lanes]);
     if (lane->bulk)
         priority_give_way();
+    uint64_t mark_ns = 0;
     for (worker_task *task; (task = await_task(lane));) {
         task->run(task);
+        task->spent_ns = lap_ns(&mark_ns);
         if (task->done)
-            return_to_loop(pool, task);
+            return_to_loop(lane, task);
         else
             vx_free(task);
     }
     return NULL;
 }
 
+static void count_back_in(worker_pool *pool) {
+    if (--pool->activity.tasks_out == 0)
+        uv_unref((uv_handle_t *)&pool->finished_signal);
+}
+
 static void collect_finished(uv_async_t *handle) {
     worker_pool *pool = handle->data;
     pthread_mutex_lock(&pool->lock);
-    worker_task *task = STAILQ_FIRST(&pool->finished);
-    STAILQ_INIT(&pool->finished);
+    worker_task *task = TAILQ_FIRST(&pool->finished);
+    TAILQ_INIT(&pool->finished);
     pthread_mutex_unlock(&pool->lock);
     while (task) {
-        worker_task *next = STAILQ_NEXT(task, link);
-        if (--pool->activity.tasks_out == 0)
-            uv_unref((uv_handle_t *)handle);
+        worker_task *next = TAILQ_NEXT(task, link);
+        count_back_in(pool);
         task->done(task);
         task = next;
     }
@@ -115,7 +137,7 @@ static int start_threads(worker_pool *pool) {
     pthread_attr_setstacksize(&attributes, STACK_BYTES);
     int failure = 0;
     for (int lane = 0; lane < LANE_COUNT; lane++) {
-        unsigned wanted = lane == LANE_SHORT || lane == LANE_LONG ? pool->parallelism : 1;
+        unsigned wanted = lane <= LANE_LONG ? pool->parallelism + 1 : 1;
         for (unsigned started = 0; started < wanted && !failure; started++) {
             pthread_t *thread = &pool->threads[pool->thread_count];
             failure = pthread_create(thread, &attributes, work, &pool->lanes[lane]);
@@ -129,7 +151,8 @@ static int start_threads(worker_pool *pool) {
 
 worker_pool *workers_start(uv_loop_t *loop, unsigned threads, vx_error *error) {
     threads = threads ? threads : count_cores();
-    worker_pool *pool = vx_alloc_zeroed(1, sizeof *pool + LANE_COUNT * threads * sizeof(pthread_t));
+    size_t most_threads = (size_t)LANE_COUNT * (threads + 1);
+    worker_pool *pool = vx_alloc_zeroed(1, sizeof *pool + most_threads * sizeof(pthread_t));
     if (!pool || uv_async_init(loop, &pool->finished_signal, collect_finished) != 0) {
         vx_free(pool);
         vx_no_memory(error);
@@ -139,13 +162,14 @@ worker_pool *workers_start(uv_loop_t *loop, unsigned threads, vx_error *error) {
     uv_unref((uv_handle_t *)&pool->finished_signal);
     pool->parallelism = threads;
     pthread_mutex_init(&pool->lock, NULL);
-    STAILQ_INIT(&pool->finished);
+    TAILQ_INIT(&pool->finished);
     for (int index = 0; index < LANE_COUNT; index++) {
         lane_state *lane = &pool->lanes[index];
         lane->pool = pool;
-        lane->bulk = index == LANE_LONG || index == LANE_UPKEEP;
+        lane->bulk = index == LANE_MEDIUM || index == LANE_LONG || index == LANE_UPKEEP;
         pthread_cond_init(&lane->wake, NULL);
-        STAILQ_INIT(&lane->waiting);
+        TAILQ_INIT(&lane->handed_off);
+        turns_init(&lane->waiting, threads);
     }
     int failure = start_threads(pool);
     if (failure) {
@@ -156,20 +180,27 @@ worker_pool *workers_start(uv_loop_t *loop, unsigned threads, vx_error *error) {
     return pool;
 }
 
-static void enqueue(lane_state *lane, worker_task *task) {
-    pthread_mutex_lock(&lane->pool->lock);
-    STAILQ_INSERT_TAIL(&lane->waiting, task, link);
-    lane->waiting_count++;
-    pthread_mutex_unlock(&lane->pool->lock);
-    pthread_cond_signal(&lane->wake);
-}
-
 void workers_run(worker_pool *pool, worker_lane lane, worker_task *task) {
     pool->activity.tasks++;
     pool->activity.bulk_tasks += pool->lanes[lane].bulk;
     if (pool->activity.tasks_out++ == 0)
         uv_ref((uv_handle_t *)&pool->finished_signal);
-    enqueue(&pool->lanes[lane], task);
+    pthread_mutex_lock(&pool->lock);
+    bool may_start = turns_add(&pool->lanes[lane].waiting, task);
+    pthread_mutex_unlock(&pool->lock);
+    if (may_start)
+        pthread_cond_signal(&pool->lanes[lane].wake);
+}
+
+bool workers_withdraw(worker_pool *pool, worker_task *task) {
+    pthread_mutex_lock(&pool->lock);
+    bool waiting = task->waits_in != NULL;
+    if (waiting)
+        turns_remove(task->waits_in, task);
+    pthread_mutex_unlock(&pool->lock);
+    if (waiting)
+        count_back_in(pool);
+    return waiting;
 }
 
 static void call_handed_off(worker_task *task) {
@@ -185,12 +216,15 @@ void workers_hand_off(worker_pool *pool, worker_lane lane, void (*function)(void
         return;
     }
     *call = (handed_off){{.run = call_handed_off}, function, argument};
-    enqueue(&pool->lanes[lane], &call->task);
+    pthread_mutex_lock(&pool->lock);
+    TAILQ_INSERT_TAIL(&pool->lanes[lane].handed_off, &call->task, link);
+    pthread_mutex_unlock(&pool->lock);
+    pthread_cond_signal(&pool->lanes[lane].wake);
 }
 
 size_t workers_backlog(worker_pool *pool, worker_lane lane) {
     pthread_mutex_lock(&pool->lock);
-    size_t waiting = pool->lanes[lane].waiting_count;
+    size_t waiting = pool->lanes[lane].waiting.count;
     pthread_mutex_unlock(&pool->lock);
     return waiting;
 }

@@ -31,7 +31,8 @@ static void write_gathered(committer *self) {
     if (self->writing || !self->gathering)
         return;
     uint64_t now_ms = uv_now(self->timer.loop), due_ms = self->began_ms + BUSY_INTERVAL_MS;
-    if (now_ms < due_ms && workers_backlog(self->workers, LANE_LONG)) {
+    if (now_ms < due_ms && (workers_backlog(self->workers, LANE_MEDIUM) ||
+                            workers_backlog(self->workers, LANE_LONG))) {
         uv_timer_start(&self->timer, write_when_due, due_ms - now_ms, 0);
         return;
     }

@@ -22,7 +22,7 @@ static void release_voxels(void *voxels) {
 
 void world_view_discard(world_view *view, worker_pool *workers) {
     if (view->voxels)
-        workers_hand_off(workers, LANE_LONG, release_voxels, (void *)view->voxels);
+        workers_hand_off(workers, LANE_MEDIUM, release_voxels, (void *)view->voxels);
     view->voxels = NULL;
 }
 

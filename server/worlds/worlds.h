@@ -127,7 +127,8 @@ typedef struct world_write {
     retry_key key;
     bool same_world; /* refuse it if the world has been deleted since `first_revision` */
     uint64_t first_revision;
-    bool bulk; /* it may take long, and should not hold up small requests */
+    bool bulk;  /* it may take long, and should not hold up small requests */
+    bool heavy; /* it may take seconds */
     /* Without an error the write is synced, and every later read sees it. */
     void (*done)(struct world_write *write, const vx_error *error);
     world_result result;

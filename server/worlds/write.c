@@ -195,7 +195,8 @@ static void start_edit(write_job *job) {
     }
     self->applying = true;
     job->task = (worker_task){.run = apply_on_worker, .done = finish_applying};
-    workers_run(self->set->workers, job->write->bulk ? LANE_LONG : LANE_SHORT, &job->task);
+    worker_lane lane = job->write->heavy ? LANE_LONG : job->write->bulk ? LANE_MEDIUM : LANE_SHORT;
+    workers_run(self->set->workers, lane, &job->task);
 }
 
 static bool erases(const world *self, const write_job *job) {
