@@ -11,7 +11,7 @@
 #include "routes/request.h"
 
 enum {
-    HEAVY_AFTER_NS = 500 * 1000 * 1000,
+    HEAVY_AFTER_NS = 1000 * 1000 * 1000,
     /* All clients together may have this many times max-heavy. */
     FULL_CLIENTS = 4,
     /* One is applied while the other is synced. More would only stand before small writes. */
@@ -61,7 +61,8 @@ static bool has_room(request *self, vx_error *error) {
 bool load_admit(request *self, vx_error *error) {
     if (self->load.counted || !is_heavy(self))
         return true;
-    if (!has_room(self, error))
+    /* Refusing one that has only proved heavy would throw its work away. */
+    if (self->load.spent_ns <= HEAVY_AFTER_NS && !has_room(self, error))
         return false;
     self->load.counted = true;
     self->service->heavy_count++;

@@ -16,6 +16,7 @@ enum {
     DEFAULT_QUALITY = 2,
     DEFAULT_FOV_DEGREES = 35,
     RAYS_PER_TURN = 32768,
+    HEAVY_RAYS = 1 << 25,
     VECTOR_TEXT_BYTES = 80,
 };
 
@@ -116,6 +117,7 @@ bool get_picture(request *self, vx_wait wait, vx_error *error) {
     state->render = vx_render_new(request_voxels(self), &shot, error);
     if (!state->render)
         return false;
+    self->heavy = shot.width * shot.height * vx_render_rays_per_pixel(state->render) > HEAVY_RAYS;
     self->reply.incompressible = true;
     if (!reply_unchanged(self, tag_of(self, vx_render_shot(state->render))))
         self->reply.shared = (shared_work){shot.width * shot.height,

@@ -69,6 +69,10 @@ static void end_turn(worker_task *task) {
 }
 
 void request_share(request *self) {
+    if (!load_admit(self, &self->error)) {
+        request_fail(self, &self->error);
+        return;
+    }
     size_t turns = TURNS_PER_WORKER * workers_parallelism(self->service->workers);
     sharing *job = vx_alloc_zeroed(1, sizeof *job + turns * sizeof(turn));
     if (!job) {
