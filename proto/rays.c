@@ -1,9 +1,19 @@
 #include "proto/rays.h"
 
+#include <math.h>
 #include <stdalign.h>
+#include <stdlib.h>
 
 #include "proto/json_write.h"
 #include "proto/ray_request.h"
+
+enum {
+    INDEX_BITS = 25,
+    PLACE_BITS = 13, /* on each axis; places farther apart share keys, which only costs time */
+    GATHERED_RAYS = 512,
+};
+
+_Static_assert(PROTO_MAX_BIN_RAYS <= 1 << INDEX_BITS, "a ray's index must fit in its key");
 
 /* Neighbouring rays that ignore the same values, and so can be cast in one call. */
 typedef struct run {
@@ -19,6 +29,7 @@ struct proto_rays {
     vx_buffer runs;
     vx_buffer values; /* of uint32_t, for the runs */
     vx_buffer hits;
+    uint64_t *order; /* NULL, or keys that end in the rays' indexes, sorted within each run */
 };
 
 static vx_values values_of(const proto_rays *batch, const run *of) {
@@ -144,6 +155,7 @@ void proto_rays_free(proto_rays *rays) {
     vx_buffer_free(&rays->runs);
     vx_buffer_free(&rays->values);
     vx_buffer_free(&rays->hits);
+    vx_free(rays->order);
     vx_free(rays);
 }
 
@@ -165,16 +177,64 @@ static const run *find_run(const proto_rays *batch, size_t index) {
     return &runs[low];
 }
 
+/* The place of the origin's chunk on a Z-order curve. */
+static uint64_t place_key(const vx_ray *ray) {
+    uint64_t key = 0;
+    for (int axis = 0; axis < 3; axis++) {
+        double cell = fmin(fmax(ray->origin[axis], INT32_MIN), INT32_MAX) - INT32_MIN;
+        uint64_t place = (uint64_t)cell / VX_CHUNK_SIDE;
+        for (int bit = 0; bit < PLACE_BITS; bit++)
+            key |= (place >> bit & 1) << (3 * bit + axis);
+    }
+    return key;
+}
+
+static int compare_keys(const void *a, const void *b) {
+    uint64_t first = *(const uint64_t *)a, second = *(const uint64_t *)b;
+    return (first > second) - (first < second);
+}
+
+bool proto_rays_group(proto_rays *rays, vx_error *error) {
+    rays->order = vx_alloc(rays->count * sizeof *rays->order);
+    if (!rays->order)
+        return vx_no_memory(error);
+    for (size_t i = 0; i < rays->count; i++)
+        rays->order[i] = place_key(&rays->rays[i]) << INDEX_BITS | i;
+    const run *next = (const run *)rays->runs.data;
+    for (size_t first = 0; first < rays->count; first = next++->end)
+        qsort(rays->order + first, next->end - first, sizeof *rays->order, compare_keys);
+    return true;
+}
+
+static bool cast_span(proto_rays *batch, const vx_world *world, size_t first, size_t end,
+                      vx_values ignore, vx_wait wait, vx_error *error) {
+    vx_hit *hits = (vx_hit *)batch->hits.data;
+    if (!batch->order)
+        return vx_world_cast(world, batch->rays + first, end - first, ignore, wait, hits + first,
+                             error);
+    const uint64_t index_mask = (1U << INDEX_BITS) - 1;
+    vx_ray rays[GATHERED_RAYS];
+    vx_hit found[GATHERED_RAYS];
+    for (; first < end; first += GATHERED_RAYS) {
+        size_t count = end - first < GATHERED_RAYS ? end - first : GATHERED_RAYS;
+        for (size_t i = 0; i < count; i++)
+            rays[i] = batch->rays[batch->order[first + i] & index_mask];
+        if (!vx_world_cast(world, rays, count, ignore, wait, found, error))
+            return false;
+        for (size_t i = 0; i < count; i++)
+            hits[batch->order[first + i] & index_mask] = found[i];
+    }
+    return true;
+}
+
 bool proto_rays_cast(proto_rays *rays, const vx_world *world, size_t first, size_t count,
                      vx_wait wait, vx_error *error) {
     if (count == 0)
         return true;
-    vx_hit *hits = (vx_hit *)rays->hits.data;
     size_t end = first + count;
     for (const run *next = find_run(rays, first); first < end; next++) {
         size_t stop = next->end < end ? next->end : end;
-        if (!vx_world_cast(world, rays->rays + first, stop - first, values_of(rays, next), wait,
-                           hits + first, error))
+        if (!cast_span(rays, world, first, stop, values_of(rays, next), wait, error))
             return false;
         first = stop;
     }

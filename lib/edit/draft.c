@@ -118,7 +118,7 @@ static uint64_t list_changed(const vx_draft_chunk *chunks, size_t count, vx_buff
         }
         total += changed[slot];
         if (changed[slot])
-            vx_buffer_append(list, &(vx_placed_chunk){chunk->place, chunk->after},
+            vx_buffer_append(list, &(vx_placed_chunk){chunk->place, chunk->after, chunk->before},
                              sizeof(vx_placed_chunk));
     }
     return total;

@@ -1,5 +1,7 @@
 #include "kdtree/cast.h"
 
+#include "voxeld/memory.h"
+
 enum {
     /* What a cast that may not wait gets: about 100 microseconds. */
     NO_WAIT_STEPS = 2048,
@@ -43,9 +45,36 @@ bool vx_cast_give_up(vx_cast *cast) {
     return vx_fail(cast->error, VX_WOULD_BLOCK, "would_block", "these rays need slow work");
 }
 
-static void let_go(vx_held_chunk *held) {
+static void let_go(vx_cast *cast, unsigned entry) {
+    vx_held_chunk *held = &cast->held[entry];
     vx_view_release(held->view);
     vx_chunk_release(held->chunk);
+    cast->held_bytes -= held->size_bytes;
+    cast->holding[entry / 64] &= ~vx_bit(entry % 64);
+}
+
+static void let_go_before(vx_cast *cast, uint64_t round) {
+    for (unsigned word = 0; word < VX_COUNT(cast->holding); word++) {
+        for (uint64_t bits = cast->holding[word]; bits; bits &= bits - 1) {
+            unsigned entry = 64 * word + vx_lowest(bits);
+            if (cast->held[entry].round < round)
+                let_go(cast, entry);
+        }
+    }
+}
+
+/* Eviction cannot free what a cast holds. There is always room for a round's first chunk. */
+static bool make_room(vx_cast *cast) {
+    if (cast->held_bytes > cast->allowance_bytes)
+        let_go_before(cast, cast->round);
+    return cast->held_bytes <= cast->allowance_bytes;
+}
+
+static void weigh(vx_cast *cast, vx_held_chunk *held) {
+    cast->held_bytes -= held->size_bytes;
+    held->size_bytes =
+        held->chunk->memory_bytes + (held->nodes ? (uint32_t)held->view->tree->size_bytes : 0);
+    cast->held_bytes += held->size_bytes;
 }
 
 static void take_view(vx_cast *cast, vx_held_chunk *held) {
@@ -54,6 +83,7 @@ static void take_view(vx_cast *cast, vx_held_chunk *held) {
     held->nodes = vx_view_nodes(held->view);
     held->added_nodes = held->nodes ? vx_view_added_nodes(held->view) : 0;
     cast->patched |= held->added_nodes != 0;
+    weigh(cast, held);
 }
 
 static bool build_tree(vx_cast *cast, vx_held_chunk *held) {
@@ -69,8 +99,10 @@ vx_held_chunk *vx_cast_fetch(vx_cast *cast, vx_point corner, unsigned entry) {
     if (cast->holding[entry / 64] & vx_bit(entry % 64)) {
         if (held->round == cast->round)
             return NULL;
-        let_go(held);
+        let_go(cast, entry);
     }
+    if (!make_room(cast))
+        return NULL;
     cast->steps_left -= FETCH_STEPS;
     cast->holding[entry / 64] |= vx_bit(entry % 64);
     *held = (vx_held_chunk){.corner = corner,
@@ -87,7 +119,10 @@ vx_held_chunk *vx_cast_fetch(vx_cast *cast, vx_point corner, unsigned entry) {
         return held;
     take_view(cast, held);
     bool can_do_without = !cast->rebuilds && (held->nodes || chunk->index.edited);
-    return can_do_without || !vx_view_is_due(held->view) || build_tree(cast, held) ? held : NULL;
+    /* A tree that is evicted with its chunk after a few rays would not repay building it. */
+    if (can_do_without || !vx_view_is_due(held->view) || vx_memory_is_tight())
+        return held;
+    return build_tree(cast, held) ? held : NULL;
 }
 
 void vx_cast_without_tree(vx_cast *cast, vx_held_chunk *held, vx_search *search) {
@@ -117,6 +152,8 @@ static void begin(vx_cast *cast, const vx_world *world, vx_values ignore, vx_wai
         wait == VX_WAIT ? INT64_MAX : NO_WAIT_STEPS / (1 + (int64_t)ignore.count / 32);
     cast->tree_visits = cast->walk_visits = 0;
     cast->round = 0;
+    cast->held_bytes = 0;
+    cast->allowance_bytes = vx_cast_allowance_bytes();
     cast->patched = false;
     cast->failed = false;
     memset(cast->holding, 0, sizeof cast->holding);
@@ -128,10 +165,7 @@ static void add_to(_Atomic uint64_t *total, uint64_t count) {
 }
 
 static void end(vx_cast *cast, size_t rays) {
-    for (unsigned word = 0; word < VX_COUNT(cast->holding); word++) {
-        for (uint64_t bits = cast->holding[word]; bits; bits &= bits - 1)
-            let_go(&cast->held[64 * word + vx_lowest(bits)]);
-    }
+    let_go_before(cast, UINT64_MAX);
     vx_view_release(cast->view);
     if (cast->failed)
         return;

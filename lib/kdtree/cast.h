@@ -18,6 +18,7 @@ typedef struct vx_held_chunk {
     uint16_t walks;
     uint16_t added_nodes; /* in the view */
     double real_corner[4];
+    uint32_t size_bytes;        /* of the chunk and its index */
     uint64_t round;             /* in which it was last asked for */
     vx_chunk *chunk;            /* NULL if the place is empty */
     vx_view *view;              /* may be NULL */
@@ -38,6 +39,7 @@ typedef struct vx_cast {
     int64_t steps_left;
     uint64_t round; /* a chunk stays held at least until this changes */
     uint64_t tree_visits, walk_visits;
+    uint64_t held_bytes, allowance_bytes;
     bool patched; /* some held chunk has had added boxes */
     bool failed;  /* and `error` says why */
     vx_error *error;

@@ -1,5 +1,5 @@
 /* What a world tells about its chunks. */
-#include "octree/node.h"
+#include "octree/residency.h"
 #include "palette/palette.h"
 
 vx_world_info vx_world_describe(const vx_world *world) {
@@ -44,8 +44,12 @@ bool vx_world_load_chunk(const vx_world *world, vx_point chunk, vx_wait wait, vx
 
 void vx_world_mark_stored(const vx_world *world, vx_point chunk, uint32_t stored_bytes) {
     vx_leaf *leaf = (vx_leaf *)vx_tree_find(world, chunk);
-    if (leaf)
-        atomic_store(&leaf->stored_bytes, stored_bytes);
+    if (!leaf)
+        return;
+    atomic_store(&leaf->stored_bytes, stored_bytes);
+    atomic_store(&leaf->stored, world->source != NULL);
+    vx_residency_end_dirty(leaf);
+    vx_residency_update(leaf);
 }
 
 typedef struct visit {

@@ -3,7 +3,7 @@
 #include <xxhash.h>
 
 #include "base/spin.h"
-#include "octree/node.h"
+#include "octree/residency.h"
 
 vx_node *vx_leaf_new(const vx_chunk_info *info, const vx_chunk *chunk) {
     vx_leaf *leaf = vx_alloc(sizeof *leaf);
@@ -16,7 +16,8 @@ vx_node *vx_leaf_new(const vx_chunk_info *info, const vx_chunk *chunk) {
                                .chunks = info->voxels != 0,
                                .revision = info->revision},
                       .chunk = vx_chunk_retain(chunk),
-                      .stored_bytes = info->stored_bytes};
+                      .stored_bytes = info->stored_bytes,
+                      .stored = info->voxels && !chunk};
     for (int axis = 0; axis < 3; axis++)
         leaf->node.key[axis] = vx_key_of(info->chunk.v[axis]);
     if (info->voxels) {
@@ -35,8 +36,7 @@ vx_chunk_info vx_leaf_info(const vx_leaf *leaf) {
                            .stored_bytes = atomic_load(&leaf->stored_bytes)};
 }
 
-/* Gives the caller the leaf's contents, which become `offered` if it has none yet. */
-static vx_chunk *contents_or(const vx_leaf *shared, const vx_chunk *offered) {
+vx_chunk *vx_leaf_offer(const vx_leaf *shared, const vx_chunk *offered) {
     vx_leaf *leaf = (vx_leaf *)shared;
     vx_spin_lock(&leaf->locked);
     if (!leaf->chunk)
@@ -47,7 +47,7 @@ static vx_chunk *contents_or(const vx_leaf *shared, const vx_chunk *offered) {
 }
 
 vx_chunk *vx_leaf_peek(const vx_leaf *leaf) {
-    return contents_or(leaf, NULL);
+    return vx_leaf_offer(leaf, NULL);
 }
 
 /* Gives the caller the stored chunk, if it is the one that the leaf describes; else NULL. */
@@ -68,18 +68,22 @@ static vx_chunk *fetch(const vx_source *source, const vx_leaf *leaf, vx_error *e
 
 /*
  * No lock is held while loading. If meanwhile another thread loads the leaf, edits it and has the
- * stored form overwritten, this load fails or reads newer contents. Either way the leaf is loaded
+ * stored form overwritten, this load fails or reads newer contents. Either way the leaf is pinned
  * by then, and what it holds wins.
  */
 bool vx_leaf_load(const vx_world *world, const vx_leaf *leaf, vx_wait wait, vx_chunk **chunk,
                   vx_error *error) {
     *chunk = vx_leaf_peek(leaf);
+    if (*chunk && !atomic_load_explicit(&leaf->used, memory_order_relaxed))
+        atomic_store_explicit(&((vx_leaf *)leaf)->used, true, memory_order_relaxed);
     if (*chunk || leaf->node.voxels == 0)
         return true;
     if (wait == VX_NO_WAIT)
         return vx_fail(error, VX_WOULD_BLOCK, "would_block", "a chunk must be loaded");
     vx_chunk *fetched = fetch(&world->source->source, leaf, error);
-    *chunk = contents_or(leaf, fetched);
+    *chunk = vx_leaf_offer(leaf, fetched);
     vx_chunk_release(fetched);
+    vx_residency_count_load();
+    vx_residency_update((vx_leaf *)leaf);
     return *chunk != NULL;
 }

@@ -2,14 +2,22 @@
 #ifndef VX_OCTREE_NODE_H
 #define VX_OCTREE_NODE_H
 
+#include <sys/queue.h>
+
 #include "octree/tree.h"
 
-/* The one node that changes after it is made: its contents arrive on first use. */
+/* The one node that changes after it is made: its contents come and go. */
 struct vx_leaf {
     vx_node node;
     vx_chunk *chunk; /* under `locked`, which is held only to take or give a reference */
     _Atomic uint32_t stored_bytes;
+    _Atomic uint32_t dirty_bytes; /* its part of the total that awaits storing */
+    _Atomic uint32_t pins;        /* the edits that have replaced it */
     atomic_bool locked;
+    atomic_bool stored; /* the source has, or once had, its contents */
+    atomic_bool used;   /* since eviction last considered it */
+    uint8_t queue;      /* this and `link` belong to residency.c */
+    TAILQ_ENTRY(vx_leaf) link;
 };
 
 struct vx_shared_source {
@@ -39,6 +47,8 @@ static inline size_t vx_branch_bytes(uint64_t present) {
 /* A leaf that retains `chunk`, which is NULL if it is emptied or still to be loaded. */
 vx_node *vx_leaf_new(const vx_chunk_info *info, const vx_chunk *chunk);
 vx_chunk_info vx_leaf_info(const vx_leaf *leaf);
+/* Gives the caller the leaf's contents, which become `offered` if it has none. */
+vx_chunk *vx_leaf_offer(const vx_leaf *shared, const vx_chunk *offered);
 
 /* Both accept NULL. */
 vx_node *vx_node_retain(const vx_node *node);

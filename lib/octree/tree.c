@@ -1,7 +1,7 @@
 /* Branches: finding, merging in and pruning leaves. Recursion is at most VX_TREE_LEVELS deep. */
 #include <assert.h>
 
-#include "octree/node.h"
+#include "octree/residency.h"
 
 vx_node *vx_node_retain(const vx_node *node) {
     if (node)
@@ -18,6 +18,7 @@ void vx_node_release(vx_node *node) {
     if (!node || !vx_count_release(&node->references))
         return;
     if (node->level == 0) {
+        vx_residency_forget((vx_leaf *)node);
         vx_chunk_release(((vx_leaf *)node)->chunk);
     } else {
         vx_branch *branch = (vx_branch *)node;

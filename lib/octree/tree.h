@@ -45,6 +45,8 @@ struct vx_world {
     struct vx_shared_source *source;
     struct vx_palette *palette; /* a reference; may be NULL */
     vx_world_index index;
+    vx_leaf **pinned; /* references to the leaves that it replaced, until it is settled */
+    uint32_t pinned_count;
 };
 
 static inline const vx_node *vx_leaf_node(const vx_leaf *leaf) {
@@ -76,10 +78,13 @@ bool vx_leaf_load(const vx_world *world, const vx_leaf *leaf, vx_wait wait, vx_c
                   vx_error *error);
 /* The same if the contents are in memory, else NULL. */
 vx_chunk *vx_leaf_peek(const vx_leaf *leaf);
+/* How much of the memory budget one cast may hold in chunks. */
+uint64_t vx_cast_allowance_bytes(void);
 
 typedef struct vx_placed_chunk {
     vx_point place;
-    vx_chunk *chunk; /* NULL empties the place */
+    vx_chunk *chunk;        /* NULL empties the place */
+    const vx_chunk *before; /* what the base holds there; needed only if that has a source */
 } vx_placed_chunk;
 
 /*

@@ -1,7 +1,7 @@
 /* Making worlds, and their lifetime. */
 #include <stdlib.h>
 
-#include "octree/node.h"
+#include "octree/residency.h"
 #include "palette/palette.h"
 
 /* A world with no leaves yet, which shares `source`. */
@@ -47,10 +47,16 @@ void vx_world_release(vx_world *world) {
     if (!world || !vx_count_release(&world->references))
         return;
     vx_world_index_free(&world->index);
+    vx_pins_drop(world);
     vx_node_release(world->root);
     release_source(world->source);
     vx_palette_release(world->palette);
     vx_free(world);
+}
+
+bool vx_world_is_private(const vx_world *world, unsigned references) {
+    return atomic_load(&world->references) == references &&
+           (!world->source || atomic_load(&world->source->references) == 1);
 }
 
 static void release_leaves(vx_buffer *list) {
@@ -171,7 +177,10 @@ vx_world *vx_tree_update(const vx_world *base, vx_placed_chunk *chunks, size_t c
                               .bounds = vx_chunk_bounds(chunk, chunks[i].place)};
         append_leaf(&leaves, &info, chunk);
     }
-    if (!plant(world, base->root, &leaves, error)) {
+    for (size_t i = 0; base->source && i < leaves.size / sizeof(vx_leaf *); i++)
+        vx_residency_begin_dirty(((vx_leaf **)leaves.data)[i]);
+    if (!plant(world, base->root, &leaves, error) ||
+        !vx_pins_take(world, base, chunks, count, error)) {
         vx_world_release(world);
         return NULL;
     }

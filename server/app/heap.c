@@ -2,21 +2,38 @@
  * Left to itself, glibc returns the buffers of one large request just before the next needs them,
  * and faulting them in again costs more than filling them, much of it on the loop. So it is told to
  * keep them, and to give back all that is free once the workers have had nothing to do for a tick.
+ * What it keeps is resident all the same, so under a small budget it keeps less, and gives back at
+ * once when the process is over.
  */
 #include "app/heap.h"
 
+#include <fcntl.h>
 #include <malloc.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "voxeld/memory.h"
 
 enum {
     TICK_MS = 1000,
     LARGEST_REUSED_BYTES = 32 << 20, /* the most that glibc accepts */
-    MAX_KEPT_BYTES = 128 << 20,      /* at the end of one arena */
+    LARGEST_REUSED_PARTS = 64,
+    MAX_KEPT_BYTES = 128 << 20, /* at the end of one arena */
+    MAX_KEPT_PARTS = 16,
+    /* What is freed in one arena is of no use to the threads of another. */
+    BUDGET_BYTES_PER_ARENA = 512 << 20,
+    /* Trimming takes at most one part in this many of the time. */
+    TRIM_REST_TIMES = 4,
+    RESIDENT_CHECK_EVERY_NS = 500000,
 };
 
-static void keep_freed_memory(void) {
+static void tune_malloc(uint64_t budget_bytes) {
 #ifdef __GLIBC__
-    mallopt(M_MMAP_THRESHOLD, LARGEST_REUSED_BYTES);
-    mallopt(M_TRIM_THRESHOLD, MAX_KEPT_BYTES);
+    mallopt(M_MMAP_THRESHOLD, (int)vx_memory_share(LARGEST_REUSED_PARTS, LARGEST_REUSED_BYTES));
+    mallopt(M_TRIM_THRESHOLD, (int)vx_memory_share(MAX_KEPT_PARTS, MAX_KEPT_BYTES));
+    mallopt(M_ARENA_MAX, (int)(budget_bytes / BUDGET_BYTES_PER_ARENA) + 1);
 #endif
 }
 
@@ -25,6 +42,51 @@ static void return_freed_memory(void *unused) {
 #ifdef __GLIBC__
     malloc_trim(0);
 #endif
+}
+
+/* Without mapped files. 0 if it is unknown. */
+static uint64_t resident_bytes(void) {
+    char text[128] = "";
+    int file = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
+    if (file < 0)
+        return 0;
+    ssize_t size = read(file, text, sizeof text - 1);
+    close(file);
+    char *rest = size > 0 ? strchr(text, ' ') : NULL;
+    if (!rest)
+        return 0;
+    uint64_t pages = strtoull(rest, &rest, 10);
+    return (pages - strtoull(rest, NULL, 10)) * (uint64_t)sysconf(_SC_PAGESIZE);
+}
+
+/* Small allocations reuse the room of evicted chunks, but a large buffer is mapped beside it. */
+static void trim_if_over_budget(void) {
+    static _Atomic uint64_t not_before_ns;
+    uint64_t began_ns = uv_hrtime(), due_ns = not_before_ns;
+    if (began_ns < due_ns || !atomic_compare_exchange_strong(&not_before_ns, &due_ns, UINT64_MAX))
+        return;
+    if (resident_bytes() > vx_memory_statistics().budget_bytes)
+        return_freed_memory(NULL);
+    not_before_ns = began_ns + (uv_hrtime() - began_ns) * TRIM_REST_TIMES + RESIDENT_CHECK_EVERY_NS;
+}
+
+void heap_set_budget(uint64_t budget_bytes, unsigned workers) {
+    vx_memory_set_budget((vx_budget){budget_bytes, workers, trim_if_over_budget});
+    tune_malloc(budget_bytes);
+}
+
+static void evict_on_worker(void *context) {
+    vx_memory_evict();
+    ((heap_keeper *)context)->evicting = false;
+}
+
+/* Workers make room as they allocate. The loop has one do that for it. */
+static void make_room(uv_prepare_t *handle) {
+    heap_keeper *self = CONTAINER_OF(handle, heap_keeper, before_polling);
+    if (self->evicting || !vx_memory_wants_eviction())
+        return;
+    self->evicting = true;
+    workers_hand_off(self->workers, LANE_SHORT, evict_on_worker, self);
 }
 
 static void tick(uv_timer_t *timer) {
@@ -41,11 +103,13 @@ static void tick(uv_timer_t *timer) {
 
 void heap_keeper_start(heap_keeper *self, uv_loop_t *loop, worker_pool *workers) {
     *self = (heap_keeper){.workers = workers};
-    keep_freed_memory();
+    uv_prepare_init(loop, &self->before_polling);
+    uv_prepare_start(&self->before_polling, make_room);
     uv_timer_init(loop, &self->timer);
     uv_timer_start(&self->timer, tick, TICK_MS, TICK_MS);
 }
 
 void heap_keeper_stop(heap_keeper *self) {
     uv_close((uv_handle_t *)&self->timer, NULL);
+    uv_close((uv_handle_t *)&self->before_polling, NULL);
 }

@@ -4,10 +4,17 @@
 
 #include "app/heap.h"
 #include "routes/routes.h"
+#include "voxeld/memory.h"
 #include "voxeld/ray.h"
 #include "worlds/room.h"
 
 static const int SIGNALS[] = {SIGTERM, SIGINT, SIGHUP};
+
+/* The parts of the memory budget that these may take. */
+enum {
+    CHUNK_CACHE_PARTS = 16,
+    BODY_PARTS = 2,
+};
 
 typedef struct app {
     uv_loop_t loop;
@@ -88,7 +95,8 @@ static bool start(app *self, vx_error *error) {
         !access_open(&parts->gate, &settings->access, error) ||
         !(parts->requests = routes_new_tally(error)))
         return false;
-    parts->chunks = chunk_cache_new(CHUNK_CACHE_BYTES, error);
+    heap_set_budget(settings->memory_bytes, settings->workers);
+    parts->chunks = chunk_cache_new(vx_memory_share(CHUNK_CACHE_PARTS, CHUNK_CACHE_BYTES), error);
     if (parts->chunks)
         parts->db = store_open(settings->data_directory, error);
     if (parts->db)
@@ -110,8 +118,11 @@ static bool start(app *self, vx_error *error) {
               cluster_join(&self->loop, parts->db, parts->worlds, &settings->cluster, error)))
         return false;
     http_application routes = routes_application(parts);
-    self->http = http_server_start(&self->loop, (const struct sockaddr *)&settings->listen,
-                                   &settings->http, &routes, error);
+    http_limits limits = settings->http;
+    limits.max_buffered_bytes = vx_memory_share(BODY_PARTS, limits.max_buffered_bytes);
+    vx_memory_exempt_thread();
+    self->http = http_server_start(&self->loop, (const struct sockaddr *)&settings->listen, &limits,
+                                   &routes, error);
     return self->http != NULL;
 }
 
@@ -119,6 +130,7 @@ static void announce(const app *self) {
     const char *url = http_server_url(self->http);
     log_info("serving", log_text("version", VOXELD_VERSION), log_text("url", url),
              log_text("data", self->service.settings->data_directory),
+             log_number("memory", self->service.settings->memory_bytes),
              log_text("rays", vx_ray_path()));
     printf("voxeld is serving at %s\n", url);
     fflush(stdout);

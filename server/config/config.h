@@ -35,6 +35,7 @@ typedef struct config {
     http_limits http;
     history_limits history;
     uint64_t max_disk_bytes; /* 0 for no limit */
+    uint64_t memory_bytes;
     uint32_t max_subscribers;
     uint32_t max_heavy;
     uint64_t heartbeat_ms;

@@ -27,6 +27,7 @@ extern const config_kind config_duration;   /* uint64_t milliseconds, above 0 */
 extern const config_kind config_count;      /* uint32_t, above 0 */
 extern const config_kind config_threads;    /* uint32_t; "auto" is one for each processor */
 extern const config_kind config_log_level;  /* log_level */
+extern const config_kind config_memory;     /* a size; "auto" is half of what there is */
 
 typedef struct config_setting {
     const char *name; /* as in the INI file; the flag is --name, the variable VOXELD_NAME */

@@ -4,6 +4,7 @@
 #include <strings.h>
 
 #include "access/origin.h"
+#include "config/machine.h"
 #include "config/settings.h"
 
 enum {
@@ -64,6 +65,13 @@ static bool parse_size(const char *text, void *field, vx_error *error) {
 static bool parse_size_limit(const char *text, void *field, vx_error *error) {
     *(uint64_t *)field = 0;
     return !*text || parse_size(text, field, error);
+}
+
+static bool parse_memory(const char *text, void *field, vx_error *error) {
+    if (strcmp(text, "auto") != 0)
+        return parse_size(text, field, error);
+    *(uint64_t *)field = machine_memory_bytes() / 2;
+    return true;
 }
 
 static bool parse_duration(const char *text, void *field, vx_error *error) {
@@ -160,6 +168,7 @@ const config_kind config_switch = {"", parse_switch};
 const config_kind config_address = {"HOST:PORT", parse_address};
 const config_kind config_size = {"SIZE", parse_size};
 const config_kind config_size_limit = {"SIZE", parse_size_limit};
+const config_kind config_memory = {"SIZE", parse_memory};
 const config_kind config_duration = {"TIME", parse_duration};
 const config_kind config_count = {"N", parse_count};
 const config_kind config_threads = {"N", parse_threads};

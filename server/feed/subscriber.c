@@ -9,9 +9,12 @@
 #include "feed/subscriber.h"
 
 #include "log/log.h"
+#include "voxeld/memory.h"
 
 enum {
-    BACKLOG_BYTES = 256 * 1024,
+    MAX_BACKLOG_BYTES = 256 * 1024,
+    MIN_BACKLOG_BYTES = 1024,
+    BACKLOG_BUDGET_PARTS = 8, /* for all subscribers together */
     /* A client whose socket stays full while this much more happens is dropped. */
     MAX_MISSED_BYTES = 4 << 20,
     TYPICAL_EVENT_BYTES = 100,
@@ -54,6 +57,12 @@ static size_t queued_bytes(const subscriber *self) {
     return self->begun ? http_stream_queued_bytes(self->wanted.exchange) : 0;
 }
 
+static size_t backlog_bytes(const subscriber *self) {
+    unsigned parts = BACKLOG_BUDGET_PARTS * (unsigned)self->hub->stats.subscribers;
+    size_t share_bytes = vx_memory_share(parts, MAX_BACKLOG_BYTES);
+    return share_bytes > MIN_BACKLOG_BYTES ? share_bytes : MIN_BACKLOG_BYTES;
+}
+
 static void read_on_worker(worker_task *task) {
     catch_up *job = CONTAINER_OF(task, catch_up, task);
     job->read = change_page_read(&job->page, job->span, job->start, &job->error);
@@ -78,7 +87,7 @@ static void start_reading(subscriber *self) {
         .owner = self,
         .span = span,
         .start = {HISTORY_AFTER_REVISION, self->position},
-        .page = {self->wanted.filter, true, SIZE_MAX, BACKLOG_BYTES, .out = &job->events}};
+        .page = {self->wanted.filter, true, SIZE_MAX, backlog_bytes(self), .out = &job->events}};
     self->reading = job;
     bool far = self->position + FAR_BEHIND_REVISIONS < self->latest;
     workers_run(options->workers, far ? LANE_MEDIUM : LANE_SHORT, &job->task);
@@ -190,7 +199,7 @@ static void on_edit(world_watcher *watcher, const world_news *news) {
         cut = cut_to_box(self, news->cells);
     }
     bool shown = change_is_shown(&cut) || self->unsent.failed;
-    if (level && (!shown || self->unsent.size + queued_bytes(self) < BACKLOG_BYTES)) {
+    if (level && (!shown || self->unsent.size + queued_bytes(self) < backlog_bytes(self))) {
         self->position = record->revision;
         if (shown) {
             change_write_event(&self->unsent, record, &cut);

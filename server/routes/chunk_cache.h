@@ -5,7 +5,7 @@
 #include "voxeld/adfs.h"
 
 enum {
-    CHUNK_CACHE_BYTES = 32 << 20 /* the server's; docs/api.md states it */
+    CHUNK_CACHE_BYTES = 32 << 20 /* the server's at most; docs/api.md states it */
 };
 
 typedef struct chunk_cache chunk_cache;

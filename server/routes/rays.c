@@ -5,6 +5,7 @@
 
 #include "proto/format.h"
 #include "routes/table.h"
+#include "voxeld/memory.h"
 
 enum {
     QUICK_BODY_BYTES = 4096, /* some dozens of rays */
@@ -64,7 +65,7 @@ static bool decode_rays(request *self, vx_error *error) {
     if (!rays && is_binary(self))
         proto_explain_damage(http_header(self->exchange, "content-type"), self->body, error);
     request_keep(self, rays, release_rays);
-    return rays != NULL;
+    return rays && (!vx_memory_is_tight_for(request_voxels(self)) || proto_rays_group(rays, error));
 }
 
 static bool cast_range(request *self, size_t first, size_t count, vx_error *error) {

@@ -1,6 +1,8 @@
 /* Running a request's steps, and answering it. */
 #include "routes/request.h"
 
+#include "voxeld/memory.h"
+
 /* A region that cannot hold more than this is read in a few milliseconds. */
 static const double SMALL_REGION_VOXELS = 1 << 19;
 /* One that can hold more than this may take a second. */
@@ -8,6 +10,9 @@ static const double HEAVY_REGION_VOXELS = 1 << 23;
 
 /* A smaller reply gains less from compression than the trip to a worker costs. */
 static const size_t MIN_COMPRESSED_BYTES = 16 << 10;
+
+/* A body under this part of the memory budget may wait for a worker to free it. */
+static const unsigned LINGERING_BODY_PARTS = 16;
 
 bool request_region(request *self, vx_box *box, vx_error *error) {
     if (!query_box(&self->query, box, error))
@@ -140,7 +145,8 @@ static void discard_large_parts(request *self) {
 void request_free(request *self) {
     load_release(self);
     request_keep(self, NULL, NULL);
-    if (self->bulk)
+    /* The next request's body may arrive before a worker has freed this one's. */
+    if (self->bulk && self->body.size < vx_memory_share(LINGERING_BODY_PARTS, UINT64_MAX))
         discard_large_parts(self);
     world_view_release(&self->read.view);
     vx_edit_free(self->write.edit);

@@ -18,6 +18,7 @@ static bool replay(world *self, const edit_record *record, vx_error *error) {
     edit_cost cost =
         edit_cost_of(self->set->db, view->voxels, next, record->change.size, self->stored.revision);
     room_hold(self, cost.checkpoint);
+    vx_world_settle(next);
     world_view_release(view);
     view->voxels = next;
     view->revision = record->revision;

@@ -61,6 +61,7 @@ world *world_add(world_set *set, const char *name, vx_error *error) {
         TAILQ_INIT(&self->receipts.by_revision);
         if (tsearch(self, &set->by_name, compare_names)) {
             set->stats.open++;
+            worlds_note_opened(set);
             return self;
         }
     }
@@ -72,6 +73,7 @@ world *world_add(world_set *set, const char *name, vx_error *error) {
 static void free_world(void *pointer) {
     world *self = pointer;
     self->set->stats.open--;
+    world_end_idling(self);
     world_cancel_upkeep(self);
     world_narrow_receipts(self, 0, 0);
     world_view_release(&self->durable);
@@ -81,12 +83,18 @@ static void free_world(void *pointer) {
     vx_free(self);
 }
 
+void world_remove(world *self) {
+    tdelete(self, &self->set->by_name, compare_names);
+    free_world(self);
+}
+
 void world_free_all(world_set *set) {
     tdestroy(set->by_name, free_world);
     set->by_name = NULL;
 }
 
 void world_hold(world *self) {
+    world_end_idling(self);
     self->holds++;
     self->set->holds++;
 }
@@ -94,10 +102,10 @@ void world_hold(world *self) {
 /* A name with no world behind it is not kept, so asking for missing worlds costs no memory. */
 void world_drop(world *self) {
     world_set *set = self->set;
-    if (--self->holds == 0 && !self->durable.voxels && self->state != WORLD_BROKEN) {
-        tdelete(self, &set->by_name, compare_names);
-        free_world(self);
-    }
+    if (--self->holds == 0 && !self->durable.voxels && self->state != WORLD_BROKEN)
+        world_remove(self);
+    else if (self->holds == 0)
+        world_begin_idling(self);
     if (--set->holds == 0 && set->closed)
         worlds_upkeep_soon(set);
 }

@@ -71,6 +71,7 @@ static bool checkpoint_is_due(const world *self, uint64_t now_ms) {
     if (self->set->checkpoints_running >= MAX_CHECKPOINTS)
         return false;
     return self->set->closed || has_business_besides_edits(self) || room_awaits_checkpoint(self) ||
+           world_log_is_long(self, 1) || worlds_are_crowded(self->set) ||
            self->tail.size_bytes >= self->set->history.size_bytes ||
            now_ms - self->edited_ms >= CHECKPOINT_AFTER_QUIET_MS ||
            now_ms - self->tail.since_ms >= CHECKPOINT_EVERY_MS;
@@ -83,6 +84,8 @@ static void tend(world *self, uint64_t now_ms) {
         world_checkpoint(self);
     bool indexed = self->indexed_revision == self->durable.revision || self->set->closed ||
                    !self->durable.voxels;
+    /* An index is not worth keeping a world open for when others need its room. */
+    indexed |= worlds_are_crowded(self->set);
     bool index_is_due = now_ms - self->edited_ms >= INDEX_AFTER_QUIET_MS ||
                         self->durable.revision - self->indexed_revision >= INDEX_AFTER_REVISIONS;
     if (!indexed && !self->indexing && index_is_due)
@@ -115,7 +118,8 @@ void worlds_upkeep_soon(world_set *set) {
 
 void world_want_upkeep(world *self) {
     world_set *set = self->set;
-    if (world_log_is_long(self, 1) && may_checkpoint(self, uv_now(set->loop)) && set->recovered)
+    bool urgent = world_log_is_long(self, 1) || worlds_are_crowded(set);
+    if (urgent && may_checkpoint(self, uv_now(set->loop)) && set->recovered)
         world_checkpoint(self);
     if (self->needs_upkeep)
         return;

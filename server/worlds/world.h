@@ -68,6 +68,9 @@ typedef struct world {
     bool indexing;
     bool needs_upkeep;
     TAILQ_ENTRY(world) upkeep_link;
+    bool idle;
+    uint64_t idle_since_ms; /* on the loop's clock */
+    TAILQ_ENTRY(world) idle_link;
 } world;
 
 struct world_set {
@@ -83,7 +86,8 @@ struct world_set {
     uint64_t next_sequence;
     bool recovered;
     TAILQ_HEAD(, world) upkeep; /* worlds that await a checkpoint or an index */
-    uv_timer_t upkeep_timer, expiry_timer;
+    TAILQ_HEAD(, world) idle;   /* worlds without a hold */
+    uv_timer_t upkeep_timer, expiry_timer, idle_timer;
     size_t checkpoints_running;
     bool expiring;                 /* a worker is looking for expired history */
     void (*closed)(void *context); /* set once closing has begun */
@@ -109,6 +113,8 @@ bool world_open(world *self, vx_error *error);
 void world_hold(world *self);
 /* May free the world. */
 void world_drop(world *self);
+/* Frees a world that has no hold. */
+void world_remove(world *self);
 void world_free_all(world_set *set);
 bool world_missing(const char *name, vx_error *error);
 
@@ -145,7 +151,7 @@ static inline size_t log_tail_count(const log_tail *tail) {
     return tail->sequences.size / sizeof(uint64_t);
 }
 
-/* Whether the log holds `times` as much of this world as it takes to start a checkpoint. */
+/* Whether its log, or all worlds' dirty chunks, are `times` what starts a checkpoint. */
 bool world_log_is_long(const world *self, unsigned times);
 /* Notes a durable record of the world's. Room in `tail.sequences` must have been reserved. */
 void world_note_logged(world *self, uint64_t sequence, size_t size_bytes);
@@ -157,6 +163,15 @@ void world_want_upkeep(world *self);
 void world_cancel_upkeep(world *self);
 /* Starts the checkpoints and index builds that are due, and ends a closing set that is idle. */
 void worlds_upkeep_soon(world_set *set);
+
+/* idle.c */
+
+void worlds_note_opened(world_set *set);
+/* Whether more worlds are open than the memory budget has room for. */
+bool worlds_are_crowded(const world_set *set);
+/* A world may be closed between these two calls. The second may come without the first. */
+void world_begin_idling(world *self);
+void world_end_idling(world *self);
 
 /* expiry.c */
 

@@ -24,6 +24,7 @@ static void close_timer(uv_handle_t *committer_handle) {
 void worlds_finish_closing(world_set *set) {
     uv_timer_stop(&set->upkeep_timer);
     uv_close((uv_handle_t *)&set->expiry_timer, NULL);
+    uv_close((uv_handle_t *)&set->idle_timer, NULL);
     world_free_all(set);
     committer_close(&set->commits, close_timer);
 }
@@ -38,6 +39,8 @@ world_set *worlds_open(uv_loop_t *loop, store *db, worker_pool *workers, history
     *set = (world_set){
         .loop = loop, .db = db, .workers = workers, .history = history, .next_sequence = 1};
     TAILQ_INIT(&set->upkeep);
+    TAILQ_INIT(&set->idle);
+    uv_timer_init(loop, &set->idle_timer);
     uv_timer_init(loop, &set->upkeep_timer);
     uv_timer_init(loop, &set->expiry_timer);
     committer_init(&set->commits, loop, db, workers);

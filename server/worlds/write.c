@@ -51,6 +51,8 @@ static world_header first_header(const apply_output *output) {
 
 static void publish(write_job *job) {
     world *self = job->target;
+    if (job->output.logged)
+        vx_world_settle(job->output.view.voxels);
     if (job->write->bulk)
         world_view_discard(&self->durable, self->set->workers);
     replace_view(&self->durable, &job->output.view);

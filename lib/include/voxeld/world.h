@@ -64,6 +64,9 @@ void vx_world_release(vx_world *world);
 vx_chunk *vx_chunk_retain(const vx_chunk *chunk);
 void vx_chunk_release(vx_chunk *chunk);
 
+/* Whether the caller's `references` are the only ones to this world or another of its source. */
+bool vx_world_is_private(const vx_world *world, unsigned references);
+
 /* Takes constant time. */
 vx_world_info vx_world_describe(const vx_world *world);
 /* The heap bytes of the tree, its loaded chunks and their ray indexes. Visits every chunk. */
@@ -89,7 +92,16 @@ typedef bool vx_chunk_visitor(void *context, const vx_chunk_info *info);
 bool vx_world_visit_chunks(const vx_world *world, const vx_chunk_filter *filter,
                            vx_chunk_visitor *visitor, void *context);
 
-/* Notes that the source can now load the chunk as this world holds it, and its stored size. */
+/*
+ * Says that the edit which made this world will be stored. The chunks that it replaced then stay in
+ * memory for older worlds; otherwise they do only while this world lives. One thread at a time.
+ */
+void vx_world_settle(vx_world *world);
+
+/*
+ * Notes that the source can now load the chunk as this world holds it, and its stored size. From
+ * then on the chunk may be evicted: see voxeld/memory.h.
+ */
 void vx_world_mark_stored(const vx_world *world, vx_point chunk, uint32_t stored_bytes);
 
 /* The same world without its memory of chunks that were emptied at or before `revision`. */
