@@ -5,6 +5,7 @@
 #include "metrics/text.h"
 #include "routes/table.h"
 #include "voxeld/ray.h"
+#include "worlds/room.h"
 
 static void write_http(vx_buffer *out, const service *parts, http_stats http) {
     request_tally_write(parts->requests, out);
@@ -52,6 +53,18 @@ static void write_worlds(vx_buffer *out, const service *parts) {
     metrics_counter(out, "voxeld_chunk_cache_misses_total", cache.misses,
                     "Chunks encoded for a client.");
     metrics_gauge(out, "voxeld_chunk_cache_bytes", cache.bytes, "Memory of the encoded chunks.");
+}
+
+static void write_disk(vx_buffer *out, disk_stats disk) {
+    metrics_gauge(out, "voxeld_disk_file_bytes", disk.usage.file_bytes, "The size of data.mdb.");
+    metrics_gauge(out, "voxeld_disk_used_bytes", disk.usage.used_bytes, "Its pages in use.");
+    metrics_gauge(out, "voxeld_disk_claimed_bytes", disk.claimed_bytes,
+                  "Room held for commits and checkpoints to come.");
+    metrics_gauge(out, "voxeld_disk_reserve_bytes", disk.usage.reserve_bytes,
+                  "Room kept for erasing and deleting.");
+    metrics_gauge(out, "voxeld_disk_quota_bytes", disk.quota_bytes, "max-disk, or 0 for none.");
+    metrics_counter(out, "voxeld_disk_refusals_total", disk.refusals,
+                    "Edits refused for lack of room.");
 }
 
 static void write_workers(vx_buffer *out, const service *parts) {
@@ -115,6 +128,7 @@ void serve_metrics(request *self) {
     write_build(out);
     write_http(out, parts, http_statistics(self->exchange));
     write_worlds(out, parts);
+    write_disk(out, worlds_disk_stats(parts->worlds));
     write_workers(out, parts);
     write_rays(out);
     if (parts->cluster)

@@ -94,12 +94,9 @@ static void start_flush(world_set *set) {
     committer_add(&set->commits, &room->barrier);
 }
 
-/* One line for each doubling of the count keeps a client that insists from flooding the log. */
 static void count_refusal(disk_room *room, const vx_error *error) {
     room->refusals++;
-    if ((room->refusals & (room->refusals - 1)) == 0)
-        log_warn("no room for an edit", log_text("cause", error->message),
-                 log_number("refusals", room->refusals));
+    log_throttled(LOG_LEVEL_WARN, "no room for an edit", log_text("error", error->message));
 }
 
 static void defer(write_job *job) {
