@@ -39,19 +39,20 @@ struct vx_revert {
 };
 
 vx_revert *vx_revert_new(vx_box box, uint64_t max_bytes, vx_error *error) {
-    vx_revert *revert = vx_alloc(sizeof *revert);
+    vx_world *empty = vx_world_new(error);
+    vx_revert *revert = empty ? vx_alloc(sizeof *revert) : NULL;
     if (!revert) {
+        vx_world_release(empty);
         vx_no_memory(error);
         return NULL;
     }
-    vx_world *empty = vx_world_new(error);
     *revert = (vx_revert){.box = box,
                           .max_bytes = max_bytes,
                           .empty = empty,
                           .open = vx_draft_of(empty, VX_WAIT),
                           .remembered = vx_draft_of(empty, VX_WAIT),
                           .pending.record_bytes = sizeof(pending_cell)};
-    if (empty && vx_chunk_solid(OPEN, &revert->all_open, error))
+    if (vx_chunk_solid(OPEN, &revert->all_open, error))
         return revert;
     vx_revert_free(revert);
     return NULL;

@@ -5,6 +5,7 @@
 enum {
     ZSTD_LEVEL = 3,
     WORTH_COMPRESSING_BYTES = 128,
+    MAX_RATIO = ZSTD_BLOCKSIZE_MAX / 4, /* a block that repeats one byte takes four */
 };
 
 void segment_add(segment_builder *builder, const edit_record *record) {
@@ -57,7 +58,8 @@ bool segment_decode(vx_slice stored, segment *head, vx_error *error) {
 
 static bool inflate_records(const segment *head, vx_buffer *records, vx_error *error) {
     const vx_slice *packed = &head->payload;
-    if (ZSTD_getFrameContentSize(packed->data, packed->size) != head->inflated_bytes)
+    if (head->inflated_bytes / MAX_RATIO > packed->size ||
+        ZSTD_getFrameContentSize(packed->data, packed->size) != head->inflated_bytes)
         return record_malformed("history segment", error);
     if (!vx_buffer_reserve(records, head->inflated_bytes))
         return vx_no_memory(error);
