@@ -52,11 +52,12 @@ static bool read_header(vx_slice body, grid *self, vx_error *error) {
     return vx_fail(error, VX_INVALID, "bad_binvox", "the header has no data line");
 }
 
-/* Drops a line break after the last run, as some writers add. */
+/* Drops empty runs and a line break after the last cell, as some writers add. */
 static bool measure_runs(grid *self, vx_error *error) {
     uint64_t cells = self->sides[0] * self->sides[1] * self->sides[2], covered = 0, voxels = 0;
     size_t size = 0;
-    for (; size + 1 < self->runs.size && covered < cells; size += 2) {
+    for (; size + 1 < self->runs.size && (covered < cells || !self->runs.data[size + 1]);
+         size += 2) {
         covered += self->runs.data[size + 1];
         voxels += self->runs.data[size] ? self->runs.data[size + 1] : 0;
     }

@@ -9,6 +9,8 @@ enum {
     RUN_FOLLOWS = 2,
     END_OF_SLICE = 6,
     MAX_MATRICES = 1 << 20,
+    MAX_PLAUSIBLE_SIDE = 1 << 16,
+    PEEKED_BYTES = 64 << 10, /* recognising runs on the event loop */
 };
 
 typedef struct qb_header {
@@ -31,13 +33,6 @@ static bool read_header(vx_reader *bytes, qb_header *header) {
     return !bytes->failed && header->matrices <= MAX_MATRICES &&
            (header->is_bgra | header->is_right_handed | header->has_runs |
             header->has_side_masks) <= 1;
-}
-
-static bool recognize(vx_slice body) {
-    vx_reader bytes = vx_reader_of(body);
-    qb_header header;
-    return read_header(&bytes, &header) && header.matrices > 0 &&
-           (header.version == 0x0101 || header.version == 0x01010000);
 }
 
 static bool malformed(const qb_reader *self, const char *why) {
@@ -103,6 +98,29 @@ static bool read_file(vx_slice body, proto_sink *sink, vx_error *error) {
             return vx_context(error, "matrix %u", matrix);
     return self.header.matrices > 0 || vx_reader_left(&self.bytes) == 0 ||
            malformed(&self, "the header counts no matrix, yet the file goes on");
+}
+
+/* Whether the matrices end with the body or, if that is long, are well formed as far as we look. */
+static bool matrices_fit(qb_reader *self) {
+    bool is_long = self->bytes.bytes.size > PEEKED_BYTES;
+    if (is_long)
+        self->bytes.bytes.size = PEEKED_BYTES;
+    for (uint32_t matrix = 0; matrix < self->header.matrices; matrix++) {
+        bool read = read_matrix(self);
+        if ((self->size[0] | self->size[1] | self->size[2]) >= MAX_PLAUSIBLE_SIDE)
+            return false;
+        if (!read)
+            return is_long && self->bytes.failed;
+    }
+    return vx_reader_left(&self->bytes) == 0;
+}
+
+static bool recognize(vx_slice body) {
+    vx_error ignored;
+    qb_reader self = {.bytes = vx_reader_of(body), .error = &ignored};
+    return read_header(&self.bytes, &self.header) && self.header.matrices > 0 &&
+           (self.header.version == 0x0101 || self.header.version == 0x01010000 ||
+            matrices_fit(&self));
 }
 
 static bool decode(vx_slice body, const proto_import_options *options, vx_edit *edit,
