@@ -9,6 +9,7 @@ declare -A GROUP_PACKAGES=(
              nginx-light redis-server redis-tools wrk"
     [cluster]="nats-server haproxy"
     [demo]="curl python3"
+    [fuzz]="clang libclang-rt-14-dev ninja-build"
     [package]="dpkg-dev file"
     [test]="libcmocka-dev nats-server haproxy openssl ninja-build curl git python3 wrk prometheus
             clang-format clang-tidy shellcheck black flake8 mypy nodejs eslint node-typescript

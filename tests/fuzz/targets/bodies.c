@@ -1,0 +1,98 @@
+/* The bodies of /edits, /palette, /rays, /sweeps and /revert. */
+#include <math.h>
+
+#include "fuzz.h"
+#include "proto/edits.h"
+#include "proto/palette.h"
+#include "proto/rays.h"
+#include "proto/revert.h"
+#include "proto/sweeps.h"
+
+enum {
+    MAX_SWEEP_STEPS = 1 << 14
+};
+
+static void parse_edits(vx_slice body) {
+    vx_error error = {0};
+    vx_edit *edit = vx_edit_new(&error);
+    fuzz_check_edit(edit, edit && proto_edits_decode(body, edit, &error), &error);
+}
+
+static void parse_palette(vx_slice body) {
+    vx_error error = {0};
+    vx_edit *edit = vx_edit_new(&error);
+    fuzz_check_edit(edit, edit && proto_palette_decode(body, edit, &error), &error);
+}
+
+static void cast(proto_rays *rays, vx_error *error) {
+    vx_buffer reply = {0};
+    if (fuzz_accepted(rays != NULL, error))
+        fuzz_required(
+            proto_rays_cast(rays, fuzz_world(), 0, proto_rays_count(rays), VX_WAIT, error) &&
+                proto_rays_encode(rays, 1, &reply, error),
+            error);
+    vx_buffer_free(&reply);
+    proto_rays_free(rays);
+}
+
+static void parse_json_rays(vx_slice body) {
+    vx_error error = {0};
+    cast(proto_rays_decode_json(body, (vx_values){0}, &error), &error);
+}
+
+static void parse_bin_rays(vx_slice body) {
+    const uint32_t ignored = 2;
+    vx_error error = {0};
+    cast(proto_rays_decode_bin(body, (vx_values){&ignored, 1}, &error), &error);
+}
+
+static void parse_sweeps(vx_slice body) {
+    vx_error error = {0};
+    vx_buffer reply = {0};
+    proto_sweeps *sweeps = proto_sweeps_decode(body, (vx_values){0}, &error);
+    if (fuzz_accepted(sweeps &&
+                          proto_sweeps_try(sweeps, fuzz_world(), VX_WAIT, MAX_SWEEP_STEPS, &error),
+                      &error))
+        fuzz_required(proto_sweeps_encode(sweeps, 1, &reply, &error), &error);
+    vx_buffer_free(&reply);
+    proto_sweeps_free(sweeps);
+}
+
+static void parse_revert(vx_slice body) {
+    vx_error error = {0};
+    proto_revert revert;
+    if (fuzz_accepted(proto_revert_decode(body, &revert, &error), &error))
+        fuzz_assert(revert.actor_bytes <= sizeof revert.actor && !vx_box_is_empty(revert.box),
+                    "a revert has a box and its actor fits");
+}
+
+static void add_seeds(vx_buffer *seeds) {
+    const double rays[][7] = {{0.5, 9, 0.5, 0, -1, 0, INFINITY}, {-3, 1, 1, 1, 0.1, 0.2, 20}};
+    fuzz_seed(seeds, 'b', (vx_slice){(const uint8_t *)rays, sizeof rays});
+    fuzz_seed(seeds, 'e',
+              vx_slice_of("{\"ops\":[{\"op\":\"sphere\",\"center\":[2147483647,0,-2147483648],"
+                          "\"radius\":2.5,\"value\":2}]}"));
+    fuzz_seed(seeds, 'e',
+              vx_slice_of("{\"ops\":[{\"op\":\"copy\",\"min\":[-1,0,0],\"max\":[5,5,5],"
+                          "\"to\":[1,1,2]},{\"op\":\"set\",\"voxels\":[[1,1,1,0]]}]}"));
+}
+
+static const fuzz_parser PARSERS[] = {
+    {'b', parse_bin_rays, NULL},
+    {'e', parse_edits,
+     "{\"if_revision\":1,\"expect\":[[1,1,1,7]],\"ops\":[{\"op\":\"fill\",\"min\":[0,0,0],"
+     "\"max\":[2,3,9],\"value\":\"#010203\",\"replace\":[0,1]}]}"},
+    {'p', parse_palette,
+     "{\"palette\":{\"7\":{\"name\":\"\\ud83d\\ude00\\n\",\"color\":\"#7d7d7d\"},\"1\":null}}"},
+    {'r', parse_json_rays,
+     "{\"rays\":[{\"origin\":[0.5,9,0.5],\"direction\":[0,-1,1e-9],\"max_distance\":20},"
+     "{\"origin\":[-2e9,1,1],\"to\":[9,1,1],\"ignore\":[1]}]}"},
+    {'s', parse_sweeps,
+     "{\"sweeps\":[{\"min\":[0.2,6,0.2],\"max\":[0.8,7.8,0.8],\"move\":[1,-5e0,2],"
+     "\"slide\":true,\"ignore\":[2]}]}"},
+    {'u', parse_revert,
+     "{\"since\":\"2024-02-29T23:59:59.5+01:00\",\"actor\":\"a\",\"min\":[0,0,0],"
+     "\"max\":[1,1,1],\"dry_run\":true}"},
+};
+
+const fuzz_target fuzz_bodies = {"bodies", PARSERS, VX_COUNT(PARSERS), add_seeds};

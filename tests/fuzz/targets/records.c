@@ -1,0 +1,154 @@
+/* What a node reads from its store and from its cluster. */
+#include "cluster/message.h"
+#include "fuzz.h"
+#include "store/segment.h"
+#include "voxeld/change.h"
+#include "voxeld/revert.h"
+
+enum {
+    MAX_REVERT_BYTES = 1 << 22,
+    COMPRESSED_RECORDS = 3,
+};
+
+static const vx_box CUT = {{{-70, 0, 1}}, {{2, 63, 200}}};
+
+static void undo(vx_slice change, const vx_world *after) {
+    vx_error error = {0};
+    vx_revert *revert = vx_revert_new(CUT, MAX_REVERT_BYTES, &error);
+    vx_edit *edit = revert ? vx_edit_new(&error) : NULL;
+    bool ok = edit && vx_revert_add(revert, change, true, &error) &&
+              vx_edit_revert(edit, revert, after, &error);
+    vx_revert_free(revert);
+    fuzz_check_edit(edit, ok, &error);
+}
+
+static void parse_change(vx_slice change) {
+    vx_error error = {0};
+    vx_change_cut cut = {0};
+    vx_box bounds;
+    fuzz_accepted(vx_change_bounds(change, &bounds, &error), &error);
+    fuzz_accepted(vx_change_cut_to(change, CUT, &cut, &error), &error);
+    fuzz_accepted(vx_change_cut_to(change, vx_box_all(), &cut, &error), &error);
+    vx_change_cut_free(&cut);
+    vx_world *after = vx_change_replay(fuzz_world(), change, &error);
+    undo(change, fuzz_accepted(after != NULL, &error) ? after : fuzz_world());
+    fuzz_check_world(after);
+}
+
+static void parse_edit(vx_slice bytes) {
+    vx_error error = {0};
+    vx_edit *edit = vx_edit_decode(bytes, VX_WAIT, &error);
+    fuzz_check_edit(edit, edit != NULL, &error);
+}
+
+static void parse_palette(vx_slice bytes) {
+    vx_error error = {0};
+    vx_world *world = vx_world_open((vx_source){0}, 1, NULL, 0, &error);
+    fuzz_accepted(world && vx_world_open_palette(world, bytes, 1, &error), &error);
+    fuzz_check_world(world);
+}
+
+static store_step read_record(void *context, const edit_record *record, vx_error *error) {
+    return vx_change_bounds(record->change, context, error) ? STORE_NEXT : STORE_FAIL;
+}
+
+static void parse_segment(vx_slice bytes) {
+    vx_error error = {0};
+    segment head;
+    vx_box bounds;
+    fuzz_accepted(segment_decode(bytes, &head, &error) &&
+                      segment_visit(&head, read_record, &bounds, &error) != STORE_FAIL,
+                  &error);
+}
+
+static void parse_header(vx_slice bytes) {
+    vx_error error = {0};
+    world_header header;
+    fuzz_accepted(header_decode(bytes, &header, &error), &error);
+}
+
+static void parse_message(vx_slice bytes) {
+    vx_error error = {0};
+    vx_buffer payload = {0};
+    vx_buffer_append(&payload, bytes.data, bytes.size);
+    message *decoded = message_decode(1, &payload, &error);
+    if (!fuzz_accepted(decoded != NULL, &error))
+        return;
+    /* The input itself has nothing readable after it, unlike the copy. */
+    vx_reader body = {bytes, bytes.size - decoded->body.size, false};
+    world_write write;
+    for (vx_slice edit; vx_reader_left(&body) && message_next_write(&body, &write, &edit);)
+        if (write.action == WORLD_EDIT)
+            parse_edit(edit);
+    message_free(decoded);
+}
+
+/* Frees the bytes. */
+static void add_made(vx_buffer *seeds, char letter, bool ok, vx_buffer *bytes) {
+    fuzz_assert(ok, "a seed can be made");
+    fuzz_seed(seeds, letter, vx_buffer_slice(bytes));
+    vx_buffer_free(bytes);
+}
+
+/* Frees the edit. */
+static void add_edit(vx_buffer *seeds, vx_edit *edit) {
+    vx_error error;
+    vx_buffer bytes = {0};
+    vx_outcome outcome = {0};
+    add_made(seeds, 'e', vx_edit_encode(edit, &bytes, &error), &bytes);
+    add_made(seeds, 'c', vx_edit_apply(edit, fuzz_world(), VX_WAIT, &outcome, &bytes, &error),
+             &bytes);
+    vx_world_release(outcome.world);
+    vx_edit_free(edit);
+}
+
+static void add_edits(vx_buffer *seeds) {
+    vx_error error = {0};
+    vx_edit *paste = vx_edit_new(&error), *fill = vx_edit_new(&error), *back = vx_edit_new(&error);
+    vx_revert *revert = vx_revert_new(vx_box_all(), MAX_REVERT_BYTES, &error);
+    const vx_box slab = {{{64, 0, 0}}, {{95, 15, 15}}};
+    fuzz_assert(vx_edit_paste(paste, fuzz_world(), (vx_point){{3, 2, 1}}, &error) &&
+                    vx_edit_fill(fill, slab, (vx_brush){.value = 5}, &error) &&
+                    vx_revert_add(revert, fuzz_change(), true, &error) &&
+                    vx_edit_revert(back, revert, fuzz_world(), &error),
+                error.message);
+    vx_revert_free(revert);
+    add_edit(seeds, paste);
+    add_edit(seeds, fill);
+    add_edit(seeds, back);
+}
+
+static void add_seeds(vx_buffer *seeds) {
+    vx_error error;
+    vx_buffer bytes = {0};
+    add_edits(seeds);
+    fuzz_seed(seeds, 'c', fuzz_change());
+    vx_palette_encode(NULL, vx_world_palette(fuzz_world()), &bytes);
+    add_made(seeds, 'p', true, &bytes);
+
+    segment_builder builder = {0};
+    segment_add(&builder, &(edit_record){.revision = 1, .actor = vx_slice_of("ann")});
+    add_made(seeds, 's', segment_finish(&builder, &bytes, &error), &bytes);
+    for (uint64_t revision = 1; revision <= COMPRESSED_RECORDS; revision++)
+        segment_add(&builder, &(edit_record){.revision = revision, .change = fuzz_change()});
+    add_made(seeds, 's', segment_finish(&builder, &bytes, &error), &bytes);
+    vx_buffer_free(&builder.records);
+
+    vx_edit *edit = fuzz_sample_edit();
+    const world_write write = {.action = WORLD_EDIT, .edit = edit, .key.given = true};
+    add_made(seeds, 'e', vx_edit_encode(edit, &bytes, &error), &bytes);
+    message_write_head(&bytes, &(message_head){.kind = MESSAGE_WRITES});
+    add_made(seeds, 'm', message_add_write(&bytes, &write, &error), &bytes);
+    vx_edit_free(edit);
+}
+
+static const fuzz_parser PARSERS[] = {
+    {'c', parse_change, NULL},
+    {'e', parse_edit, NULL},
+    {'h', parse_header, "\1\2\3\4\5\6\7\10\11\12\13\14message:\1origin::\2\3"},
+    {'m', parse_message, NULL},
+    {'p', parse_palette, NULL},
+    {'s', parse_segment, NULL},
+};
+
+const fuzz_target fuzz_records = {"records", PARSERS, VX_COUNT(PARSERS), add_seeds};
