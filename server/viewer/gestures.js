@@ -6,6 +6,8 @@ import { frame, hold, move } from "./picture.js";
 /** @typedef {{x: number, y: number}} Point from the picture's middle, in its heights */
 
 const CLICK_SLACK_PIXELS = 5;
+/** Fingers count as at least this far apart. */
+const MIN_PINCH = 0.02;
 const KEY_STEP = 0.05;
 const KEY_ZOOM = 1.25;
 /** By WheelEvent.deltaMode: for a pixel, a line and a page. */
@@ -46,8 +48,8 @@ function drag(event) {
   const [x, y] = [to.x - from.x, to.y - from.y];
   const other = [...pointers.values()].find((each) => each !== to);
   if (other) {
-    const pinch = apart(from, other) / apart(to, other) || 1;
-    move((camera) => zoom(pan(camera, x / 2, y / 2), pinch));
+    const [before, after] = [from, to].map((each) => Math.max(apart(each, other), MIN_PINCH));
+    move((camera) => zoom(pan(camera, x / 2, y / 2), before / after));
   } else {
     move((camera) => (event.shiftKey || event.buttons > 1 ? pan : orbit)(camera, x, y));
   }

@@ -18,10 +18,10 @@ GRANTS = f"""\ufeff# who may do what\r
 RANKS = [None, OUTSIDER, READER, WRITER, ADMIN, ROOT_TOKEN]
 WORLD = "/v1/worlds/main"
 LEAST_TOKEN = {
-    None: ["GET /healthz", "GET /readyz", "GET /openapi.json"],
+    None: ["GET /healthz", "GET /readyz", "GET /openapi.json", "GET /", "GET /viewer/main.js"],
     OUTSIDER: ["GET /v1/worlds", "GET /metrics", "GET /no/such/path", "PATCH /v1/worlds"],
     READER: [f"GET {WORLD}/{end}" for end in "voxels voxels/0,0,0 ray changes palette".split()]
-    + [f"GET {WORLD}/{end}" for end in "chunks chunks/0,0,0 summary heightmap".split()]
+    + [f"GET {WORLD}/{end}" for end in "chunks chunks/0,0,0 summary heightmap render.png".split()]
     + [f"GET {WORLD}", f"POST {WORLD}/rays", f"POST {WORLD}/sweeps", "GET /v1/worlds/%6dain"],
     WRITER: [f"POST {WORLD}/voxels", f"POST {WORLD}/edits", f"PUT {WORLD}/palette", f"PUT {WORLD}"],
     ADMIN: [f"POST {WORLD}/revert", f"DELETE {WORLD}"],

@@ -117,6 +117,8 @@ class Browser:
         size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         self.devtools("Emulation.setDeviceMetricsOverride", **size)
         features = [{"name": "prefers-color-scheme", "value": scheme}]
+        # Without a graphics card, an animation takes a core.
+        features.append({"name": "prefers-reduced-motion", "value": "reduce"})
         self.devtools("Emulation.setEmulatedMedia", features=features)
 
     def screenshot(self):
