@@ -4,6 +4,7 @@
 #include "metrics/process.h"
 #include "metrics/text.h"
 #include "routes/table.h"
+#include "voxeld/memory.h"
 #include "voxeld/ray.h"
 #include "worlds/room.h"
 
@@ -65,6 +66,17 @@ static void write_disk(vx_buffer *out, disk_stats disk) {
     metrics_gauge(out, "voxeld_disk_quota_bytes", disk.quota_bytes, "max-disk, or 0 for none.");
     metrics_counter(out, "voxeld_disk_refusals_total", disk.refusals,
                     "Edits refused for lack of room.");
+}
+
+static void write_memory(vx_buffer *out) {
+    vx_memory_stats memory = vx_memory_statistics();
+    metrics_gauge(out, "voxeld_memory_budget_bytes", memory.budget_bytes, "The --memory setting.");
+    metrics_gauge(out, "voxeld_heap_bytes", memory.heap_bytes, "Memory counted against it.");
+    metrics_gauge(out, "voxeld_dirty_chunk_bytes", memory.dirty_bytes,
+                  "Edited chunks that await a checkpoint.");
+    metrics_counter(out, "voxeld_chunk_loads_total", memory.loads, "Chunks read from the store.");
+    metrics_counter(out, "voxeld_chunk_evictions_total", memory.evictions,
+                    "Chunks unloaded to stay within the budget.");
 }
 
 static void write_workers(vx_buffer *out, const service *parts) {
@@ -129,6 +141,7 @@ void serve_metrics(request *self) {
     write_http(out, parts, http_statistics(self->exchange));
     write_worlds(out, parts);
     write_disk(out, worlds_disk_stats(parts->worlds));
+    write_memory(out);
     write_workers(out, parts);
     write_rays(out);
     if (parts->cluster)
