@@ -2,6 +2,7 @@
 #include "proto/json_write.h"
 #include "proto/params.h"
 #include "routes/request.h"
+#include "worlds/room.h"
 
 void serve_plain(request *self) {
     request_run(self, self->route->step, request_reply);
@@ -81,12 +82,23 @@ static void finish_write(world_write *write, const vx_error *error) {
     request_reply(self);
 }
 
+/* Once an edit is in the cluster's log it must be applied, so its size has to be guessed before. */
+static void write_in_cluster(request *self) {
+    const size_t body_bytes_per_stored = 16;
+    if (self->write.action == WORLD_DELETE ||
+        worlds_have_room(self->service->worlds, self->body.size / body_bytes_per_stored,
+                         &self->error))
+        cluster_write(self->service->cluster, self->world, &self->write);
+    else
+        request_fail(self, &self->error);
+}
+
 void request_submit(request *self) {
     self->write.heavy = self->load.counted;
     self->write.bulk = self->bulk;
     self->write.done = finish_write;
     if (self->service->cluster)
-        cluster_write(self->service->cluster, self->world, &self->write);
+        write_in_cluster(self);
     else
         worlds_write(self->service->worlds, self->world, &self->write);
 }

@@ -112,6 +112,13 @@ class Nodes(ClusterTest):
         self.wait_until(lambda: self.stored_bytes() < 10000, "the deleted world to leave NATS")
         self.assertEqual(self.start_node().api.world("a.b").insert([])["revision"], revision + 1)
 
+    def test_a_full_node_refuses_a_write_before_the_log_has_it(self):
+        full = self.start_node("--max-disk", "4M").api.world("a.b")
+        with self.refused(507):
+            for revision in range(1, 20):
+                self.post_noise(full)
+        self.assertEqual(self.worlds[0].insert([])["revision"], revision)
+
     def test_an_idle_world_is_left_and_taken_up_again(self):
         node = self.start_node("--follow-timeout", "100ms", "--log-level", "debug")
         for count in (1, 2):
