@@ -31,7 +31,7 @@ class Faults(ClusterTest):
         self.may_write = threading.Event()
         self.may_write.set()
         self.pauses_s = []
-        self.names = (f"new-{number}" for number in itertools.count())
+        self.created = []
 
     def write_anywhere(self, generator, name, send):
         """As a client should: the same key, at whichever node answers."""
@@ -58,11 +58,12 @@ class Faults(ClusterTest):
             time.sleep(0.005)
 
     def create_worlds(self, nodes):
-        """Sixteen names reach most streams. Notes how long they took."""
+        """Sixteen names reach most streams. Gives the seconds that they took."""
         began = time.monotonic()
-        for node, name in zip(itertools.cycle(nodes), itertools.islice(self.names, 16)):
-            persist(node.api.world(name).put)
-        self.pauses_s.append(time.monotonic() - began)
+        for node in itertools.islice(itertools.cycle(nodes), 16):
+            self.created.append(f"new-{len(self.created):04}")
+            persist(node.api.world(self.created[-1]).put)
+        return time.monotonic() - began
 
     def fail_node(self, how):
         node = self.random.choice(self.nodes)
@@ -85,13 +86,12 @@ class Faults(ClusterTest):
         else:
             broker.wipe() if how == "wipe" else broker.kill()
         try:
-            self.create_worlds(self.nodes)
+            self.pauses_s.append(self.create_worlds(self.nodes))
             if outage_s := int(os.environ.pop("OUTAGE_S", 0)):
                 time.sleep(outage_s)
                 self.create_worlds([self.start_node()])
         finally:
             broker.process.send_signal(signal.SIGCONT) if how == "pause" else broker.start()
-        self.wait_until(self.has_healed, "NATS to heal")
 
     def has_healed(self):
         """A replica that is out of step finds that out only from further writes."""
@@ -121,14 +121,16 @@ class Faults(ClusterTest):
 
     def test_no_acknowledged_edit_is_lost_and_all_nodes_agree(self):
         kinds = list(
-            itertools.product((self.fail_node, self.fail_broker), ("kill", "pause", "wipe"))
+            itertools.product((self.fail_node, self.fail_broker), ("wipe", "kill", "pause"))
         )
-        self.random.shuffle(kinds)
         faults = int(os.environ.get("FAULTS", len(kinds)))
+        if faults > len(kinds):
+            self.random.shuffle(kinds)
         with ThreadPoolExecutor(6) as pool:
             writers = [pool.submit(self.keep_writing, self.random.random()) for _ in range(6)]
             try:
                 for fail, how in itertools.islice(itertools.cycle(kinds), faults):
+                    self.wait_until(self.has_healed, "NATS to heal")
                     time.sleep(self.random.uniform(0.2, 1))
                     fail(how)
             finally:
@@ -137,10 +139,13 @@ class Faults(ClusterTest):
                 writer.result()
         for name in WORLDS:
             self.assert_nothing_lost(name)
+        newcomer = self.start_node().api
+        listed = persist(lambda: newcomer.get("/v1/worlds", limit=10000)).json["worlds"]
+        self.assertEqual([world["name"] for world in listed], WORLDS + self.created)
         edits = sum(map(len, self.acknowledged.values()))
         pauses = " ".join(f"{pause_s:.1f}" for pause_s in self.pauses_s)
         print(
-            f"{faults} faults, {edits} edits; seconds until writes resumed: {pauses}",
+            f"{faults} faults, {edits} edits; seconds until NATS took writes again: {pauses}",
             file=sys.stderr,
         )
 
