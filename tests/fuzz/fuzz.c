@@ -22,17 +22,6 @@ void fuzz_assert(bool holds, const char *promise) {
     abort();
 }
 
-bool fuzz_accepted(bool ok, const vx_error *error) {
-    fuzz_assert(ok || (error->status != VX_OK && error->code && error->message[0]),
-                "a refusal says why");
-    return ok;
-}
-
-bool fuzz_required(bool ok, const vx_error *error) {
-    fuzz_assert(ok || error->status == VX_NO_MEMORY, error->message);
-    return ok;
-}
-
 static void seal(uint8_t *document, size_t size_bytes) {
     if (size_bytes < 2 * sizeof(uint32_t))
         return;

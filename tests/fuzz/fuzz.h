@@ -38,10 +38,19 @@ vx_buffer fuzz_seeds(const fuzz_target *target);
 void fuzz_seed(vx_buffer *seeds, char letter, vx_slice bytes);
 
 void fuzz_assert(bool holds, const char *promise);
+
 /* For a call that may refuse its input, if it says why. The error starts as {0}. Gives `ok`. */
-bool fuzz_accepted(bool ok, const vx_error *error);
+static inline bool fuzz_accepted(bool ok, const vx_error *error) {
+    fuzz_assert(ok || (error->status != VX_OK && error->code && error->message[0]),
+                "a refusal says why");
+    return ok;
+}
+
 /* For a call that may fail only for want of memory. Gives `ok`. */
-bool fuzz_required(bool ok, const vx_error *error);
+static inline bool fuzz_required(bool ok, const vx_error *error) {
+    fuzz_assert(ok || error->status == VX_NO_MEMORY, error->message);
+    return ok;
+}
 
 /* An edit with every operation that JSON can state, which the caller frees. */
 vx_edit *fuzz_sample_edit(void);

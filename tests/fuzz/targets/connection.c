@@ -8,6 +8,7 @@
 
 enum {
     MAX_BODY_BYTES = 2048,
+    MAX_CONNECTIONS = 8,
     NEVER_MS = 3600000,
     QUIET_TURNS = 2,
     SMALL_PIECE_BYTES = 7,
@@ -102,9 +103,15 @@ static void send_in_pieces(vx_slice input) {
 }
 
 static void start_server(void) {
-    const http_limits limits = {MAX_BODY_BYTES, MAX_BODY_BYTES, 8,       NEVER_MS,
-                                NEVER_MS,       NEVER_MS,       NEVER_MS};
-    const http_application application = {&rig, on_head, on_request, on_done};
+    const http_limits limits = {.max_body_bytes = MAX_BODY_BYTES,
+                                .max_buffered_bytes = MAX_BODY_BYTES,
+                                .max_connections = MAX_CONNECTIONS,
+                                .idle_timeout_ms = NEVER_MS,
+                                .request_timeout_ms = NEVER_MS,
+                                .send_timeout_ms = NEVER_MS,
+                                .shutdown_timeout_ms = NEVER_MS};
+    const http_application application = {
+        .context = &rig, .on_head = on_head, .on_request = on_request, .on_done = on_done};
     vx_error error = {0};
     uv_loop_init(&rig.loop);
     uv_ip4_addr("127.0.0.1", 0, &rig.address);
