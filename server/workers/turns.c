@@ -27,7 +27,8 @@ bool turns_add(turns *self, worker_task *task) {
     TAILQ_INSERT_TAIL(&account->waiting, task, link);
     task->waits_in = self;
     self->count++;
-    return account->running < self->max_running;
+    account->count++;
+    return account->running + account->count <= self->max_running;
 }
 
 void turns_remove(turns *self, worker_task *task) {
@@ -35,6 +36,7 @@ void turns_remove(turns *self, worker_task *task) {
     TAILQ_REMOVE(&account->waiting, task, link);
     task->waits_in = NULL;
     self->count--;
+    account->count--;
     if (TAILQ_EMPTY(&account->waiting))
         TAILQ_REMOVE(&self->wanting, account, link);
 }

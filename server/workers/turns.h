@@ -16,6 +16,7 @@ typedef struct turns_account {
     TAILQ_ENTRY(turns_account) link;
     uint64_t spent_ns;
     unsigned running;
+    size_t count; /* of the tasks waiting */
 } turns_account;
 
 typedef struct turns {
@@ -27,7 +28,7 @@ typedef struct turns {
 } turns;
 
 void turns_init(turns *self, unsigned max_running);
-/* Whether its client may start another task now. */
+/* Whether its client may start this task now, so that it is worth waking a thread. */
 bool turns_add(turns *self, worker_task *task);
 /* Takes out a task that is waiting. */
 void turns_remove(turns *self, worker_task *task);

@@ -75,13 +75,14 @@ static void return_to_loop(lane_state *lane, worker_task *task) {
     uv_async_send(&pool->finished_signal);
 }
 
-/* The processor time that this thread has had since `*mark_ns`, which moves to now. */
-static uint64_t lap_ns(uint64_t *mark_ns) {
+/*
+ * Bulk threads often wait for a core, so they are timed by processor time. That takes a system
+ * call, which is too dear for short tasks.
+ */
+static uint64_t clock_ns(const lane_state *lane) {
     struct timespec now = {0};
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    uint64_t before_ns = *mark_ns;
-    *mark_ns = (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
-    return *mark_ns - before_ns;
+    clock_gettime(lane->bulk ? CLOCK_THREAD_CPUTIME_ID : CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
 }
 
 static void *work(void *argument) {
@@ -89,10 +90,10 @@ static void *work(void *argument) {
     pthread_setname_np(pthread_self(), THREAD_NAMES[lane - lane->pool->lanes]);
     if (lane->bulk)
         priority_give_way();
-    uint64_t mark_ns = 0;
     for (worker_task *task; (task = await_task(lane));) {
+        uint64_t began_ns = clock_ns(lane);
         task->run(task);
-        task->spent_ns = lap_ns(&mark_ns);
+        task->spent_ns = clock_ns(lane) - began_ns;
         if (task->done)
             return_to_loop(lane, task);
         else

@@ -30,7 +30,7 @@ typedef struct worker_task {
     void (*run)(struct worker_task *task);  /* on a worker */
     void (*done)(struct worker_task *task); /* afterwards, on the loop */
     uint64_t client;                        /* whose work it is; 0 for the server's own */
-    uint64_t spent_ns;                      /* the processor time of its last run */
+    uint64_t spent_ns;                      /* how long its last run took */
     struct turns *waits_in;                 /* the pool's; NULL at first */
     TAILQ_ENTRY(worker_task) link;
 } worker_task;
