@@ -1,11 +1,13 @@
 /*
- * This node's writes on their way into the log. A world has one message under way at a time, and
- * the writes that arrive meanwhile share the next, as edits share a commit.
+ * This node's writes on their way into the log. A message costs three servers about the same
+ * however little it holds, so a world has few under way, and the writes that arrive meanwhile share
+ * the next.
  */
 #include "cluster/follower.h"
 
 enum {
     MAX_WRITES_PER_MESSAGE = 256,
+    MAX_UNANSWERED_MESSAGES = 2,
     MAX_VOIDED = 3,
     ANNOUNCEMENT_WAIT_MS = 50,
     TROUBLE_WAIT_MS = 2000,
@@ -148,7 +150,9 @@ void append_advance(follower *self) {
     review_sent(self);
     if (self->fence_wanted && !self->sending && self->copy)
         self->fence_wanted = !send_parcel(self, MESSAGE_FENCE, 0);
-    if (!self->unsent.size || self->sending || self->awaiting_barrier)
+    unsigned unanswered = self->own_applying + !STAILQ_EMPTY(&self->sent);
+    if (!self->unsent.size || self->gathering || self->sending || self->awaiting_barrier ||
+        unanswered >= MAX_UNANSWERED_MESSAGES)
         return;
     /* A write must not join a log that this node's copy does not come from. */
     if (!self->verified || !self->copy || self->stalled) {
@@ -193,6 +197,16 @@ void append_again(follower *self, parcel *voided) {
     vx_free(voided);
 }
 
+static void end_round(uv_timer_t *handle) {
+    cluster *self = CONTAINER_OF(handle, cluster, round_end);
+    for (follower *each; (each = SLIST_FIRST(&self->gathering));) {
+        SLIST_REMOVE_HEAD(&self->gathering, gathering_link);
+        each->gathering = false;
+        each->jobs--;
+        follower_advance(each);
+    }
+}
+
 void cluster_write(cluster *self, const char *name, world_write *write) {
     vx_error error;
     follower *target = follower_for(self, name, &error);
@@ -201,5 +215,10 @@ void cluster_write(cluster *self, const char *name, world_write *write) {
         return;
     }
     enqueue(target, write);
-    follower_advance(target);
+    if (target->gathering)
+        return;
+    target->gathering = true;
+    target->jobs++;
+    SLIST_INSERT_HEAD(&self->gathering, target, gathering_link);
+    uv_timer_start(&self->round_end, end_round, 0, 0);
 }

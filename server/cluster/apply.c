@@ -20,6 +20,7 @@ typedef struct entry {
 typedef struct application {
     follower *owner;
     message *source;
+    bool is_own;
     size_t left;
     entry entries[];
 } application;
@@ -30,6 +31,7 @@ static void count_down(application *self) {
     follower *owner = self->owner;
     owner->jobs--;
     owner->applying--;
+    owner->own_applying -= self->is_own;
     owner->applying_bytes -= self->source->body.size;
     owner->owner->stats.messages_applied++;
     message_free(self->source);
@@ -126,6 +128,8 @@ void follower_apply(follower *self, message *next) {
     if (next->head.kind == MESSAGE_PART)
         self->part_seen_ms = follower_now_ms(self);
     parcel *own = append_claim(self, next->head.id);
+    job->is_own = own != NULL;
+    self->own_applying += job->is_own;
     submit(job, count, own);
     if (own && own->count > count) {
         append_again(self, own);

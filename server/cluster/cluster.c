@@ -43,12 +43,17 @@ static void free_cluster(uv_handle_t *ticker) {
     vx_free(self);
 }
 
+static void close_ticker(uv_handle_t *round_end) {
+    uv_close((uv_handle_t *)&CONTAINER_OF(round_end, cluster, round_end)->ticker, free_cluster);
+}
+
 static void close_parts(cluster *self) {
     if (self->waiters)
         workers_stop(self->waiters);
     bus_close(self->connection);
     heard_close(self->heard);
-    uv_close((uv_handle_t *)&self->ticker, free_cluster);
+    uv_timer_stop(&self->ticker);
+    uv_close((uv_handle_t *)&self->round_end, close_ticker);
 }
 
 static void tick(uv_timer_t *timer) {
@@ -102,6 +107,7 @@ cluster *cluster_join(uv_loop_t *loop, store *db, world_set *worlds,
     vx_error_set(&self->unprepared, VX_UNAVAILABLE, "cluster_unavailable",
                  "NATS has not answered yet");
     uv_timer_init(loop, &self->ticker);
+    uv_timer_init(loop, &self->round_end);
     if (check_worlds(self, error) && (self->heard = heard_new(self, error)) &&
         (self->connection = bus_open(&settings->nats, heard_receive, self->heard, error)) &&
         (self->waiters = workers_start(loop, WAITING_THREADS, error))) {

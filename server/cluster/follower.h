@@ -72,6 +72,9 @@ struct follower {
     bool awaiting_barrier;
     parcel *sending;
     STAILQ_HEAD(, parcel) sent;
+    unsigned own_applying; /* messages */
+    bool gathering;        /* its writes wait for the end of the loop's round */
+    SLIST_ENTRY(follower) gathering_link;
     unsigned voided; /* parcels in a row */
 
     uint64_t wrote_ms; /* 0 once the log has the figures after this node's last write */
@@ -102,7 +105,8 @@ struct cluster {
     uint64_t resumed_ms[STREAM_COUNT];    /* and when it next confirmed one */
     uint64_t reconnections;
     cluster_stats stats;
-    uv_timer_t ticker;
+    uv_timer_t ticker, round_end;
+    SLIST_HEAD(, follower) gathering;
 
     struct heard *heard; /* announcements on their way to the loop */
 
