@@ -19,7 +19,16 @@ enum {
     MIN_ZSTD_BYTES = 128,
     FAST_LEVEL = 1,
     SMALL_LEVEL = 9,
+    /* Past this a chunk is mostly noise, where a long search takes megabytes and finds little. */
+    NOISY_PAYLOAD_BYTES = 256 << 10,
+    NOISY_LEVEL = 3,
 };
+
+static int level_for(vx_packing packing, size_t payload_bytes) {
+    if (packing == VX_PACK_FAST)
+        return FAST_LEVEL;
+    return payload_bytes > NOISY_PAYLOAD_BYTES ? NOISY_LEVEL : SMALL_LEVEL;
+}
 
 /* Joins the streams, each after its size, and says where in `payload` each pair lies. */
 static bool build_payload(const vx_chunk *chunk, vx_buffer *payload, vx_slice parts[VX_STREAMS],
@@ -46,12 +55,13 @@ static bool encode_mixed(const vx_chunk *chunk, vx_packing packing, vx_buffer *o
     vx_slice parts[VX_STREAMS];
     bool ok = build_payload(chunk, &payload, parts, error);
     if (ok && packing != VX_PACK_NONE && payload.size >= MIN_ZSTD_BYTES) {
-        int level = packing == VX_PACK_FAST ? FAST_LEVEL : SMALL_LEVEL;
+        int level = level_for(packing, payload.size);
         ok = vx_compress_parts(parts, VX_STREAMS, level, &frame, error);
     }
     if (ok && frame.size && frame.size < payload.size) {
         vx_buffer_u8(out, BODY_ZSTD);
         vx_buffer_varint(out, payload.size);
+        vx_buffer_free(&payload);
         vx_buffer_sized(out, vx_buffer_slice(&frame));
     } else if (ok) {
         vx_buffer_u8(out, BODY_PLAIN);

@@ -5,10 +5,15 @@
 #include <zstd_errors.h>
 
 #include "adfs/streams.h"
+#include "voxeld/memory.h"
 
-/* Ending a zstd block for fewer bytes than this costs more than their own code saves. */
 enum {
-    MIN_BLOCK_BYTES = 128
+    /* Ending a zstd block for fewer bytes than this costs more than their own code saves. */
+    MIN_BLOCK_BYTES = 128,
+    /* A context's buffer and tables grow with the window. */
+    WINDOW_BITS = 18,
+    /* Contexts are outside the heap's count, so a thread keeps one only while it is small. */
+    KEPT_CONTEXT_PARTS = 256,
 };
 
 static pthread_once_t keys_once = PTHREAD_ONCE_INIT;
@@ -41,6 +46,12 @@ static ZSTD_CCtx *thread_compressor(void) {
             ZSTD_freeCCtx(context);
     }
     return pthread_getspecific(compressor_key);
+}
+
+static void drop_compressor_if_large(ZSTD_CCtx *context) {
+    if (ZSTD_sizeof_CCtx(context) > vx_memory_share(KEPT_CONTEXT_PARTS, UINT64_MAX) &&
+        pthread_setspecific(compressor_key, NULL) == 0)
+        ZSTD_freeCCtx(context);
 }
 
 static ZSTD_DCtx *thread_decompressor(void) {
@@ -79,6 +90,7 @@ bool vx_compress_parts(const vx_slice *parts, size_t count, int level, vx_buffer
     ZSTD_CCtx *context = thread_compressor();
     if (!context || ZSTD_isError(ZSTD_CCtx_reset(context, ZSTD_reset_session_only)) ||
         ZSTD_isError(ZSTD_CCtx_setParameter(context, ZSTD_c_compressionLevel, level)) ||
+        ZSTD_isError(ZSTD_CCtx_setParameter(context, ZSTD_c_windowLog, WINDOW_BITS)) ||
         ZSTD_isError(ZSTD_CCtx_setPledgedSrcSize(context, total_bytes)))
         return vx_no_memory(error);
 
@@ -95,6 +107,7 @@ bool vx_compress_parts(const vx_slice *parts, size_t count, int level, vx_buffer
         if (!compress_part(context, parts[i], directive, out))
             return vx_no_memory(error);
     }
+    drop_compressor_if_large(context);
     return true;
 }
 

@@ -9,6 +9,8 @@ enum {
     MAX_GROUPS = 10,
     /* A value that finds no slot enters the palette again: collisions cost bytes, not time. */
     MAX_PROBES = 32,
+    /* Enough for every 16-bit value. The symbol of a later one is little shorter than the value. */
+    MAX_SLOT_BITS = 17,
 };
 
 typedef struct slot {
@@ -21,6 +23,7 @@ typedef struct encoder {
     slot *slots;
     unsigned slot_bits;
     uint32_t palette_size;
+    bool noisy; /* the last mixed brick was raw */
 } encoder;
 
 static uint32_t symbol_of(encoder *coder, uint32_t value) {
@@ -32,7 +35,8 @@ static uint32_t symbol_of(encoder *coder, uint32_t value) {
         if (entry->value == value)
             return entry->symbol;
         if (!entry->value) {
-            *entry = (slot){value, VX_SYMBOL_KNOWN + coder->palette_size};
+            if (coder->palette_size < 1U << (coder->slot_bits - 1))
+                *entry = (slot){value, VX_SYMBOL_KNOWN + coder->palette_size};
             break;
         }
     }
@@ -42,7 +46,12 @@ static uint32_t symbol_of(encoder *coder, uint32_t value) {
 }
 
 static void write_value(encoder *coder, uint32_t value) {
-    vx_buffer_varint(&coder->streams[VX_STREAM_SYMBOLS], symbol_of(coder, value));
+    vx_buffer *symbols = &coder->streams[VX_STREAM_SYMBOLS];
+    uint32_t symbol = symbol_of(coder, value);
+    if (symbol < 0x80)
+        vx_buffer_u8(symbols, (uint8_t)symbol);
+    else
+        vx_buffer_varint(symbols, symbol);
 }
 
 static void write_mask(encoder *coder, uint64_t cells) {
@@ -62,10 +71,30 @@ static void write_mask(encoder *coder, uint64_t cells) {
     vx_buffer_u8(&coder->streams[VX_STREAM_MAPS], (uint8_t)map);
 }
 
-static void write_raw_brick(encoder *coder, const vx_block *block, unsigned brick) {
+/* Whether a brick's cells, the empty ones too, have more than MAX_GROUPS values. */
+static bool has_many_values(const uint32_t values[VX_FANOUT]) {
+    uint32_t seen[MAX_GROUPS + 1];
+    unsigned count = 0;
+    for (unsigned cell = 0; cell < VX_FANOUT && count <= MAX_GROUPS; cell++) {
+        bool known = false;
+        for (unsigned i = 0; i < count; i++)
+            known |= seen[i] == values[cell];
+        seen[count] = values[cell];
+        count += !known;
+    }
+    return count > MAX_GROUPS;
+}
+
+/* Writes nothing, and returns false, for a brick that has few values. */
+static bool write_raw_brick(encoder *coder, const vx_block *block, unsigned brick) {
+    uint32_t values[VX_FANOUT];
+    vx_block_unpack(block, brick, values);
+    if (!has_many_values(values))
+        return false;
     vx_buffer_varint(&coder->streams[VX_STREAM_SYMBOLS], VX_RAW_BRICK);
     for (unsigned cell = 0; cell < VX_FANOUT; cell++)
-        write_value(coder, vx_block_get(block, brick, cell));
+        write_value(coder, values[cell]);
+    return true;
 }
 
 /* The largest group goes last, where it needs no mask. */
@@ -83,15 +112,17 @@ static void write_groups(encoder *coder, const vx_group *groups, unsigned count)
     vx_buffer_varint(symbols, symbol_of(coder, groups[largest].value) << 1 | 1);
 }
 
+/* Splitting a noisy brick into groups is slow and wasted, and one is usually beside another. */
 static void write_brick(encoder *coder, vx_block *block, unsigned brick) {
+    if (coder->noisy && write_raw_brick(coder, block, brick))
+        return;
     vx_group groups[VX_FANOUT + 1];
     unsigned count = vx_subtree_groups((vx_subtree){.block = block}, brick, groups);
     uint64_t empty = ~vx_block_occupancy(block, brick);
     if (empty)
         groups[count++] = (vx_group){.cells = empty};
-    if (count > MAX_GROUPS)
-        write_raw_brick(coder, block, brick);
-    else
+    coder->noisy = count > MAX_GROUPS && write_raw_brick(coder, block, brick);
+    if (!coder->noisy)
         write_groups(coder, groups, count);
 }
 
@@ -121,7 +152,7 @@ bool vx_adfs_write_streams(const vx_chunk *chunk, vx_buffer streams[VX_STREAMS],
     }
 
     encoder coder = {.streams = streams, .slot_bits = 1};
-    while (1U << coder.slot_bits < 2 * most_values)
+    while (coder.slot_bits < MAX_SLOT_BITS && 1U << coder.slot_bits < 2 * most_values)
         coder.slot_bits++;
     coder.slots = vx_alloc_zeroed((size_t)1 << coder.slot_bits, sizeof(slot));
     if (!coder.slots)

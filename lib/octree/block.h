@@ -127,6 +127,9 @@ static inline uint32_t vx_block_get(const vx_block *block, unsigned brick, unsig
     return vx_block_palette(block)[index];
 }
 
+/* All the values of a mixed brick, several times faster than one by one. */
+void vx_block_unpack(const vx_block *block, unsigned brick, uint32_t values[VX_FANOUT]);
+
 /* Any 16³ subtree: `block`, or where that is NULL, full of `value`, which may be 0. */
 typedef struct vx_subtree {
     vx_block *block;

@@ -7,19 +7,16 @@
  */
 #include "app/heap.h"
 
-#include <fcntl.h>
 #include <malloc.h>
 #include <stdatomic.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
 
+#include "metrics/process.h"
 #include "voxeld/memory.h"
 
 enum {
     TICK_MS = 1000,
     LARGEST_REUSED_BYTES = 32 << 20, /* the most that glibc accepts */
-    LARGEST_REUSED_PARTS = 64,
+    LARGEST_REUSED_PARTS = 16,
     MAX_KEPT_BYTES = 128 << 20, /* at the end of one arena */
     MAX_KEPT_PARTS = 16,
     /* What is freed in one arena is of no use to the threads of another. */
@@ -44,28 +41,13 @@ static void return_freed_memory(void *unused) {
 #endif
 }
 
-/* Without mapped files. 0 if it is unknown. */
-static uint64_t resident_bytes(void) {
-    char text[128] = "";
-    int file = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
-    if (file < 0)
-        return 0;
-    ssize_t size = read(file, text, sizeof text - 1);
-    close(file);
-    char *rest = size > 0 ? strchr(text, ' ') : NULL;
-    if (!rest)
-        return 0;
-    uint64_t pages = strtoull(rest, &rest, 10);
-    return (pages - strtoull(rest, NULL, 10)) * (uint64_t)sysconf(_SC_PAGESIZE);
-}
-
 /* Small allocations reuse the room of evicted chunks, but a large buffer is mapped beside it. */
 static void trim_if_over_budget(void) {
     static _Atomic uint64_t not_before_ns;
     uint64_t began_ns = uv_hrtime(), due_ns = not_before_ns;
     if (began_ns < due_ns || !atomic_compare_exchange_strong(&not_before_ns, &due_ns, UINT64_MAX))
         return;
-    if (resident_bytes() > vx_memory_statistics().budget_bytes)
+    if (process_memory_now().anonymous_bytes > vx_memory_statistics().budget_bytes)
         return_freed_memory(NULL);
     not_before_ns = began_ns + (uv_hrtime() - began_ns) * TRIM_REST_TIMES + RESIDENT_CHECK_EVERY_NS;
 }

@@ -1,7 +1,7 @@
 #include "metrics/process.h"
 
 #include <dirent.h>
-#include <stdio.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <time.h>
@@ -9,23 +9,31 @@
 
 #include "metrics/text.h"
 
+process_memory process_memory_now(void) {
+    char text[128] = "", *rest;
+    int file = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
+    if (file < 0)
+        return (process_memory){0};
+    ssize_t size = read(file, text, sizeof text - 1);
+    close(file);
+    if (size <= 0)
+        return (process_memory){0};
+    uint64_t page_bytes = (uint64_t)sysconf(_SC_PAGESIZE);
+    uint64_t mapped = strtoull(text, &rest, 10) * page_bytes;
+    uint64_t resident = strtoull(rest, &rest, 10) * page_bytes;
+    uint64_t of_files = strtoull(rest, NULL, 10) * page_bytes;
+    return (process_memory){mapped, resident, resident - of_files};
+}
+
 static void write_memory(vx_buffer *out) {
-    FILE *file = fopen("/proc/self/statm", "re");
-    if (!file)
+    process_memory now = process_memory_now();
+    if (!now.virtual_bytes)
         return;
-    char line[128], *rest;
-    if (fgets(line, sizeof line, file)) {
-        uint64_t page_bytes = (uint64_t)sysconf(_SC_PAGESIZE);
-        uint64_t mapped = strtoull(line, &rest, 10) * page_bytes;
-        uint64_t resident = strtoull(rest, &rest, 10) * page_bytes;
-        uint64_t of_files = strtoull(rest, NULL, 10) * page_bytes;
-        metrics_gauge(out, "process_virtual_memory_bytes", mapped, "Address space in use.");
-        metrics_gauge(out, "process_resident_memory_bytes", resident,
-                      "Resident memory, with the pages of the mapped store.");
-        metrics_gauge(out, "process_resident_anonymous_memory_bytes", resident - of_files,
-                      "Resident memory that no file backs.");
-    }
-    fclose(file);
+    metrics_gauge(out, "process_virtual_memory_bytes", now.virtual_bytes, "Address space in use.");
+    metrics_gauge(out, "process_resident_memory_bytes", now.resident_bytes,
+                  "Resident memory, with the pages of the mapped store.");
+    metrics_gauge(out, "process_resident_anonymous_memory_bytes", now.anonymous_bytes,
+                  "Resident memory that no file backs.");
 }
 
 static void write_descriptors(vx_buffer *out) {

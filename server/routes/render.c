@@ -1,6 +1,7 @@
 /* A picture of a world. */
 #include "voxeld/render.h"
 
+#include <stdatomic.h>
 #include <stdio.h>
 
 #include "proto/number.h"
@@ -9,6 +10,7 @@
 #include "proto/text.h"
 #include "routes/etag.h"
 #include "routes/table.h"
+#include "voxeld/memory.h"
 
 enum {
     DEFAULT_WIDTH = 800,
@@ -18,15 +20,37 @@ enum {
     RAYS_PER_TURN = 32768,
     HEAVY_RAYS = 1 << 25,
     VECTOR_TEXT_BYTES = 80,
+    /* A pixel takes three bytes, and up to three more in the PNG: together, half of the budget. */
+    BUDGET_BYTES_PER_PIXEL = 12,
 };
 
 typedef struct picture {
     proto_values ignore;
     vx_render *render;
+    service *owner;
+    uint64_t claimed_pixels;
 } picture;
+
+/* One picture alone is always drawn. */
+static bool claim_pixels(picture *self, uint64_t pixels, vx_error *error) {
+    uint64_t others = atomic_fetch_add(&self->owner->pixels, pixels);
+    if (others == 0 || others + pixels <= vx_memory_share(BUDGET_BYTES_PER_PIXEL, UINT64_MAX)) {
+        self->claimed_pixels = pixels;
+        return true;
+    }
+    self->owner->pixels -= pixels;
+    return vx_fail(error, VX_UNAVAILABLE, "too_busy",
+                   "the pictures being drawn leave no room for this one in the memory budget");
+}
+
+static void return_pixels(picture *self) {
+    self->owner->pixels -= self->claimed_pixels;
+    self->claimed_pixels = 0;
+}
 
 static void release_picture(void *state) {
     picture *self = state;
+    return_pixels(self);
     vx_render_free(self->render);
     vx_free(self);
 }
@@ -96,13 +120,18 @@ static bool draw_range(request *self, size_t first, size_t count, vx_error *erro
 static bool encode_picture(request *self, vx_wait wait, vx_error *error) {
     if (wait == VX_NO_WAIT)
         return request_defer(self, true, error);
-    const picture *state = self->state;
+    picture *state = self->state;
     const vx_shot *shot = vx_render_shot(state->render);
     self->reply.content_type = "image/png";
     reply_vector(self, "Voxel-Eye", shot->eye);
     reply_vector(self, "Voxel-Target", shot->target);
-    return proto_png_encode(vx_render_pixels(state->render), shot->width, shot->height,
-                            &self->reply.body, error);
+    bool ok = proto_png_encode(vx_render_pixels(state->render), shot->width, shot->height,
+                               &self->reply.body, error);
+    /* Before the reply, so that the client's next picture finds the room. */
+    vx_render_free(state->render);
+    state->render = NULL;
+    return_pixels(state);
+    return ok;
 }
 
 bool get_picture(request *self, vx_wait wait, vx_error *error) {
@@ -110,6 +139,7 @@ bool get_picture(request *self, vx_wait wait, vx_error *error) {
     picture *state = vx_alloc_zeroed(1, sizeof *state);
     if (!state)
         return vx_no_memory(error);
+    state->owner = self->service;
     request_keep(self, state, release_picture);
     vx_shot shot;
     if (!read_shot(&self->query, &state->ignore, &shot, error))
@@ -119,9 +149,12 @@ bool get_picture(request *self, vx_wait wait, vx_error *error) {
         return false;
     self->heavy = shot.width * shot.height * vx_render_rays_per_pixel(state->render) > HEAVY_RAYS;
     self->reply.incompressible = true;
-    if (!reply_unchanged(self, tag_of(self, vx_render_shot(state->render))))
-        self->reply.shared = (shared_work){shot.width * shot.height,
-                                           RAYS_PER_TURN / vx_render_rays_per_pixel(state->render),
-                                           draw_range, encode_picture};
+    if (reply_unchanged(self, tag_of(self, vx_render_shot(state->render))))
+        return true;
+    if (!claim_pixels(state, shot.width * shot.height, error))
+        return false;
+    self->reply.shared = (shared_work){shot.width * shot.height,
+                                       RAYS_PER_TURN / vx_render_rays_per_pixel(state->render),
+                                       draw_range, encode_picture};
     return true;
 }

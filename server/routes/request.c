@@ -142,6 +142,13 @@ static void discard_large_parts(request *self) {
     self->write.edit = NULL;
 }
 
+void request_drop_large_body(request *self) {
+    if (self->body.size < vx_memory_share(LINGERING_BODY_PARTS, UINT64_MAX))
+        return;
+    vx_free(http_take_body(self->exchange));
+    self->body.data = NULL;
+}
+
 void request_free(request *self) {
     load_release(self);
     request_keep(self, NULL, NULL);

@@ -139,5 +139,7 @@ void request_fail(request *self, const vx_error *error);
 request_stage request_stream, request_share, request_compress;
 
 void request_free(request *self);
+/* Frees a body that is large beside the memory budget. Only its size may be used afterwards. */
+void request_drop_large_body(request *self);
 
 #endif

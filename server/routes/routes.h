@@ -24,6 +24,7 @@ typedef struct service {
     unsigned backups;            /* being made or downloaded */
     TAILQ_HEAD(, request) heavy; /* see load.c */
     size_t heavy_count;
+    _Atomic uint64_t pixels; /* of the pictures being drawn */
 } service;
 
 /* Has room for every route, and for requests that match none. */

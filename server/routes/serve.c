@@ -108,6 +108,11 @@ static bool decode_write(request *self, vx_wait wait, vx_error *error) {
            (self->write.action != WORLD_EDIT || request_identify(self, error));
 }
 
+static void write_decoded(request *self) {
+    request_drop_large_body(self);
+    request_write(self);
+}
+
 void serve_write(request *self) {
-    request_run(self, decode_write, request_write);
+    request_run(self, decode_write, write_decoded);
 }

@@ -5,10 +5,16 @@
  *
  * Checksums are computed as a batch is filled, which keeps that work off the one writer thread.
  */
+#include <sys/mman.h>
+#include <unistd.h>
+
 #include "store/lmdb.h"
+#include "voxeld/memory.h"
 
 enum {
-    RECYCLE_BYTES = 128 << 10
+    RECYCLE_BYTES = 128 << 10,
+    /* The part of the memory budget that may be both in a batch and in LMDB's copy of it. */
+    COPIED_PARTS = 64,
 };
 
 typedef enum write_action {
@@ -72,8 +78,20 @@ static int delete_prefix(MDB_txn *transaction, MDB_dbi table, vx_slice prefix) {
     return code;
 }
 
+/*
+ * LMDB holds a copy of each value until the commit, outside the heap's count. Giving the system
+ * the pages of the originals keeps the two together to the size that the batch is counted at.
+ */
+static void give_back_pages(uint8_t *start, size_t size_bytes) {
+    size_t page_bytes = (size_t)sysconf(_SC_PAGESIZE);
+    size_t skipped = -(uintptr_t)start % page_bytes;
+    if (size_bytes > skipped)
+        madvise(start + skipped, (size_bytes - skipped) / page_bytes * page_bytes, MADV_DONTNEED);
+}
+
 static int apply_batch(store *db, MDB_txn *transaction, const store_batch *batch) {
     vx_reader reader = vx_reader_of(vx_buffer_slice(&batch->writes));
+    size_t given_back = 0;
     int code = 0;
     while (code == 0 && vx_reader_left(&reader)) {
         write_action action = vx_read_u8(&reader);
@@ -89,6 +107,10 @@ static int apply_batch(store *db, MDB_txn *transaction, const store_batch *batch
             code = delete_prefix(transaction, db->tables[table], store_slice_of(key));
         }
         code = code == MDB_NOTFOUND ? 0 : code;
+        if (reader.offset - given_back > vx_memory_share(COPIED_PARTS, UINT64_MAX)) {
+            give_back_pages(batch->writes.data + given_back, reader.offset - given_back);
+            given_back = reader.offset;
+        }
     }
     return code;
 }

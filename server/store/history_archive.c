@@ -14,7 +14,6 @@ typedef struct archiver {
     store_batch *batch;
     segment_builder open;
     vx_buffer fresh; /* the new segments, each sized */
-    vx_buffer scratch;
 } archiver;
 
 static bool is_past(uint64_t time_ms, uint64_t age_ms, uint64_t now_ms) {
@@ -36,12 +35,12 @@ bool history_has_expired(const world_header *header, history_limits limits, uint
 }
 
 static bool close_segment(archiver *self, vx_error *error) {
-    self->scratch.size = 0;
-    if (!segment_finish(&self->open, &self->scratch, error))
-        return false;
-    vx_buffer_sized(&self->fresh, vx_buffer_slice(&self->scratch));
-    self->extent->size_bytes += self->scratch.size;
-    return vx_buffer_check(&self->fresh, error);
+    vx_buffer stored = {0};
+    bool ok = segment_finish(&self->open, &stored, error);
+    vx_buffer_sized(&self->fresh, vx_buffer_slice(&stored));
+    self->extent->size_bytes += stored.size;
+    vx_buffer_free(&stored);
+    return ok && vx_buffer_check(&self->fresh, error);
 }
 
 static bool gather(archiver *self, const store_view *view, receipt_writer *receipts,
@@ -147,6 +146,5 @@ bool history_archive(store *db, const archival *plan, world_header *header, stor
     log_delete(batch, plan->sequences, plan->count);
     vx_buffer_free(&self.open.records);
     vx_buffer_free(&self.fresh);
-    vx_buffer_free(&self.scratch);
     return ok;
 }

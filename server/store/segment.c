@@ -34,14 +34,14 @@ bool segment_finish(segment_builder *builder, vx_buffer *out, vx_error *error) {
         return false;
     vx_buffer packed = {0};
     compress(vx_buffer_slice(&builder->records), &packed);
-    const vx_buffer *payload = packed.size ? &packed : &builder->records;
     vx_buffer_varint(out, builder->first_revision);
     vx_buffer_varint(out, builder->last_revision);
     vx_buffer_varint(out, builder->last_ms);
     vx_buffer_varint(out, packed.size ? builder->records.size : 0);
+    vx_buffer_free(packed.size ? &builder->records : &packed);
+    vx_buffer *payload = packed.size ? &packed : &builder->records;
     vx_buffer_append(out, payload->data, payload->size);
-    vx_buffer_free(&packed);
-    builder->records.size = 0;
+    vx_buffer_free(payload);
     return vx_buffer_check(out, error);
 }
 

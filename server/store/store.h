@@ -85,6 +85,7 @@ void store_delete_prefix(store_batch *batch, store_table table, vx_slice prefix)
 /*
  * Applies a chain of batches in one transaction, and returns once it is synced. On failure none
  * of it is applied, except that with VX_UNAVAILABLE that is unknown. One thread at a time.
+ * Under a memory budget, the bytes of a large batch are lost as they are written.
  */
 bool store_commit(store *db, const store_batch *first, vx_error *error);
 
