@@ -1,6 +1,7 @@
 """Builds voxeld and runs its checks side by side. tests/run.sh installs the tools first."""
 
 import argparse
+import functools
 import json
 import os
 import re
@@ -21,6 +22,11 @@ PACKAGE_TEST = HTTP_TESTS / "test_package.py"
 CORES = len(os.sched_getaffinity(0))
 JOB_LIMIT_S = 900
 SHOWN_LINES = 150
+# With its default quarantine of 256 MiB, AddressSanitizer spends its time on fresh pages.
+SANITIZER_OPTIONS = {
+    "ASAN_OPTIONS": "quarantine_size_mb=16:malloc_context_size=12",
+    "UBSAN_OPTIONS": "print_stacktrace=1",
+}
 
 
 @dataclass(frozen=True)
@@ -73,26 +79,29 @@ class Job:
     def run(self) -> Tally:
         inherited = {name: text for name, text in os.environ.items() if name != "VOXELD"}
         started = time.monotonic()
-        result = subprocess.run(
+        with subprocess.Popen(
             ["timeout", "--verbose", "--foreground", "-k", "10", str(JOB_LIMIT_S), *self.command],
             cwd=self.folder,
-            env={"UBSAN_OPTIONS": "print_stacktrace=1"} | inherited | self.variables,
+            env=SANITIZER_OPTIONS | inherited | self.variables,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
             errors="replace",
-        )
-        tally = self.dialect.tally(result.stdout) if self.dialect else Tally()
-        if result.returncode and not tally.failed:
+        ) as process:
+            assert process.stdout
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+        tally = self.dialect.tally(output) if self.dialect else Tally()
+        if status and not tally.failed:
             tally += Tally(failed=1)
-        self.report(tally, result.stdout, time.monotonic() - started)
+        self.report(tally, output, time.monotonic() - started, usage.ru_utime + usage.ru_stime)
         return tally
 
-    def report(self, tally: Tally, output: str, duration_s: float) -> None:
+    def report(self, tally: Tally, output: str, duration_s: float, cpu_s: float) -> None:
         verdict = "FAIL" if tally.failed else "ok"
         cases = f"{tally.passed} cases" if self.dialect else ""
-        lines = [f"{verdict:<5}{self.name:<44}{cases:>10}{duration_s:7.1f} s"]
+        lines = [f"{verdict:<5}{self.name:<44}{cases:>10}{duration_s:7.1f} s{cpu_s:7.1f} s CPU"]
         if tally.failed:
             lines += [f"   | {line}" for line in output.splitlines()[-SHOWN_LINES:]]
         sys.stdout.write("\n".join(lines) + "\n")
@@ -116,7 +125,7 @@ class Build:
         return ROOT / f"build-{self.name}"
 
     def configure(self) -> None:
-        options = ["-DCMAKE_BUILD_TYPE=Debug", "-DCMAKE_C_FLAGS=-O1", "-DVOXELD_TESTS=ON"]
+        options = ["-DCMAKE_BUILD_TYPE=Debug", "-DCMAKE_C_FLAGS_DEBUG=-O1 -g1", "-DVOXELD_TESTS=ON"]
         options += ["-DVOXELD_WERROR=ON", f"-DVOXELD_SANITIZE={self.sanitizers}"]
         if shutil.which("ccache"):
             options.append("-DCMAKE_C_COMPILER_LAUNCHER=ccache")
@@ -171,21 +180,26 @@ def quickstart_stage() -> list[Job]:
     return [module_job("release", QUICKSTART_TEST, {})]
 
 
-def package_stage() -> list[Job]:
-    """the Debian package and the installed library, from the same optimised build"""
+@functools.cache
+def build_release() -> None:
     for label, command in (
         ("configure", ["cmake", "-S", ".", "-B", "build"]),
         ("build server", ["cmake", "--build", "build", "--target", "voxeld", f"-j{CORES}"]),
     ):
         if Job(f"release: {label}", command).run().failed:
             raise BuildFailed
+
+
+def package_stage() -> list[Job]:
+    """the Debian package and the installed library, from the same optimised build"""
+    build_release()
     return [module_job("release", PACKAGE_TEST, {})]
 
 
 def browser_stage() -> list[Job]:
-    """the viewer in headless Chromium"""
-    ASAN.make("server", ["voxeld"])
-    return [module_job(ASAN.name, BROWSER_TEST, {"VOXELD": str(ASAN.folder / "voxeld")})]
+    """the viewer in headless Chromium, on the same optimised build"""
+    build_release()
+    return [module_job("release", BROWSER_TEST, {})]
 
 
 def http_stage() -> list[Job]:

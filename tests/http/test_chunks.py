@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import product
 
 from support import INT32_MAX, INT32_MIN, Model, Refused, ServerTest
-from test_adfs_page import page_decoder
+from support.examples import adfs
 
 
 def chunk_of(cell):
@@ -15,7 +15,7 @@ def decoded(document):
     """By the decoder of docs/adfs.md, which is given no zstd."""
     return Model(
         (cell, value)
-        for corner, side, value in page_decoder()(document)
+        for corner, side, value in adfs.decode(document)
         for cell in product(*(range(start, start + side) for start in corner))
     )
 

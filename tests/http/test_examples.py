@@ -5,11 +5,7 @@ import re
 import sys
 
 from support import ROOT, Model, ServerTest, Test, run_shell
-
-EXAMPLES = ROOT / "tests/examples"
-sys.path.append(str(EXAMPLES))
-import adfs  # noqa: E402
-import player  # noqa: E402
+from support.examples import EXAMPLES, adfs, player
 
 HEX_COLUMNS = 24
 

@@ -18,7 +18,8 @@ def serving(binary, folder):
     """Gives a function that asks something of one world."""
     command = [binary, "--listen", "127.0.0.1:0"]
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+    quiet = [*command, "--log-level", "error"]
+    with subprocess.Popen(quiet, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
         try:
             url = server.stdout.readline().split()[-1] + "/v1/worlds/w/"
             yield lambda path, body=None: json.load(direct.open(url + path, body, timeout=30))
