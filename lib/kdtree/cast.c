@@ -115,7 +115,10 @@ vx_held_chunk *vx_cast_fetch(vx_cast *cast, vx_point corner, unsigned entry) {
         return NULL;
     }
     held->chunk = chunk;
-    if (!chunk || !vx_chunk_needs_tree(chunk))
+    if (!chunk)
+        return held;
+    weigh(cast, held);
+    if (!vx_chunk_needs_tree(chunk))
         return held;
     take_view(cast, held);
     bool can_do_without = !cast->rebuilds && (held->nodes || chunk->index.edited);

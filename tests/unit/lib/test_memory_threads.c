@@ -159,6 +159,35 @@ static void older_worlds_cannot_keep_the_whole_budget(void **state) {
     vx_world_release(next);
 }
 
+static void evict_before_load(stored *store) {
+    (void)store;
+    vx_memory_evict();
+}
+
+/* Rays that held both chunks throughout would load each once. */
+static void rays_let_go_of_chunks_that_need_no_tree(void **state) {
+    (void)state;
+    vx_voxel voxels[] = {{{{0, 0, 0}}, 1}, {{{VX_CHUNK_SIDE, 0, 0}}, 2}};
+    model map = {0};
+    for (size_t i = 0; i < VX_COUNT(voxels); i++)
+        model_set(&map, voxels[i].cell, voxels[i].value);
+    vx_world *contents = world_of(&map);
+    stored store = {.contents = contents, .before_load = evict_before_load};
+    vx_world *world = stored_open(&store);
+    vx_ray rays[STEPS];
+    vx_hit hits[STEPS];
+    for (size_t i = 0; i < STEPS; i++)
+        rays[i] = (vx_ray){{voxels[i % 2].cell.v[0] + 0.5, 100, 0.5}, {0, -1, 0}, INFINITY};
+    vx_error error;
+    assert_true(vx_world_cast(world, rays, STEPS, (vx_values){0}, VX_WAIT, hits, &error));
+    for (size_t i = 0; i < STEPS; i++)
+        assert_int_equal(hits[i].value, voxels[i % 2].value);
+    assert_true(store.loads > 2);
+    vx_world_release(world);
+    vx_world_release(contents);
+    model_free(&map);
+}
+
 typedef struct worker {
     pthread_t thread;
     const fixture *shared;
@@ -233,6 +262,7 @@ int main(void) {
         WITH_WORLD(a_replaced_chunk_stays_for_older_worlds),
         WITH_WORLD(an_edit_that_is_thrown_away_pins_nothing),
         WITH_WORLD(older_worlds_cannot_keep_the_whole_budget),
+        WITH_WORLD(rays_let_go_of_chunks_that_need_no_tree),
         WITH_WORLD(eviction_changes_no_answer_on_any_thread),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
