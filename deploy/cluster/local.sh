@@ -24,7 +24,8 @@ stop_all() {
     local index
     # Last started, first stopped, so that the nodes finish their work while NATS is up.
     for ((index = ${#started[@]} - 1; index >= 0; index--)); do
-        kill "${started[index]}" 2>/dev/null && wait "${started[index]}" || true
+        kill "${started[index]}" 2>/dev/null || continue
+        wait "${started[index]}" || true
     done
 }
 

@@ -21,7 +21,7 @@ static void write_box(vx_buffer *out, vx_box box) {
 
 static void write_patches(vx_buffer *out, const vx_patches *patches) {
     vx_buffer_varint(out, patches->count);
-    for (size_t i = 0; i < patches->count; i++) {
+    for (size_t i = 0; patches->list && i < patches->count; i++) {
         const vx_palette_patch *patch = &patches->list[i];
         vx_buffer_u8(out, patch->keeps_name * VX_PATCH_KEEPS_NAME |
                               patch->keeps_color * VX_PATCH_KEEPS_COLOR);

@@ -15,7 +15,7 @@ typedef struct vx_budget {
 } vx_budget;
 
 /* Call it while no other thread uses the library. */
-void vx_memory_set_budget(vx_budget budget);
+void vx_memory_set_budget(vx_budget wanted);
 /* One `parts`th of the budget, or `most_bytes` if that is less or there is no budget. */
 uint64_t vx_memory_share(unsigned parts, uint64_t most_bytes);
 

@@ -34,7 +34,7 @@ static void import_detected(vx_slice body) {
     vx_error error = {0};
     const proto_format *format = proto_format_choose(
         (vx_slice){0}, vx_slice_of("application/x-www-form-urlencoded"), body, &error);
-    if (fuzz_accepted(format != NULL, &error))
+    if (fuzz_accepted(format != NULL, &error) && format)
         import(format, body);
 }
 

@@ -72,7 +72,7 @@ static void parse_message(vx_slice bytes) {
     vx_buffer payload = {0};
     vx_buffer_append(&payload, bytes.data, bytes.size);
     message *decoded = message_decode(1, &payload, &error);
-    if (!fuzz_accepted(decoded != NULL, &error))
+    if (!fuzz_accepted(decoded != NULL, &error) || !decoded)
         return;
     /* The input itself has nothing readable after it, unlike the copy. */
     vx_reader body = {bytes, bytes.size - decoded->body.size, false};
