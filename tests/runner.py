@@ -223,8 +223,8 @@ STAGES: dict[str, Callable[[], list[Job]]] = {
     "quickstart": quickstart_stage,
     "package": package_stage,
     "browser": browser_stage,
-    "http": http_stage,
     "threads": threads_stage,
+    "http": http_stage,
     "unit": unit_stage,
 }
 

@@ -46,6 +46,17 @@ def cluster(bench: Bench) -> Iterator[tuple[int, str]]:
             script.terminate()
 
 
+def spread_edits_a_second(port: int) -> float:
+    script = ROOT / "tests/bench/spread_edits.lua"
+    command = ["wrk", "-t1", "-c64", "-d3s", f"-s{script}", f"http://127.0.0.1:{port}"]
+    for _ in range(2):  # the first turn makes the worlds
+        report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    rate = re.search(r"Requests/sec: +([\d.]+)", report)
+    if not rate or "Non-2xx" in report:
+        raise BenchError(f"the spread edits failed:\n{report}")
+    return float(rate[1])
+
+
 @benchmark("cluster")
 def cluster_rows(bench: Bench) -> Iterator[Row]:
     """A cluster of three nodes and three NATS servers."""
@@ -68,7 +79,9 @@ def cluster_rows(bench: Bench) -> Iterator[Row]:
             lambda: turn(f"http://127.0.0.1:{port}"),
             lambda: turn(single.url),
         )
+        spread = spread_edits_a_second(port + 1)
     work, unit = "Durable one-voxel edits", "a second"
     yield Row(f"{work}, at a node", unit, 1 / node_s, "one node", 1 / single_s, at_least(0.4))
     yield Row(f"{work}, through HAProxy", unit, 1 / proxy_s, "one node", 1 / single_s)
+    yield Row(f"{work}, over 1,000 worlds", unit, spread)
     yield Row(f"A new node's first answer on {bench.terrains[0].name}", "ms", catch_up_s * 1000)
