@@ -45,7 +45,7 @@ compiled_sources() {
 
 check clang-format clang-format --dry-run --Werror < <(matching '\.[ch](pp)?$')
 check shellcheck shellcheck < <(matching '\.sh$|^deploy/package/(postinst|prerm|postrm)$|^\.ci/run$')
-check black black --quiet --check --diff < <(matching '\.py$')
+check black black --line-length 100 --quiet --check --diff < <(matching '\.py$')
 check flake8 flake8 < <(matching '\.py$')
 check mypy mypy --no-error-summary < <(typed_python)
 # A Node that is not Debian's does not look where Debian puts eslint's modules.
