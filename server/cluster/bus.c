@@ -3,6 +3,7 @@
 #ifdef VOXELD_HAS_NATS
 
 #include <nats/nats.h>
+#include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -17,7 +18,6 @@ enum {
     PING_INTERVAL_MS = 1000,
     MAX_UNANSWERED_PINGS = 2,
     WRITE_TIMEOUT_MS = 2000,
-    CLOSE_TIMEOUT_MS = 5000,
 };
 
 static const char NOT_CONNECTED[] =
@@ -25,11 +25,16 @@ static const char NOT_CONNECTED[] =
 
 struct bus {
     natsConnection *connection;
+    pthread_mutex_t receiving; /* guards the next */
     bus_receiver *receiver;
     void *context;
     atomic_bool connected, shut;
     _Atomic uint64_t reconnections;
 };
+
+/* libnats 3.4 can use its own locks after it has been torn down, so it is left up until the exit.
+ */
+static bus only_bus = {.receiving = PTHREAD_MUTEX_INITIALIZER};
 
 static void on_connected(natsConnection *connection, void *closure) {
     bus *self = closure;
@@ -129,11 +134,7 @@ static bool start_connecting(bus *self, natsOptions *options, vx_error *error) {
 
 bus *bus_open(const bus_settings *settings, bus_receiver *receiver, void *context,
               vx_error *error) {
-    bus *self = vx_alloc_zeroed(1, sizeof *self);
-    if (!self) {
-        vx_no_memory(error);
-        return NULL;
-    }
+    bus *self = &only_bus;
     self->receiver = receiver;
     self->context = context;
     natsOptions *options = NULL;
@@ -149,7 +150,6 @@ bus *bus_open(const bus_settings *settings, bus_receiver *receiver, void *contex
 
 void bus_shut(bus *self) {
     self->shut = true;
-    natsConnection_Close(self->connection);
 }
 
 bool bus_is_shut(const bus *self) {
@@ -160,9 +160,10 @@ void bus_close(bus *self) {
     if (!self)
         return;
     self->shut = true;
-    natsConnection_Destroy(self->connection);
-    nats_CloseAndWait(CLOSE_TIMEOUT_MS);
-    vx_free(self);
+    natsConnection_Close(self->connection);
+    pthread_mutex_lock(&self->receiving);
+    self->receiver = NULL;
+    pthread_mutex_unlock(&self->receiving);
 }
 
 bool bus_is_connected(const bus *self) {
@@ -186,10 +187,13 @@ static vx_slice payload_of(const natsMsg *message) {
 static void on_message(natsConnection *connection, natsSubscription *subscription, natsMsg *message,
                        void *closure) {
     (void)connection, (void)subscription;
-    const bus *self = closure;
+    bus *self = closure;
     announcement heard = {natsMsg_GetSubject(message), number_header(message, "Nats-Sequence"),
                           number_header(message, "Nats-Last-Sequence"), payload_of(message)};
-    self->receiver(self->context, &heard);
+    pthread_mutex_lock(&self->receiving);
+    if (self->receiver)
+        self->receiver(self->context, &heard);
+    pthread_mutex_unlock(&self->receiving);
     natsMsg_Destroy(message);
 }
 

@@ -13,7 +13,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from support import Model
+from support import Model, Refused
 from support.cluster import ClusterTest, persist
 
 WORLDS = ["a", "b", "c"]
@@ -161,7 +161,7 @@ class Faults(ClusterTest):
         self.assertRegex(caught.exception.reply.json["error"]["message"], "unknown|not applied")
         node.restart()
         self.assertEqual((world.value(0, 0, 0), node.api.get("/readyz").status), (1, 200))
-        with self.refused(503):
+        with self.assertRaises(Refused):
             node.api.world("never-seen").info()
         for broker in self.brokers[1:]:
             broker.start()

@@ -1,5 +1,6 @@
 """Runs the real binary: $VOXELD, or else build/voxeld."""
 
+import contextlib
 import os
 import re
 import signal
@@ -12,6 +13,7 @@ from .client import PATIENCE_S, Client
 ROOT = Path(__file__).resolve().parents[3]
 BINARY = Path(os.environ.get("VOXELD", ROOT / "build/voxeld")).resolve()
 URL = re.compile(r"(http://(\S+):(\d+))\S*\s")
+RESEND_AFTER_S = 15
 SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|FATAL): \w+Sanitizer|: runtime error: ")
 
 
@@ -119,6 +121,11 @@ class Server:
     def _end(self, how):
         process, self.process = self.process, None
         if how:
+            process.send_signal(how)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            return process.wait(RESEND_AFTER_S)
+        # Under ThreadSanitizer a signal that comes just as the server starts can be lost.
+        if how and "msg=stopping" not in self.log:
             process.send_signal(how)
         try:
             return process.wait(PATIENCE_S)
