@@ -17,6 +17,7 @@ from support import Model, Refused
 from support.cluster import ClusterTest, persist
 
 WORLDS = ["a", "b", "c"]
+HEALING_S = 20
 LARGE_SIDE = 56  # of a cube of noise that takes two messages
 
 
@@ -32,6 +33,7 @@ class Faults(ClusterTest):
         self.may_write.set()
         self.pauses_s = []
         self.created = []
+        self.last_failed = None
 
     def write_anywhere(self, generator, name, send):
         """As a client should: the same key, at whichever node answers."""
@@ -80,7 +82,7 @@ class Faults(ClusterTest):
             node.process.send_signal(signal.SIGCONT) if how == "pause" else node.start()
 
     def fail_broker(self, how):
-        broker = self.random.choice(self.brokers)
+        broker = self.last_failed = self.random.choice(self.brokers)
         if how == "pause":
             broker.process.send_signal(signal.SIGSTOP)
         else:
@@ -92,6 +94,21 @@ class Faults(ClusterTest):
                 self.create_worlds([self.start_node()])
         finally:
             broker.process.send_signal(signal.SIGCONT) if how == "pause" else broker.start()
+
+    def heal(self):
+        """A NATS 2.9 replica may stay out of step. The manual's cure is an empty store."""
+        deadline = time.monotonic() + HEALING_S
+        while self.last_failed and not self.has_healed():
+            if time.monotonic() > deadline:
+                ends = [
+                    [state["last_seq"] for _, state in sorted(broker.streams().items())]
+                    for broker in self.brokers
+                ]
+                print(f"wiping a replica that stays out of step: {ends}", file=sys.stderr)
+                self.last_failed.wipe()
+                self.last_failed.start()
+                self.wait_until(self.has_healed, "NATS to heal")
+                return
 
     def has_healed(self):
         """A replica that is out of step finds that out only from further writes."""
@@ -130,7 +147,7 @@ class Faults(ClusterTest):
             writers = [pool.submit(self.keep_writing, self.random.random()) for _ in range(6)]
             try:
                 for fail, how in itertools.islice(itertools.cycle(kinds), faults):
-                    self.wait_until(self.has_healed, "NATS to heal")
+                    self.heal()
                     time.sleep(self.random.uniform(0.2, 1))
                     fail(how)
             finally:
