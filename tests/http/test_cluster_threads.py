@@ -18,11 +18,14 @@ class Nodes(ClusterTest):
 
     def post_noise(self, world):
         noise = self.random.randbytes(4 * 64 * 64 * 50)
-        return world.post("/voxels", noise, format="dense", **NOISE_BOX).revision, noise
+        options = {"format": "dense", "headers": {"Idempotency-Key": noise[:8].hex()}, **NOISE_BOX}
+        return persist(lambda: world.post("/voxels", noise, **options)).revision, noise
 
     def assert_agree(self, worlds, revision):
         for path in ("/voxels?format=bin&", "/changes?since=0&", "/palette?", "/chunks?since=0&"):
-            replies = [world.get(f"{path}min_revision={revision}") for world in worlds]
+            replies = [
+                persist(lambda: world.get(f"{path}min_revision={revision}")) for world in worlds
+            ]
             self.assertEqual(len({(each.body, each.headers["ETag"]) for each in replies}), 1, path)
 
     def test_racing_writers_get_one_order(self):
@@ -91,7 +94,8 @@ class Nodes(ClusterTest):
             sent = dict(pool.map(self.post_noise, self.worlds * 2))
         self.assertEqual(sorted(sent), [1, 2, 3, 4])
         for world in self.worlds:
-            reply = world.get("/voxels", format="dense", min_revision=4, **NOISE_BOX)
+            persist(lambda: world.get(min_revision=4))
+            reply = world.get("/voxels", format="dense", **NOISE_BOX)
             self.assertTrue(reply.body == sent[4])
 
     def test_new_and_lagging_nodes_catch_up_past_the_trim(self):
@@ -117,7 +121,7 @@ class Nodes(ClusterTest):
         with self.refused(507):
             for revision in range(1, 20):
                 self.post_noise(full)
-        self.assertEqual(self.worlds[0].insert([])["revision"], revision)
+        self.assertEqual(persist(self.worlds[0].get).revision, revision - 1)
 
     def test_an_idle_world_is_left_and_taken_up_again(self):
         node = self.start_node("--follow-timeout", "100ms", "--log-level", "debug")
