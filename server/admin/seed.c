@@ -1,5 +1,5 @@
 /* voxeld seed. */
-#include "cluster/seed.h"
+#include "journal/nats/seed.h"
 #include "admin/commands.h"
 #include "store/upgrade.h"
 

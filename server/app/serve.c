@@ -2,8 +2,10 @@
 
 #include <signal.h>
 
-#include "app/heap.h"
+#include "journal/file/file.h"
+#include "journal/nats/nats.h"
 #include "routes/routes.h"
+#include "runtime/heap.h"
 #include "store/upgrade.h"
 #include "voxeld/memory.h"
 #include "voxeld/ray.h"
@@ -40,25 +42,19 @@ static void stop_workers(void *context) {
 static void stop_worlds(void *context) {
     app *self = context;
     feed_hub_close(self->service.feeds);
-    if (self->service.worlds)
+    if (self->service.journal)
+        self->service.journal->close(self->service.journal, stop_workers, self);
+    else if (self->service.worlds)
         worlds_close(self->service.worlds, stop_workers, self);
     else
         stop_workers(self);
-}
-
-static void leave_cluster(void *context) {
-    app *self = context;
-    if (self->service.cluster)
-        cluster_leave(self->service.cluster, stop_worlds, self);
-    else
-        stop_worlds(self);
 }
 
 static void stop_serving(app *self) {
     http_server *http = self->http;
     self->http = NULL;
     if (http)
-        http_server_stop(http, leave_cluster, self);
+        http_server_stop(http, stop_worlds, self);
 }
 
 static void on_store_failure(void *context) {
@@ -120,12 +116,17 @@ static bool start(app *self, vx_error *error) {
         return false;
     worlds_set_quota(parts->worlds, settings->max_disk_bytes);
     worlds_on_store_failure(parts->worlds, on_store_failure, self);
-    bool alone = !settings->cluster.nats.urls[0];
-    if (!alone)
-        parts->cluster =
-            cluster_join(&self->loop, parts->db, parts->worlds, &settings->cluster, error);
-    if (alone ? !worlds_resume_after_restore(parts->worlds, error) : !parts->cluster)
+    if (!(parts->journal = file_journal_open(parts->worlds, error)))
         return false;
+    if (settings->cluster.nats.urls[0]) {
+        journal *shared =
+            nats_journal_open(&self->loop, parts->db, parts->journal, &settings->cluster, error);
+        if (!shared)
+            return false;
+        parts->journal = shared;
+    } else if (!worlds_resume_after_restore(parts->worlds, error)) {
+        return false;
+    }
     http_application routes = routes_application(parts);
     http_limits limits = settings->http;
     limits.max_buffered_bytes = vx_memory_share(BODY_PARTS, limits.max_buffered_bytes);
@@ -156,7 +157,7 @@ bool app_serve(const config *settings, vx_error *error) {
     if (started)
         announce(&self);
     else
-        leave_cluster(&self);
+        stop_worlds(&self);
     uv_run(&self.loop, UV_RUN_DEFAULT);
     uv_loop_close(&self.loop);
     bool failed = started && store_has_failed(self.service.db);

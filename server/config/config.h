@@ -7,8 +7,8 @@
 #include <sys/socket.h>
 
 #include "access/access.h"
-#include "cluster/cluster.h"
 #include "http/http.h"
+#include "journal/nats/cluster.h"
 #include "log/log.h"
 #include "store/history.h"
 

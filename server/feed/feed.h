@@ -2,9 +2,9 @@
 #ifndef SERVER_FEED_FEED_H
 #define SERVER_FEED_FEED_H
 
-#include "budget/replies.h"
 #include "feed/page.h"
 #include "http/http.h"
+#include "runtime/replies.h"
 #include "worlds/worlds.h"
 
 /* All the subscribers of one server. */

@@ -227,7 +227,7 @@ static bool stop_at_first(void *context, const vx_chunk_info *info) {
  * history, which may have dropped it by the time that a worker looks.
  */
 static bool may_concern(const subscriber *self, const world_news *news) {
-    if (news->leap || vx_change_writes_palette(news->record.change))
+    if (news->reloaded || vx_change_writes_palette(news->record.change))
         return true;
     vx_chunk_filter touched = {
         .box = self->wanted.filter.box, .since = news->record.revision - 1, .with_emptied = true};
@@ -246,7 +246,7 @@ static void on_edit(world_watcher *watcher, const world_news *news) {
     bool level = self->position == self->latest && !is_catching_up(self);
     self->latest = record->revision;
     vx_change_cut cut = {0};
-    if (news->leap || change_filter_admits(&self->wanted.filter, record)) {
+    if (news->reloaded || change_filter_admits(&self->wanted.filter, record)) {
         if (news->cells) {
             cut = cut_to_box(self, news->cells);
         } else if (may_concern(self, news)) {

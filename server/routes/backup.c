@@ -19,7 +19,7 @@ typedef struct spool {
     request *asker;
     service *owner;
     int file;
-    cluster_listing everything;
+    world_listing everything;
 } spool;
 
 static void release_spool(void *state) {
@@ -106,7 +106,7 @@ static bool reserve_spool(request *self, vx_error *error) {
     return true;
 }
 
-static void finish_catching_up(cluster_listing *listing, const vx_error *error) {
+static void finish_catching_up(world_listing *listing, const vx_error *error) {
     request *self = CONTAINER_OF(listing, spool, everything)->asker;
     if (error)
         request_fail(self, error);
@@ -117,13 +117,10 @@ static void finish_catching_up(cluster_listing *listing, const vx_error *error) 
 void serve_backup(request *self) {
     if (!reserve_spool(self, &self->error)) {
         request_fail(self, &self->error);
-    } else if (self->service->cluster) {
-        /* A node holds only the worlds that it has been asked about. */
-        cluster_listing *everything = &((spool *)self->state)->everything;
-        *everything = (cluster_listing){
-            .first = "", .limit = SIZE_MAX, .catch_up = true, .done = finish_catching_up};
-        cluster_list(self->service->cluster, everything);
-    } else {
-        request_run(self, make_backup, request_reply);
+        return;
     }
+    world_listing *everything = &((spool *)self->state)->everything;
+    *everything = (world_listing){
+        .first = "", .limit = SIZE_MAX, .catch_up = true, .done = finish_catching_up};
+    self->service->journal->list(self->service->journal, everything);
 }

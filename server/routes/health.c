@@ -11,7 +11,7 @@ bool get_health(request *self, vx_wait wait, vx_error *error) {
  */
 bool get_readiness(request *self, vx_wait wait, vx_error *error) {
     (void)wait;
-    if (self->service->cluster && !cluster_check_ready(self->service->cluster, error))
+    if (!self->service->journal->check_ready(self->service->journal, error))
         return false;
     store_view view;
     if (!store_view_begin(self->service->db, &view, error)) {

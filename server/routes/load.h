@@ -2,7 +2,7 @@
 #ifndef SERVER_ROUTES_LOAD_H
 #define SERVER_ROUTES_LOAD_H
 
-#include "workers/workers.h"
+#include "runtime/workers.h"
 
 struct request;
 

@@ -106,22 +106,6 @@ static void write_rays(vx_buffer *out) {
                     "Chunks that rays crossed by the slower octree walk.");
 }
 
-static void write_cluster(vx_buffer *out, cluster_stats node) {
-    metrics_gauge(out, "voxeld_cluster_connected", node.connected, "1 while connected to NATS.");
-    metrics_gauge(out, "voxeld_cluster_followed_worlds", node.followed_worlds,
-                  "Worlds that this node keeps up to date.");
-    metrics_counter(out, "voxeld_cluster_messages_sent_total", node.messages_sent,
-                    "Messages appended to the log.");
-    metrics_counter(out, "voxeld_cluster_messages_applied_total", node.messages_applied,
-                    "Messages applied from the log.");
-    metrics_counter(out, "voxeld_cluster_fetches_total", node.fetches,
-                    "Times that this node asked the log for what it lacked.");
-    metrics_counter(out, "voxeld_cluster_snapshots_sent_total", node.snapshots_sent,
-                    "Snapshots published.");
-    metrics_counter(out, "voxeld_cluster_snapshots_loaded_total", node.snapshots_loaded,
-                    "Snapshots caught up from.");
-}
-
 static void write_build(vx_buffer *out) {
     static const char NAME[] = "voxeld_build_info";
     char labels[128];
@@ -146,8 +130,7 @@ void serve_metrics(request *self) {
     write_memory(out);
     write_workers(out, parts);
     write_rays(out);
-    if (parts->cluster)
-        write_cluster(out, cluster_statistics(parts->cluster));
+    parts->journal->write_metrics(parts->journal, out);
     self->reply.content_type = METRICS_TYPE;
     self->reply.urgent = true;
     reply_header(self, "Cache-Control", "no-store");

@@ -147,7 +147,7 @@ static void locate_history(request *self) {
 
 static void read_world(request *self) {
     const proto_revert *asked = &((const reversal *)self->state)->asked;
-    self->read.position = asked->by_time ? 0 : asked->since_revision;
+    self->read.since = asked->by_time ? 0 : asked->since_revision;
     self->read.latest = true;
     request_read(self, locate_history);
 }

@@ -2,12 +2,12 @@
 #ifndef SERVER_ROUTES_ROUTES_H
 #define SERVER_ROUTES_ROUTES_H
 
-#include "budget/replies.h"
 #include "config/config.h"
 #include "feed/feed.h"
+#include "journal/journal.h"
 #include "metrics/requests.h"
 #include "routes/chunk_cache.h"
-#include "worlds/worlds.h"
+#include "runtime/replies.h"
 
 /* What the routes work with. It outlives every request. */
 typedef struct service {
@@ -17,7 +17,7 @@ typedef struct service {
     store *db;
     worker_pool *workers;
     world_set *worlds;
-    cluster *cluster; /* NULL on a single node */
+    journal *journal;
     feed_hub *feeds;
     chunk_cache *chunks;
     request_tally *requests;

@@ -2,7 +2,6 @@
 #include "proto/json_write.h"
 #include "proto/params.h"
 #include "routes/etag.h"
-#include "worlds/room.h"
 
 void serve_plain(request *self) {
     request_run(self, self->route->step, request_reply);
@@ -20,15 +19,7 @@ void request_note_position(request *self, vx_slice text) {
     uint64_t revision;
     vx_error ignored;
     if (text.size && proto_parse_unsigned("since", text, 0, INT64_MAX, &revision, &ignored))
-        self->read.position = revision;
-}
-
-/* A client may come from a node that is ahead of this one, with a `since` from there. */
-static void read_in_cluster(request *self) {
-    world_read *read = &self->read;
-    if (!read->latest && read->position > read->min_revision)
-        read->min_revision = read->position;
-    cluster_read(self->service->cluster, self->world, read);
+        self->read.since = revision;
 }
 
 void request_read(request *self, request_stage *next) {
@@ -39,10 +30,7 @@ void request_read(request *self, request_stage *next) {
     }
     self->next = next;
     self->read.done = finish_read;
-    if (self->service->cluster)
-        read_in_cluster(self);
-    else
-        worlds_read(self->service->worlds, self->world, &self->read);
+    self->service->journal->read(self->service->journal, self->world, &self->read);
 }
 
 void serve_read(request *self) {
@@ -94,35 +82,12 @@ bool request_replay(request *self) {
     return true;
 }
 
-static void replay_or_fail(request *self) {
-    if (!request_replay(self))
-        request_fail(self, &self->error);
-}
-
-/* Once an edit is in the cluster's log it must be applied, so its size has to be guessed before. */
-static void write_in_cluster(request *self) {
-    const size_t body_bytes_per_stored = 16;
-    if (self->write.action == WORLD_DELETE ||
-        worlds_have_room(self->service->worlds, self->body.size / body_bytes_per_stored,
-                         &self->error)) {
-        cluster_write(self->service->cluster, self->world, &self->write);
-    } else if (self->write.key.given) {
-        /* A retry needs no room. */
-        self->read = (world_read){.latest = true, .even_missing = true};
-        request_read(self, replay_or_fail);
-    } else {
-        request_fail(self, &self->error);
-    }
-}
-
 void request_submit(request *self) {
     self->write.heavy = self->load.counted;
     self->write.bulk = self->bulk;
     self->write.done = finish_write;
-    if (self->service->cluster)
-        write_in_cluster(self);
-    else
-        worlds_write(self->service->worlds, self->world, &self->write);
+    self->write.request_bytes = self->body.size;
+    self->service->journal->write(self->service->journal, self->world, &self->write);
 }
 
 static bool decode_write(request *self, vx_wait wait, vx_error *error) {

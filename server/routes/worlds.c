@@ -21,9 +21,8 @@ static void write_summary(vx_buffer *out, const char *name, uint64_t revision, u
     proto_json_unsigned(out, voxels);
 }
 
-/* A cluster fills in the listing by itself. On a single node add_to_page does. */
 typedef struct page {
-    cluster_listing listing;
+    world_listing listing;
     request *asker;
     char first[WORLD_NAME_MAX_BYTES + 1];
 } page;
@@ -34,24 +33,12 @@ static void release_page(void *state) {
     vx_free(self);
 }
 
-static bool is_in_scope(cluster_listing *listing, const char *name) {
+static bool is_in_scope(world_listing *listing, const char *name) {
     const request *self = CONTAINER_OF(listing, page, listing)->asker;
     return access_permits(&self->service->gate, self->exchange, ROLE_READ, name);
 }
 
-static bool add_to_page(void *context, const world_summary *summary) {
-    cluster_listing *listing = context;
-    if (!is_in_scope(listing, summary->name))
-        return true;
-    if (listing->worlds.size == listing->limit * sizeof *summary) {
-        memcpy(listing->next, summary->name, sizeof listing->next);
-        return false;
-    }
-    vx_buffer_append(&listing->worlds, summary, sizeof *summary);
-    return true;
-}
-
-static void send_page(cluster_listing *listing, const vx_error *error) {
+static void send_page(world_listing *listing, const vx_error *error) {
     request *self = CONTAINER_OF(listing, page, listing)->asker;
     if (error) {
         request_fail(self, error);
@@ -96,14 +83,7 @@ void serve_world_list(request *self) {
         request_fail(self, error);
         return;
     }
-    cluster_listing *listing = &((page *)self->state)->listing;
-    if (self->service->cluster) {
-        cluster_list(self->service->cluster, listing);
-        return;
-    }
-    bool ok = worlds_list(self->service->worlds, listing->first, add_to_page, listing, error) &&
-              vx_buffer_check(&listing->worlds, error);
-    send_page(listing, ok ? NULL : error);
+    self->service->journal->list(self->service->journal, &((page *)self->state)->listing);
 }
 
 typedef struct stored_size {

@@ -25,7 +25,7 @@ static bool is_past(uint64_t time_ms, uint64_t age_ms, uint64_t now_ms) {
  * replays old edits must find the receipts that the others found then.
  */
 static uint64_t receipt_clock_ms(const world_header *header, uint64_t now_ms) {
-    return header->place.sequence ? header->time_ms : now_ms;
+    return header->position.sequence ? header->time_ms : now_ms;
 }
 
 bool history_has_expired(const world_header *header, history_limits limits, uint64_t now_ms) {

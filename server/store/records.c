@@ -6,7 +6,7 @@ bool record_malformed(const char *what, vx_error *error) {
     return vx_fail(error, VX_DAMAGED, "damaged", "a stored %s is malformed", what);
 }
 
-static void write_place(vx_buffer *out, const log_place *place) {
+static void write_place(vx_buffer *out, const journal_position *place) {
     vx_buffer_varint(out, place->sequence);
     if (!place->sequence)
         return;
@@ -17,8 +17,8 @@ static void write_place(vx_buffer *out, const log_place *place) {
     vx_buffer_varint(out, place->size_bytes);
 }
 
-static log_place read_place(vx_reader *reader) {
-    log_place place = {.sequence = vx_read_varint(reader)};
+static journal_position read_place(vx_reader *reader) {
+    journal_position place = {.sequence = vx_read_varint(reader)};
     if (!place.sequence)
         return place;
     place.message_id = vx_read_u64(reader);
@@ -58,7 +58,7 @@ void header_encode(const world_header *header, vx_buffer *out) {
     vx_buffer_varint(out, header->history.size_bytes);
     vx_buffer_varint(out, header->history.oldest_ms);
     vx_buffer_varint(out, header->history.oldest_receipt_ms);
-    write_place(out, &header->place);
+    write_place(out, &header->position);
     if (header->resume_revision)
         vx_buffer_varint(out, header->resume_revision);
 }
@@ -88,7 +88,7 @@ bool header_decode(vx_slice value, world_header *header, vx_error *error) {
     header->history.size_bytes = vx_read_varint(&reader);
     header->history.oldest_ms = vx_read_varint(&reader);
     header->history.oldest_receipt_ms = vx_read_varint(&reader);
-    header->place = read_place(&reader);
+    header->position = read_place(&reader);
     header->resume_revision = vx_reader_left(&reader) ? vx_read_varint(&reader) : 0;
     return !reader.failed || record_malformed("world header", error);
 }
@@ -113,7 +113,7 @@ void log_put(store_batch *batch, uint64_t sequence, const char *world, const edi
     vx_buffer_varint(out, record->changed);
     vx_buffer_sized(out, record->actor);
     retry_key_write(out, &record->key);
-    write_place(out, &record->place);
+    write_place(out, &record->position);
     vx_buffer_sized(out, record->change);
     store_put_end(batch, mark);
 }
@@ -134,7 +134,7 @@ bool log_decode(vx_slice value, char world[WORLD_NAME_MAX_BYTES + 1], edit_recor
     record->changed = vx_read_varint(&reader);
     record->actor = vx_read_sized(&reader);
     record->key = retry_key_read(&reader);
-    record->place = read_place(&reader);
+    record->position = read_place(&reader);
     record->change = vx_read_sized(&reader);
     return named && !reader.failed;
 }

@@ -14,16 +14,16 @@ typedef struct history_extent {
 } history_extent;
 
 /* How far a world has come in a cluster's log. All zeros for one that is this node's alone. */
-typedef struct log_place {
+typedef struct journal_position {
     uint64_t sequence;    /* of the last message that it has begun */
     uint64_t message_id;  /* of that message */
     uint64_t writes_left; /* in that message */
     uint64_t origin_id;   /* of the world's first message */
     uint64_t fence;       /* the sequence of the last fence, where the log may be trimmed */
     uint64_t size_bytes;  /* of the log since that fence */
-} log_place;
+} journal_position;
 
-static inline bool log_place_equal(const log_place *a, const log_place *b) {
+static inline bool journal_position_equal(const journal_position *a, const journal_position *b) {
     return a->sequence == b->sequence && a->writes_left == b->writes_left;
 }
 
@@ -36,7 +36,7 @@ typedef struct world_header {
     uint64_t first_revision;
     uint64_t time_ms; /* of its last edit */
     history_extent history;
-    log_place place;
+    journal_position position;
     uint64_t resume_revision; /* see gaps.h. A cluster's nodes know it only from here. */
 } world_header;
 
@@ -65,7 +65,7 @@ typedef struct edit_record {
     uint64_t changed;
     vx_slice actor;
     retry_key key; /* the log keeps this and the next, the history does not */
-    log_place place;
+    journal_position position;
     vx_slice change;
 } edit_record;
 

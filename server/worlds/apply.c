@@ -52,9 +52,9 @@ static bool edit(const apply_input *input, vx_wait wait, apply_output *output, v
     uint64_t revision = revision_after(view->revision, input->resume_revision);
     if (revision != view->revision + 1 && !skip_to(view, revision, error))
         return false;
-    const replicated_write *replicated = input->write->replicated;
-    vx_edit *decoded = replicated ? vx_edit_decode(replicated->edit, wait, error) : NULL;
-    const vx_edit *operations = replicated ? decoded : input->write->edit;
+    const ordered_write *ordered = input->write->ordered;
+    vx_edit *decoded = ordered ? vx_edit_decode(ordered->edit, wait, error) : NULL;
+    const vx_edit *operations = ordered ? decoded : input->write->edit;
     vx_outcome outcome;
     bool ok = operations &&
               vx_edit_apply(operations, view->voxels, wait, &outcome, &output->change, error);
@@ -83,7 +83,7 @@ bool world_apply(const apply_input *input, vx_wait wait, apply_output *output, v
          (!input->base.voxels || input->base.first_revision != write->first_revision)))
         return world_missing(input->name, error);
     *output = (apply_output){.view = world_view_copy(&input->base)};
-    if (write->action == WORLD_PASS)
+    if (write->action == WORLD_ADVANCE)
         return true;
     if (input->earlier.revision) {
         output->result =

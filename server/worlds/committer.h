@@ -6,8 +6,8 @@
 #define SERVER_WORLDS_COMMITTER_H
 
 #include "metrics/histogram.h"
+#include "runtime/workers.h"
 #include "store/store.h"
-#include "workers/workers.h"
 
 /* Lives in its owner until `done`. */
 typedef struct commit {

@@ -5,7 +5,7 @@ static world_header tombstone_of(const write_job *job) {
     world_header header = world_header_of(&job->target->durable);
     header.exists = false;
     header.voxels = 0;
-    header.place = job->write->replicated ? job->write->replicated->after : (log_place){0};
+    header.position = job->write->ordered ? job->write->ordered->after : (journal_position){0};
     return header;
 }
 

@@ -15,12 +15,11 @@ static uint64_t resume_revision_for(const world *self, const world_read *read) {
 
 /* Whether the world's next edit will skip the reader's position. */
 static bool is_about_to_be_skipped(const world *self, const world_read *read) {
-    return read->position > self->durable.revision &&
-           read->position < resume_revision_for(self, read);
+    return read->since > self->durable.revision && read->since < resume_revision_for(self, read);
 }
 
 static bool check_position(const world *self, const world_read *read, vx_error *error) {
-    uint64_t position = read->position, edits = 0;
+    uint64_t position = read->since, edits = 0;
     if (position == 0 || position >= resume_revision_for(self, read))
         return true;
     if (!is_about_to_be_skipped(self, read) &&

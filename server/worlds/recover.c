@@ -45,7 +45,7 @@ static bool replay(world *self, const edit_record *record, vx_error *error) {
     view->voxels = next;
     view->revision = record->revision;
     view->time_ms = record->time_ms;
-    view->place = record->place;
+    view->position = record->position;
     world_view_release(&self->head);
     self->head = world_view_copy(view);
     return world_keep_receipt(self, record, error);

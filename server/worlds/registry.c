@@ -34,7 +34,7 @@ world_header world_header_of(const world_view *view) {
         .created_ms = view->created_ms,
         .first_revision = view->first_revision,
         .time_ms = view->time_ms,
-        .place = view->place,
+        .position = view->position,
         .resume_revision = view->resume_revision,
     };
 }
@@ -136,7 +136,7 @@ void world_adopt(world *self, const world_header *header, vx_world *voxels) {
                                  .time_ms = header->time_ms,
                                  .created_ms = header->created_ms,
                                  .first_revision = header->first_revision,
-                                 .place = header->place,
+                                 .position = header->position,
                                  .resume_revision = header->resume_revision};
     self->head = world_view_copy(&self->durable);
     self->indexed_revision = header->revision;

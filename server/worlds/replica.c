@@ -26,9 +26,9 @@ bool replica_is_watched(const replica *self) {
 }
 
 static bool note_if_unshared(void *context, const char *name, const world_header *header) {
-    if (!header->place.sequence)
+    if (!header->position.sequence)
         memcpy(context, name, strlen(name) + 1);
-    return header->place.sequence;
+    return header->position.sequence;
 }
 
 bool worlds_find_unshared(world_set *set, char name[WORLD_NAME_MAX_BYTES + 1], vx_error *error) {

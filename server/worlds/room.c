@@ -118,7 +118,7 @@ room_verdict room_claim(write_job *job) {
     if (job->write->key.given && job->output.logged)
         space_claim_add(&cost.checkpoint, (space_claim){RECEIPT_ROWS_BYTES, 1});
     vx_error error;
-    if (make_room(set, &cost, &error) || job->write->replicated) {
+    if (make_room(set, &cost, &error) || job->write->ordered) {
         job->claimed = cost;
         space_claim_add(&set->room.claimed, cost.log);
         space_claim_add(&set->room.claimed, cost.checkpoint);

@@ -57,7 +57,7 @@ static void start_indexing(world *self) {
 
 /* Expired history, or a fence that a cluster's snapshot is waiting for. */
 static bool has_business_besides_edits(const world *self) {
-    return self->expiring || self->durable.place.fence > self->stored.place.fence;
+    return self->expiring || self->durable.position.fence > self->stored.position.fence;
 }
 
 /* A checkpoint that ran beside a deletion would bring the world back. */

@@ -55,7 +55,8 @@ void world_announce_deletion(world *self) {
 
 void world_announce_leap(world *self, uint64_t old_first_revision) {
     if (self->durable.voxels && self->durable.first_revision == old_first_revision)
-        tell_watchers(self, &(world_news){.record.revision = self->durable.revision, .leap = true});
+        tell_watchers(self,
+                      &(world_news){.record.revision = self->durable.revision, .reloaded = true});
     else
         world_announce_deletion(self);
 }

@@ -6,10 +6,10 @@
 #ifndef SERVER_WORLDS_WORLDS_H
 #define SERVER_WORLDS_WORLDS_H
 
+#include "runtime/workers.h"
 #include "store/history.h"
 #include "voxeld/change.h"
 #include "voxeld/edit.h"
-#include "workers/workers.h"
 #include "worlds/committer.h"
 #include "worlds/precondition.h"
 
@@ -47,7 +47,7 @@ typedef struct world_view {
     uint64_t time_ms; /* of its last edit */
     uint64_t created_ms;
     uint64_t first_revision;
-    log_place place;
+    journal_position position;
     uint64_t resume_revision; /* as in its header */
     uint64_t history_floor;   /* the oldest `since` that it can answer; set for reads only */
 } world_view;
@@ -64,7 +64,7 @@ typedef struct world_read {
     /* Unless there is an error, `view` is now the caller's to release. */
     void (*done)(struct world_read *read, const vx_error *error);
     uint64_t min_revision; /* waits a little for this, and then fails with VX_UNAVAILABLE */
-    uint64_t position;     /* a `since` of the client's, or 0; VX_GONE if a restore has lost it */
+    uint64_t since;        /* a `since` of the client's, or 0; VX_GONE if a restore has lost it */
     uint64_t resume_revision; /* in a cluster, for a name that was never used: see store/gaps.h */
     bool latest;       /* in a cluster: it must see every edit that any node has acknowledged */
     bool even_missing; /* a world that does not exist is a view without voxels, not an error */
@@ -84,7 +84,7 @@ history_span *worlds_history(world_set *set, const char *name, uint64_t after, v
 /* An edit that has just become durable. It lasts for the call. */
 typedef struct world_news {
     edit_record record;
-    bool leap; /* it stands for all edits up to `record.revision`, and says no more of them */
+    bool reloaded; /* it stands for all edits up to `record.revision`, and says no more of them */
     const vx_world *voxels;     /* after it */
     const vx_change_cut *cells; /* NULL if there are too many to go through on the loop */
 } world_news;
@@ -108,7 +108,7 @@ typedef enum world_action {
     WORLD_EDIT, /* creates the world if need be */
     WORLD_CREATE,
     WORLD_DELETE,
-    WORLD_PASS,    /* only moves its place in a cluster's log */
+    WORLD_ADVANCE, /* only moves its place in a cluster's log */
     WORLD_REPLACE, /* by `rows` */
 } world_action;
 
@@ -121,18 +121,18 @@ typedef struct world_result {
 } world_result;
 
 /* A write from a cluster's log. Its outcome depends on this and the world alone. */
-typedef struct replicated_write {
-    log_place before; /* it fails with VX_UNAVAILABLE unless the world is there */
-    log_place after;
+typedef struct ordered_write {
+    journal_position before; /* it fails with VX_UNAVAILABLE unless the world is there */
+    journal_position after;
     uint64_t time_ms;
     vx_slice edit; /* encoded */
-} replicated_write;
+} ordered_write;
 
 /* A request to change a world. It lives in the caller, with all it points to, until `done`. */
 typedef struct world_write {
     world_action action;
-    vx_edit *edit;                      /* for WORLD_EDIT; only read */
-    const replicated_write *replicated; /* in place of `edit` */
+    vx_edit *edit;                /* for WORLD_EDIT; only read */
+    const ordered_write *ordered; /* in place of `edit` */
     store_batch *rows; /* for WORLD_REPLACE: parts_delete, then the new rows; it is emptied */
     vx_slice actor;
     retry_key key;
@@ -140,8 +140,9 @@ typedef struct world_write {
     precondition required;    /* not tested for a retry that has its first reply */
     bool same_world;          /* refuse it if the world has been deleted since `first_revision` */
     uint64_t first_revision;
-    bool bulk;  /* it may take long, and should not hold up small requests */
-    bool heavy; /* it may take seconds */
+    size_t request_bytes; /* of the body that it was decoded from */
+    bool bulk;            /* it may take long, and should not hold up small requests */
+    bool heavy;           /* it may take seconds */
     /* Without an error the write is synced, and every later read sees it. */
     void (*done)(struct world_write *write, const vx_error *error);
     world_result result;

@@ -18,8 +18,8 @@ void write_job_finish(write_job *job, const vx_error *error) {
 }
 
 bool write_job_is_in_turn(const write_job *job, vx_error *error) {
-    const replicated_write *replicated = job->write->replicated;
-    return !replicated || log_place_equal(&replicated->before, &job->target->head.place) ||
+    const ordered_write *ordered = job->write->ordered;
+    return !ordered || journal_position_equal(&ordered->before, &job->target->head.position) ||
            vx_fail(error, VX_UNAVAILABLE, "out_of_turn", "an earlier write could not be applied");
 }
 
@@ -35,7 +35,7 @@ static edit_record record_of(const write_job *job) {
                          .changed = output->result.changed,
                          .actor = job->write->actor,
                          .key = job->write->key,
-                         .place = output->view.place,
+                         .position = output->view.position,
                          .change = vx_buffer_slice(&output->change)};
 }
 
@@ -47,7 +47,7 @@ static world_header first_header(const apply_output *output) {
     header.history.floor = header.revision;
     header.voxels = 0;
     if (output->logged)
-        header.place = (log_place){0};
+        header.position = (journal_position){0};
     return header;
 }
 
@@ -62,7 +62,7 @@ static void publish(write_job *job) {
         self->stored = first_header(&job->output);
     else if (!self->durable.voxels)
         self->stored = world_header_of(&self->durable);
-    if (job->write->action == WORLD_PASS)
+    if (job->write->action == WORLD_ADVANCE)
         world_want_upkeep(self);
     job->output.result.settled = true;
     if (job->output.logged) {
@@ -130,7 +130,7 @@ static bool take_place(write_job *job) {
         return false;
     if (!job->accepted)
         job->output = (apply_output){.view = world_view_copy(&job->input.base)};
-    job->output.view.place = job->write->replicated->after;
+    job->output.view.position = job->write->ordered->after;
     return true;
 }
 
@@ -139,10 +139,11 @@ static void start_commit(write_job *job) {
     world *self = job->target;
     if (job->accepted)
         job->refusal.status = VX_OK;
-    if (job->write->replicated)
+    if (job->write->ordered)
         job->accepted = take_place(job);
     else if (job->accepted && (job->output.logged || job->output.result.created))
-        job->output.view.place = (log_place){0}; /* it no longer is what a cluster's log makes it */
+        job->output.view.position =
+            (journal_position){0}; /* it no longer is what a cluster's log makes it */
     world_view_release(&job->input.base);
     room_verdict room = job->accepted ? room_claim(job) : ROOM_REFUSED;
     if (room == ROOM_DEFERRED)
@@ -179,16 +180,16 @@ static void finish_applying(worker_task *task) {
 }
 
 static uint64_t time_of(const write_job *job) {
-    const replicated_write *replicated = job->write->replicated;
-    uint64_t time_ms = replicated ? replicated->time_ms : wall_clock_ms();
+    const ordered_write *ordered = job->write->ordered;
+    uint64_t time_ms = ordered ? ordered->time_ms : wall_clock_ms();
     return time_ms > job->target->head.time_ms ? time_ms : job->target->head.time_ms;
 }
 
 static uint64_t resume_revision_of(const write_job *job) {
     const world *self = job->target;
     bool is_new_name = self->head.created_ms == 0;
-    return job->write->replicated && is_new_name ? job->write->resume_revision
-                                                 : world_resume_revision(self, &self->head);
+    return job->write->ordered && is_new_name ? job->write->resume_revision
+                                              : world_resume_revision(self, &self->head);
 }
 
 static void start_edit(write_job *job) {

@@ -6,9 +6,9 @@
 
 #include "access/origin.h"
 #include "access/tokens.h"
-#include "cluster/subjects.h"
 #include "config/config.h"
 #include "fuzz.h"
+#include "journal/nats/subjects.h"
 #include "proto/coding.h"
 #include "proto/format.h"
 #include "proto/json_write.h"

@@ -1,6 +1,6 @@
 /* What a node reads from its store and from its cluster. */
-#include "cluster/message.h"
 #include "fuzz.h"
+#include "journal/nats/message.h"
 #include "store/segment.h"
 #include "voxeld/change.h"
 #include "voxeld/revert.h"

@@ -1,5 +1,5 @@
+#include "runtime/turns.h"
 #include "support/test.h"
-#include "workers/turns.h"
 
 enum {
     TASKS = 64,

@@ -3,8 +3,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "runtime/workers.h"
 #include "support/test.h"
-#include "workers/workers.h"
 
 enum {
     CALLS = 1000,

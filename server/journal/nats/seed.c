@@ -1,0 +1,163 @@
+#include "journal/nats/seed.h"
+
+#include <stdio.h>
+#include <xxhash.h>
+
+#include "journal/nats/message.h"
+#include "journal/nats/snapshot.h"
+#include "store/gaps.h"
+
+enum {
+    PATIENCE_MS = 15000
+};
+
+typedef struct seedling {
+    char name[WORLD_NAME_MAX_BYTES + 1];
+    world_header header;
+    uint64_t id; /* follows from the header, so that a second run knows the first one's work */
+    uint64_t sequence; /* of its seed message, once that is in the log */
+    bool is_member;    /* the cluster has it already */
+} seedling;
+
+typedef struct collection {
+    vx_buffer worlds; /* of seedling */
+    uint64_t resume_revision;
+} collection;
+
+static store_step collect(void *context, vx_slice key, vx_slice value, vx_error *error) {
+    collection *self = context;
+    seedling next = {0};
+    if (!world_name_parse(key, next.name) || !header_decode(value, &next.header, error)) {
+        record_malformed("world header", error);
+        return STORE_FAIL;
+    }
+    if (self->resume_revision > next.header.resume_revision)
+        next.header.resume_revision = self->resume_revision;
+    vx_buffer header = {0};
+    header_encode(&next.header, &header);
+    next.id = XXH3_64bits_withSeed(header.data, header.size, XXH3_64bits(key.data, key.size));
+    vx_buffer_append(&self->worlds, &next, sizeof next);
+    bool ok = vx_buffer_check(&header, error) && vx_buffer_check(&self->worlds, error);
+    vx_buffer_free(&header);
+    return ok ? STORE_NEXT : STORE_FAIL;
+}
+
+bool cluster_resume_revision(stream_client client, uint64_t *revision, vx_error *error) {
+    subject where = subject_of_resume_revision();
+    stored_message last;
+    if (!stream_last(client, &where, &last, error))
+        return false;
+    vx_reader reader = vx_reader_of(vx_buffer_slice(&last.payload));
+    *revision = vx_read_u64(&reader);
+    vx_buffer_free(&last.payload);
+    return true;
+}
+
+static bool publish_resume_revision(stream_client client, uint64_t revision, vx_error *error) {
+    subject where = subject_of_resume_revision();
+    uint64_t known;
+    stream_receipt receipt;
+    return cluster_resume_revision(client, &known, error) &&
+           (known >= revision ||
+            stream_append(client, &where, (vx_slice){(const uint8_t *)&revision, sizeof revision},
+                          STREAM_MAY_REPEAT, &receipt, error));
+}
+
+/* Only the first message of a log can be its seed. */
+static bool look_up(stream_client client, seedling *world, vx_error *error) {
+    subject log = subject_of_log(world->name);
+    stored_message stored;
+    if (!stream_next(client, &log, 1, &stored, error))
+        return false;
+    if (!stored.sequence)
+        return true;
+    message *first = message_decode(stored.sequence, &stored.payload, error);
+    if (!first)
+        return false;
+    if (first->head.id == world->id)
+        world->sequence = first->sequence;
+    /* A trimmed log no longer shows its origin; a follower checks it against the snapshot. */
+    else if (world->header.position.sequence)
+        world->is_member = (first->head.kind != MESSAGE_SEED && first->head.revision > 0) ||
+                           first->head.id == world->header.position.origin_id;
+    message_free(first);
+    return world->sequence || world->is_member ||
+           vx_fail(error, VX_CONFLICT, "world_exists",
+                   "the cluster has, or has had, another world named %s", world->name);
+}
+
+static bool upload(stream_client client, store *db, seedling *world, vx_error *error) {
+    store_view view;
+    if (!store_view_begin(db, &view, error))
+        return false;
+    bool ok = snapshot_upload(client, &view, world->name, 0, world->id, error);
+    store_view_end(&view);
+    const world_header *header = &world->header;
+    message_head head = {MESSAGE_SEED,   world->id,        wall_clock_ms(),
+                         header->exists, header->revision, header->voxels};
+    vx_buffer payload = {0};
+    message_write_head(&payload, &head);
+    subject log = subject_of_log(world->name);
+    stream_receipt receipt;
+    ok = ok && vx_buffer_check(&payload, error) &&
+         stream_append(client, &log, vx_buffer_slice(&payload), STREAM_MAY_REPEAT, &receipt,
+                       error) &&
+         look_up(client, world, error);
+    vx_buffer_free(&payload);
+    return ok && (world->sequence || vx_fail(error, VX_UNAVAILABLE, "cluster_unavailable",
+                                             "NATS has not kept the seed"));
+}
+
+static bool store_header(store *db, const seedling *world, vx_error *error) {
+    store_batch batch = {0};
+    header_put(&batch, world->name, &world->header);
+    bool ok = store_commit(db, &batch, error);
+    vx_buffer_free(&batch.writes);
+    return ok;
+}
+
+static bool plant(stream_client client, store *db, seedling *world, vx_error *error) {
+    if (world->is_member)
+        return true;
+    /* The snapshot takes the header from the store, and must have the resume revision in it. */
+    if (world->header.resume_revision && !store_header(db, world, error))
+        return false;
+    if (!world->sequence && !upload(client, db, world, error))
+        return vx_context(error, "world %s", world->name);
+    world->header.position = snapshot_seed_place(world->sequence, world->id);
+    bool ok = store_header(db, world, error);
+    if (ok && world->header.exists)
+        printf("seeded %s\n", world->name);
+    return ok;
+}
+
+static bool read_worlds(store *db, collection *worlds, vx_error *error) {
+    store_view view;
+    if (!resume_revision_get(db, &worlds->resume_revision, error) ||
+        !store_view_begin(db, &view, error))
+        return false;
+    bool ok = (store_row_count(&view, STORE_LOG) == 0 ||
+               vx_fail(error, VX_DAMAGED, "damaged",
+                       "some edits could not be checkpointed; run `voxeld check`")) &&
+              store_scan(&view, (store_range){.table = STORE_WORLDS}, collect, worlds, error);
+    store_view_end(&view);
+    return ok;
+}
+
+bool cluster_seed(store *db, const cluster_settings *settings, vx_error *error) {
+    collection listed = {0};
+    stream_client client = {.patience_ms = PATIENCE_MS};
+    bool ok = read_worlds(db, &listed, error) &&
+              (client.connection = bus_open(&settings->nats, NULL, NULL, error)) &&
+              streams_prepare(client, settings->replicas, error);
+    seedling *worlds = (seedling *)listed.worlds.data;
+    size_t count = listed.worlds.size / sizeof *worlds;
+    for (size_t index = 0; ok && index < count; index++)
+        ok = look_up(client, &worlds[index], error);
+    ok = ok && publish_resume_revision(client, listed.resume_revision, error);
+    for (size_t index = 0; ok && index < count; index++)
+        ok = plant(client, db, &worlds[index], error);
+    bus_close(client.connection);
+    vx_buffer_free(&listed.worlds);
+    return ok;
+}

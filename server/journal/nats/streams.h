@@ -1,0 +1,61 @@
+/*
+ * JetStream, as requests to each stream's leader. There are no consumers: one may be placed on a
+ * replica that lags, and cannot be relied on to start while a server is down.
+ *
+ * These wait for NATS, so call them on a worker. Each tries again for `patience_ms`.
+ */
+#ifndef SERVER_JOURNAL_NATS_STREAMS_H
+#define SERVER_JOURNAL_NATS_STREAMS_H
+
+#include "journal/nats/bus.h"
+#include "journal/nats/subjects.h"
+
+/* NATS takes 1 MiB by default, and sends a stored message back a third larger. */
+enum {
+    STREAM_PART_BYTES = 512 * 1024
+};
+
+typedef struct stream_client {
+    bus *connection;
+    uint64_t patience_ms;
+} stream_client;
+
+/* Creates those that are missing. */
+bool streams_prepare(stream_client client, uint32_t replicas, vx_error *error);
+
+typedef struct stream_receipt {
+    uint64_t sequence; /* 0 after a failure */
+    bool maybe_stored; /* despite the failure */
+} stream_receipt;
+
+typedef enum stream_repeats {
+    STREAM_AT_MOST_ONCE, /* it is sent again only if it certainly reached nobody */
+    STREAM_MAY_REPEAT,
+} stream_repeats;
+
+bool stream_append(stream_client client, const subject *to, vx_slice payload,
+                   stream_repeats repeats, stream_receipt *receipt, vx_error *error);
+
+/* A sequence of 0 means that there is no such message. The caller frees the payload. */
+typedef struct stored_message {
+    uint64_t sequence;
+    vx_buffer payload;
+} stored_message;
+
+/* The first message on a subject from sequence `first` on, and the last one. */
+bool stream_next(stream_client client, const subject *on, uint64_t first, stored_message *found,
+                 vx_error *error);
+bool stream_last(stream_client client, const subject *on, stored_message *found, vx_error *error);
+
+/* Visits the subjects that match and hold a message. */
+bool stream_subjects(stream_client client, const subject *filter,
+                     void (*visitor)(void *context, const char *text), void *context,
+                     vx_error *error);
+
+/*
+ * Removes a subject's messages before a sequence, oldest first. They go one by one: when
+ * NATS 2.9.10 restarts, it replays a purge of one subject as a purge of the whole stream.
+ */
+bool stream_trim(stream_client client, const subject *on, uint64_t before, vx_error *error);
+
+#endif
