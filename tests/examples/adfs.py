@@ -1,4 +1,4 @@
-"""A decoder for ADFS as docs/adfs.md describes it. It checks the checksum, and trusts the rest."""
+"""A decoder for ADFS, after docs/use/adfs.md. It checks the checksum, and trusts the rest."""
 
 import zlib
 from collections.abc import Callable, Iterator

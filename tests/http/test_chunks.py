@@ -12,7 +12,7 @@ def chunk_of(cell):
 
 
 def decoded(document):
-    """By the decoder of docs/adfs.md, which is given no zstd."""
+    """By the decoder of docs/use/adfs.md, which is given no zstd."""
     return Model(
         (cell, value)
         for corner, side, value in adfs.decode(document)

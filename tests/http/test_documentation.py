@@ -1,4 +1,4 @@
-"""The `console` blocks of the documentation show what really happens."""
+"""The documentation's `console` blocks show what really happens, and its links lead somewhere."""
 
 import re
 
@@ -8,6 +8,10 @@ DOCUMENTED_ADDRESS = "127.0.0.1:7420"
 CONSOLE_BLOCK = re.compile(r"^```console\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # A command goes on past the end of a line inside single quotes, or after a backslash.
 COMMAND_AND_OUTPUT = re.compile(r"^\$ ((?:'[^']*'|\\\n|[^'\n])*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+CODE_BLOCK = re.compile(r"^```.*?^```", re.MULTILINE | re.DOTALL)
+HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
+RELATIVE_LINK = re.compile(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)")
+README = (ROOT / "README.md").resolve()
 
 
 class Examples(Test):
@@ -29,10 +33,49 @@ class Examples(Test):
         self.assert_page_is_true("README.md")
 
     def test_the_page_on_sweeps_shows_real_output(self):
-        self.assert_page_is_true("docs/sweeps.md")
+        self.assert_page_is_true("docs/use/sweeps.md")
 
     def test_the_page_on_editing_shows_real_output(self):
-        self.assert_page_is_true("docs/editing.md")
+        self.assert_page_is_true("docs/use/editing.md")
 
     def test_the_api_reference_shows_real_output(self):
-        self.assert_page_is_true("docs/api.md")
+        self.assert_page_is_true("docs/use/api.md")
+
+
+def pages():
+    return {README, *(page.resolve() for page in (ROOT / "docs").rglob("*.md"))}
+
+
+def prose_of(page):
+    return CODE_BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors_of(page):
+    """As GitHub makes them: lower case, no punctuation, and hyphens for spaces."""
+    headings = HEADING.findall(prose_of(page))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links_of(page):
+    """The file and the anchor, which may be empty, of each relative link."""
+    links = RELATIVE_LINK.findall(prose_of(page))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in links]
+
+
+class Links(Test):
+    def test_every_relative_link_and_anchor_resolves(self):
+        broken = [
+            f"{page} links to {target}#{anchor}"
+            for page in sorted(pages())
+            for target, anchor in links_of(page)
+            if not target.exists() or (anchor and anchor not in anchors_of(target))
+        ]
+        self.assertFalse(broken, "\n".join(broken))
+
+    def test_every_page_is_reachable_from_the_readme(self):
+        unreached, to_read = pages() - {README}, [README]
+        while to_read:
+            linked = unreached & {target for target, _ in links_of(to_read.pop())}
+            unreached -= linked
+            to_read += linked
+        self.assertEqual(unreached, set())

@@ -1,4 +1,4 @@
-"""The examples of docs/game-backend.md, and the ADFS decoder that one of them uses."""
+"""The examples of docs/use/game-backend.md, and the ADFS decoder that one of them uses."""
 
 import itertools
 import re
@@ -12,7 +12,7 @@ HEX_COLUMNS = 24
 
 class AdfsPage(Test):
     def setUp(self):
-        page = (ROOT / "docs/adfs.md").read_text(encoding="utf-8")
+        page = (ROOT / "docs/use/adfs.md").read_text(encoding="utf-8")
         lines = re.search("```hex\n(.*?)```", page, re.DOTALL)[1].splitlines()
         self.example = bytes.fromhex(" ".join(line[:HEX_COLUMNS] for line in lines))
 

@@ -84,7 +84,7 @@ class EveryMetric(ClusterTest):
         command, text = ["promtool", "check", "metrics"], reply.body.decode()
         result = subprocess.run(command, input=text, capture_output=True, text=True)
         self.assertEqual((result.returncode, result.stdout + result.stderr), (0, ""))
-        manual = (ROOT / "docs/monitoring.md").read_text()
+        manual = (ROOT / "docs/run/monitoring.md").read_text()
         self.assertCountEqual(
             re.findall(r"^# TYPE (\w+)", text, re.MULTILINE),
             re.findall(r"^\| `((?:voxeld|process)_\w+)` \|", manual, re.MULTILINE),

@@ -46,7 +46,7 @@ class Document(Test):
             self.contract.check(result, {"$ref": "#/components/schemas/EditResult"}, "a reply")
 
     def test_the_manual_lists_every_route(self):
-        rows = re.findall(r"^\| \[(.*?)\]", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+        rows = re.findall(r"^\| \[(.*?)\]", (ROOT / "docs/use/api.md").read_text(), re.MULTILINE)
         listed = set()
         for row in rows:
             for path in re.findall(r" (/\S*)`", row):

@@ -81,7 +81,7 @@ class Package(unittest.TestCase):
         self.assertEqual(re.findall(r"\.TP\n\\fB(\S+)\\fR", page), flags)
 
     def test_library_example_builds_as_c_and_cpp_and_into_a_shared_object(self):
-        source = re.search(r"```c\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.S)[1]
+        source = re.search(r"```c\n(.*?)```", (ROOT / "docs/use/library.md").read_text(), re.S)[1]
         (description,) = self.root.rglob("voxeld.pc")
         variables = os.environ | {"PKG_CONFIG_PATH": str(description.parent)}
         flags = self.output("pkg-config", "--cflags", "--libs", "voxeld", env=variables).split()
