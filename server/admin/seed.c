@@ -1,6 +1,6 @@
 /* voxeld seed. */
-#include "journal/nats/seed.h"
 #include "admin/commands.h"
+#include "journal/nats/nats.h"
 #include "store/upgrade.h"
 
 static void stop_workers(void *workers) {
@@ -24,11 +24,11 @@ static bool empty_log(store *db, const config *settings, vx_error *error) {
 }
 
 bool admin_seed(const char *directory, const config *settings, vx_error *error) {
-    if (!settings->cluster.nats.urls[0])
+    if (!settings->nats.urls[0])
         return vx_fail(error, VX_INVALID, "bad_command", "seed needs --nats URL");
     store *db = admin_open(directory, error);
     bool ok = db && store_upgrade(db, error) && empty_log(db, settings, error) &&
-              cluster_seed(db, &settings->cluster, error);
+              nats_seed(db, &settings->nats, error);
     store_close(db);
     if (ok)
         printf("%s now belongs to the cluster\n", directory);

@@ -118,9 +118,9 @@ static bool start(app *self, vx_error *error) {
     worlds_on_store_failure(parts->worlds, on_store_failure, self);
     if (!(parts->journal = file_journal_open(parts->worlds, error)))
         return false;
-    if (settings->cluster.nats.urls[0]) {
+    if (settings->nats.urls[0]) {
         journal *shared =
-            nats_journal_open(&self->loop, parts->db, parts->journal, &settings->cluster, error);
+            nats_journal_open(&self->loop, parts->db, parts->journal, &settings->nats, error);
         if (!shared)
             return false;
         parts->journal = shared;

@@ -8,7 +8,7 @@
 
 #include "access/access.h"
 #include "http/http.h"
-#include "journal/nats/cluster.h"
+#include "journal/nats/nats.h"
 #include "log/log.h"
 #include "store/history.h"
 
@@ -51,7 +51,7 @@ typedef struct config {
     uint64_t heartbeat_ms;
     uint32_t workers; /* at least 1 */
     log_level log_level;
-    cluster_settings cluster;
+    nats_settings nats;
 } config;
 
 /*

@@ -82,3 +82,7 @@ bool world_name_parse(vx_slice text, char name[WORLD_NAME_MAX_BYTES + 1]) {
     name[text.size] = '\0';
     return true;
 }
+
+int world_name_compare(const void *a, const void *b) {
+    return strcmp(a, b);
+}

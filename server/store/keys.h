@@ -46,5 +46,7 @@ bool key_last_place(vx_slice key, vx_point *place);
 
 /* Copies a world's name, with a NUL after it, if it is a valid one. */
 bool world_name_parse(vx_slice text, char name[WORLD_NAME_MAX_BYTES + 1]);
+/* For qsort and tsearch: orders names, or structs that begin with one. */
+int world_name_compare(const void *a, const void *b);
 
 #endif

@@ -43,12 +43,8 @@ bool world_missing(const char *name, vx_error *error) {
     return vx_fail(error, VX_NOT_FOUND, "world_not_found", "there is no world named %s", name);
 }
 
-static int compare_names(const void *a, const void *b) {
-    return strcmp(a, b);
-}
-
 world *world_find(world_set *set, const char *name) {
-    world **found = tfind(name, &set->by_name, compare_names);
+    world **found = tfind(name, &set->by_name, world_name_compare);
     return found ? *found : NULL;
 }
 
@@ -60,7 +56,7 @@ world *world_add(world_set *set, const char *name, vx_error *error) {
         STAILQ_INIT(&self->reads);
         STAILQ_INIT(&self->queued);
         TAILQ_INIT(&self->receipts.by_revision);
-        if (tsearch(self, &set->by_name, compare_names)) {
+        if (tsearch(self, &set->by_name, world_name_compare)) {
             set->stats.open++;
             worlds_note_opened(set);
             return self;
@@ -85,7 +81,7 @@ static void free_world(void *pointer) {
 }
 
 void world_remove(world *self) {
-    tdelete(self, &self->set->by_name, compare_names);
+    tdelete(self, &self->set->by_name, world_name_compare);
     free_world(self);
 }
 

@@ -70,7 +70,7 @@ static void finish_sending(worker_task *task) {
         done->sent_ms = follower_now_ms(self);
         if (done->head.kind == MESSAGE_FENCE)
             self->fence = done->receipt.sequence;
-        if (done->head.kind != MESSAGE_FIGURES)
+        if (done->head.kind != MESSAGE_SUMMARY)
             self->written_id = done->head.id;
         STAILQ_INSERT_TAIL(&self->sent, done, link);
     } else {
@@ -106,7 +106,7 @@ static bool send_parcel(follower *self, message_kind kind, size_t count) {
 }
 
 bool append_figures(follower *self) {
-    return !self->sending && send_parcel(self, MESSAGE_FIGURES, 0);
+    return !self->sending && send_parcel(self, MESSAGE_SUMMARY, 0);
 }
 
 /* What takes long to send, or may be refused before it is sent, goes alone. */

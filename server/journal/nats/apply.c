@@ -56,7 +56,7 @@ static void finish_entry(world_write *write, const vx_error *error) {
 
 static bool count_writes(const message *source, size_t *count, vx_error *error) {
     *count = 0;
-    if (source->head.kind != MESSAGE_WRITES && source->head.kind != MESSAGE_CLOSING)
+    if (source->head.kind != MESSAGE_WRITES && source->head.kind != MESSAGE_MANIFEST)
         return true;
     world_write write;
     vx_slice edit;

@@ -91,7 +91,7 @@ static void read_copy(follower *self, world_read *read) {
 static void ask_on_worker(worker_task *task) {
     waiting_read *job = CONTAINER_OF(task, waiting_read, task);
     stream_client client = {job->source->owner->connection, ANSWER_TIMEOUT_MS};
-    job->answered = cluster_resume_revision(client, &job->read->resume_revision, &job->error);
+    job->answered = seed_get_resume_revision(client, &job->read->resume_revision, &job->error);
 }
 
 static void finish_asking(worker_task *task) {

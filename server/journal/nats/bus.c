@@ -8,8 +8,8 @@
 #include <stdlib.h>
 
 #include "config/files.h"
-#include "journal/nats/bus_credentials.h"
 #include "log/log.h"
+#include "proto/text.h"
 
 /* A server that hangs is left after about three pings. */
 enum {
@@ -19,6 +19,8 @@ enum {
     PING_INTERVAL_MS = 1000,
     MAX_UNANSWERED_PINGS = 2,
     WRITE_TIMEOUT_MS = 2000,
+    MAX_CREDENTIALS_BYTES = 1 << 20,
+    NKEY_SEED_BYTES = 58,
 };
 
 static const char NOT_CONNECTED[] =
@@ -33,8 +35,7 @@ struct bus {
     _Atomic uint64_t reconnections;
 };
 
-/* libnats 3.4 can use its own locks after it has been torn down, so it is left up until the exit.
- */
+/* libnats 3.4 can use its own locks after it has been torn down, so it stays up until the exit. */
 static bus only_bus = {.receiving = PTHREAD_MUTEX_INITIALIZER};
 
 static void on_connected(natsConnection *connection, void *closure) {
@@ -66,7 +67,7 @@ static void on_failure(natsConnection *connection, natsSubscription *subscriptio
     log_warn("NATS reports an error", log_text("error", natsStatus_GetText(status)));
 }
 
-static bool may_pass(natsStatus status) {
+static bool is_transient(natsStatus status) {
     return status == NATS_NO_MEMORY || status == NATS_SYS_ERROR || status == NATS_IO_ERROR ||
            status == NATS_TIMEOUT || status == NATS_NO_SERVER || status == NATS_CONNECTION_CLOSED;
 }
@@ -76,8 +77,8 @@ static bool check(natsStatus status, const char *setting, vx_error *error) {
         return true;
     /* The library's own account of a bad URL would quote its password. */
     const char *detail = strcmp(setting, "nats") == 0 ? NULL : nats_GetLastError(NULL);
-    return vx_fail(error, may_pass(status) ? VX_UNAVAILABLE : VX_INVALID, "bad_setting", "%s: %s",
-                   setting, detail && *detail ? detail : natsStatus_GetText(status));
+    return vx_fail(error, is_transient(status) ? VX_UNAVAILABLE : VX_INVALID, "bad_setting",
+                   "%s: %s", setting, detail && *detail ? detail : natsStatus_GetText(status));
 }
 
 static bool set_servers(natsOptions *options, const char *list, vx_error *error) {
@@ -114,14 +115,60 @@ static bool set_certificate(natsOptions *options, const char *certificate, const
             check(status, "nats-cert and nats-key", error));
 }
 
+/* libnats 3.4 takes a CR for part of its line. */
+static const bool READS_CRLF = NATS_VERSION_NUMBER >= 0x030500;
+
+/* Signing verifies the seed's kind and checksum. */
+static bool is_nkey_seed(vx_slice line) {
+    char seed[NKEY_SEED_BYTES + 1] = "";
+    if (line.size != NKEY_SEED_BYTES)
+        return false;
+    memcpy(seed, line.data, line.size);
+    unsigned char *signature = NULL;
+    int size_bytes;
+    natsStatus status = nats_Sign(seed, "check", &signature, &size_bytes);
+    free(signature);
+    return status == NATS_OK || status == NATS_NO_MEMORY;
+}
+
+static bool check_nkey_seed(vx_slice text, vx_error *error) {
+    const uint8_t *end = text.data + text.size;
+    while (text.size) {
+        vx_slice line = proto_text_skip_blanks(proto_text_line(&text));
+        if (!is_nkey_seed(line))
+            continue;
+        return READS_CRLF || line.data + line.size == end || line.data[line.size] == '\n' ||
+               vx_fail(error, VX_INVALID, "bad_setting",
+                       "its lines end with CR, which libnats cannot read; save it with LF");
+    }
+    return vx_fail(error, VX_INVALID, "bad_setting",
+                   "no line of it is a valid NKEY seed; give the .creds file as nsc wrote it");
+}
+
+/*
+ * libnats reads a .creds file only when it connects, and then retries for ever, so one that it
+ * could never sign with is refused here. The error quotes nothing of the file.
+ */
+static bool check_credentials(const char *path, vx_error *error) {
+    vx_buffer file = {0};
+    bool ok = config_read_file(path, MAX_CREDENTIALS_BYTES, &file, error);
+    /* An empty file works with servers that ask for nothing. */
+    if (ok && proto_text_trim(vx_buffer_slice(&file)).size == 0)
+        log_warn("the NATS credentials file is empty", log_text("file", path));
+    else if (ok)
+        ok = check_nkey_seed(vx_buffer_slice(&file), error);
+    vx_buffer_free(&file);
+    return ok;
+}
+
 static bool set_credentials(natsOptions *options, const char *path, vx_error *error) {
-    if (!bus_check_credentials(path, error))
+    if (!check_credentials(path, error))
         return vx_context(error, "nats-credentials: %s", path);
     return check(natsOptions_SetUserCredentialsFromFiles(options, path, NULL), "nats-credentials",
                  error);
 }
 
-static bool set_security(natsOptions *options, const bus_settings *settings, vx_error *error) {
+static bool set_security(natsOptions *options, const nats_settings *settings, vx_error *error) {
     const char *credentials = settings->credentials_file, *ca = settings->ca_file;
     const char *certificate = settings->certificate_file, *key = settings->key_file;
     if (!*certificate != !*key)
@@ -161,7 +208,7 @@ static bool start_connecting(bus *self, natsOptions *options, vx_error *error) {
     return status == NATS_NOT_YET_CONNECTED || check(status, "nats", error);
 }
 
-bus *bus_open(const bus_settings *settings, bus_receiver *receiver, void *context,
+bus *bus_open(const nats_settings *settings, bus_receiver *receiver, void *context,
               vx_error *error) {
     bus *self = &only_bus;
     self->receiver = receiver;
@@ -217,11 +264,11 @@ static void on_message(natsConnection *connection, natsSubscription *subscriptio
                        void *closure) {
     (void)connection, (void)subscription;
     bus *self = closure;
-    announcement heard = {natsMsg_GetSubject(message), number_header(message, "Nats-Sequence"),
-                          number_header(message, "Nats-Last-Sequence"), payload_of(message)};
+    bus_notice notice = {natsMsg_GetSubject(message), number_header(message, "Nats-Sequence"),
+                         number_header(message, "Nats-Last-Sequence"), payload_of(message)};
     pthread_mutex_lock(&self->receiving);
     if (self->receiver)
-        self->receiver(self->context, &heard);
+        self->receiver(self->context, &notice);
     pthread_mutex_unlock(&self->receiving);
     natsMsg_Destroy(message);
 }
@@ -261,6 +308,58 @@ bus_outcome bus_ask(bus *self, const bus_request *request, vx_buffer *answer, vx
         return fail(status == NATS_MAX_PAYLOAD ? BUS_UNDELIVERED : BUS_UNANSWERED,
                     natsStatus_GetText(status), error);
     return vx_buffer_check(answer, error) ? BUS_ANSWERED : BUS_UNANSWERED;
+}
+
+#else /* Without libnats the bus cannot be opened, so the rest is never called. */
+
+#include <stdlib.h>
+
+bus *bus_open(const nats_settings *settings, bus_receiver *receiver, void *context,
+              vx_error *error) {
+    (void)settings, (void)receiver, (void)context;
+    vx_error_set(
+        error, VX_INVALID, "no_nats",
+        "--nats: this voxeld was built without libnats; install libnats-dev and build again");
+    return NULL;
+}
+
+void bus_close(bus *self) {
+    (void)self;
+}
+
+void bus_shut(bus *self) {
+    (void)self;
+    abort();
+}
+
+bool bus_is_shut(const bus *self) {
+    (void)self;
+    abort();
+}
+
+bool bus_is_connected(const bus *self) {
+    (void)self;
+    abort();
+}
+
+uint64_t bus_reconnections(const bus *self) {
+    (void)self;
+    abort();
+}
+
+bus_listener *bus_listen(bus *self, const char *subject, vx_error *error) {
+    (void)self, (void)subject, (void)error;
+    abort();
+}
+
+void bus_stop_listening(bus_listener *listener) {
+    (void)listener;
+    abort();
+}
+
+bus_outcome bus_ask(bus *self, const bus_request *request, vx_buffer *answer, vx_error *error) {
+    (void)self, (void)request, (void)answer, (void)error;
+    abort();
 }
 
 #endif

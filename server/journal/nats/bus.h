@@ -2,32 +2,24 @@
 #ifndef SERVER_JOURNAL_NATS_BUS_H
 #define SERVER_JOURNAL_NATS_BUS_H
 
-#include <limits.h>
-
-#include "voxeld/bytes.h"
-
-/* Empty text is a setting that was not given. */
-typedef struct bus_settings {
-    char urls[PATH_MAX]; /* with commas between them; they may hold passwords */
-    char credentials_file[PATH_MAX];
-    char ca_file[PATH_MAX], certificate_file[PATH_MAX], key_file[PATH_MAX];
-} bus_settings;
+#include "journal/nats/nats.h"
 
 typedef struct bus bus;
 
-/* A message as a stream announces it on storing it. It lasts for the call. */
-typedef struct announcement {
+/* A notice is the copy of a log message that a stream publishes as it stores it. It may be lost. */
+typedef struct bus_notice {
     const char *subject;
     uint64_t sequence;
     uint64_t previous; /* the sequence of the one before it on its subject, or 0 */
     vx_slice payload;
-} announcement;
+} bus_notice;
 
-/* Called on a thread of the library's. */
-typedef void bus_receiver(void *context, const announcement *heard);
+/* Called on a thread of libnats. The notice lasts for the call. */
+typedef void bus_receiver(void *context, const bus_notice *notice);
 
 /* Does not wait for a server: it goes on trying until it is closed. One bus to a process. */
-bus *bus_open(const bus_settings *settings, bus_receiver *receiver, void *context, vx_error *error);
+bus *bus_open(const nats_settings *settings, bus_receiver *receiver, void *context,
+              vx_error *error);
 /* Makes every later request fail at once. */
 void bus_shut(bus *self);
 bool bus_is_shut(const bus *self);
@@ -35,12 +27,12 @@ bool bus_is_shut(const bus *self);
 void bus_close(bus *self);
 
 bool bus_is_connected(const bus *self);
-/* Rises with each reconnection, over which announcements are lost. */
+/* Rises with each reconnection, over which notices are lost. */
 uint64_t bus_reconnections(const bus *self);
 
 typedef struct bus_listener bus_listener;
 
-/* Has the receiver hear the announcements on a subject. Does not wait. */
+/* Subscribes the receiver to the notices on a subject. Does not wait. */
 bus_listener *bus_listen(bus *self, const char *subject, vx_error *error);
 /* Accepts NULL. */
 void bus_stop_listening(bus_listener *listener);

@@ -13,7 +13,7 @@ enum {
     /* Followers that are a moment behind should not need the snapshot. */
     SNAPSHOT_AFTER_FENCE_MS = 1000,
     RETRY_DELAY_MS = 3000,
-    PATIENCE_MS = 10000,
+    RETRY_FOR_MS = 10000,
     SUSPECT_MS = 500,
     MAX_SUSPECT_BYTES = 64 << 20,
     MAX_SNAPSHOTS = 6, /* at once, which leaves threads for fetches */
@@ -34,7 +34,7 @@ static void snapshot_on_worker(worker_task *task) {
     snapshot_job *job = CONTAINER_OF(task, snapshot_job, task);
     const char *name = job->owner->name;
     const cluster *node = job->owner->owner;
-    stream_client client = {node->connection, PATIENCE_MS};
+    stream_client client = {node->connection, RETRY_FOR_MS};
     store_view view;
     if (!store_view_begin(node->db, &view, &job->error))
         return;

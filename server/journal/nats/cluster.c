@@ -5,12 +5,12 @@
 enum {
     WAITING_THREADS = 16, /* in each lane */
     TICK_MS = 50,
-    PREPARING_PATIENCE_MS = 2000,
+    PREPARE_RETRY_FOR_MS = 2000,
 };
 
 static void prepare_on_worker(worker_task *task) {
     cluster *self = CONTAINER_OF(task, cluster, preparing);
-    stream_client client = {self->connection, PREPARING_PATIENCE_MS};
+    stream_client client = {self->connection, PREPARE_RETRY_FOR_MS};
     if (streams_prepare(client, self->settings.replicas, &self->preparing_error))
         self->preparing_error.status = VX_OK;
 }
@@ -96,8 +96,8 @@ static bool check_worlds(cluster *self, vx_error *error) {
     return worlds_list(self->worlds, "", note_any, &self->holds_worlds, error);
 }
 
-cluster *cluster_join(uv_loop_t *loop, store *db, world_set *worlds,
-                      const cluster_settings *settings, vx_error *error) {
+cluster *cluster_join(uv_loop_t *loop, store *db, world_set *worlds, const nats_settings *settings,
+                      vx_error *error) {
     cluster *self = vx_alloc(sizeof *self);
     if (!self) {
         vx_no_memory(error);
@@ -109,7 +109,7 @@ cluster *cluster_join(uv_loop_t *loop, store *db, world_set *worlds,
     uv_timer_init(loop, &self->ticker);
     uv_timer_init(loop, &self->round_end);
     if (check_worlds(self, error) && (self->heard = heard_new(self, error)) &&
-        (self->connection = bus_open(&settings->nats, heard_receive, self->heard, error)) &&
+        (self->connection = bus_open(settings, heard_receive, self->heard, error)) &&
         (self->waiters = workers_start(loop, WAITING_THREADS, error))) {
         uv_timer_start(&self->ticker, tick, 0, TICK_MS);
         return self;

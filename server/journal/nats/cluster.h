@@ -5,20 +5,13 @@
 #ifndef SERVER_JOURNAL_NATS_CLUSTER_H
 #define SERVER_JOURNAL_NATS_CLUSTER_H
 
-#include "journal/journal.h"
 #include "journal/nats/bus.h"
-
-typedef struct cluster_settings {
-    bus_settings nats;
-    uint32_t replicas;
-    uint64_t follow_timeout_ms;
-} cluster_settings;
 
 typedef struct cluster cluster;
 
 /* Does not wait for NATS. Fails if the store holds a world that was not made in a cluster. */
-cluster *cluster_join(uv_loop_t *loop, store *db, world_set *worlds,
-                      const cluster_settings *settings, vx_error *error);
+cluster *cluster_join(uv_loop_t *loop, store *db, world_set *worlds, const nats_settings *settings,
+                      vx_error *error);
 /* No request may be waiting. Frees the cluster and calls back. */
 void cluster_leave(cluster *self, void (*left)(void *context), void *context);
 

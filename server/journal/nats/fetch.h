@@ -1,4 +1,5 @@
-/* Asking a stream's leader what follows a place in a world's log. It waits: call it on a worker. */
+/* Asking a stream's leader what follows a position in a world's log. It waits: call it on a worker.
+ */
 #ifndef SERVER_JOURNAL_NATS_FETCH_H
 #define SERVER_JOURNAL_NATS_FETCH_H
 
@@ -10,13 +11,14 @@
 
 typedef struct fetch_result {
     uint64_t last_sequence; /* of the log, when the fetch began */
-    /* Some of what follows, with closings resolved; first the place's own if it has writes left. */
+    /* The next messages, with manifests resolved. The one at `start` leads if it has writes left.
+     */
     message_queue messages;
-    snapshot_load snapshot; /* in their place, if the log has been trimmed past the place */
+    snapshot_load snapshot; /* instead of them, if the log has been trimmed past `start` */
 } fetch_result;
 
 /* `result` starts zeroed but for its queue and `snapshot.held`. The caller clears it either way. */
-bool fetch_after(stream_client client, const char *world, const journal_position *place,
+bool fetch_after(stream_client client, const char *world, const journal_position *start,
                  fetch_result *result, vx_error *error);
 
 #endif

@@ -10,12 +10,8 @@ enum {
     RETRY_DELAY_MS = 1000,
 };
 
-static int compare_names(const void *a, const void *b) {
-    return strcmp(a, b);
-}
-
 follower *follower_find(cluster *owner, const char *name) {
-    follower **found = tfind(name, &owner->by_name, compare_names);
+    follower **found = tfind(name, &owner->by_name, world_name_compare);
     return found ? *found : NULL;
 }
 
@@ -23,7 +19,7 @@ static follower *start_following(cluster *owner, const char *name, vx_error *err
     follower *self = vx_alloc_zeroed(1, sizeof *self);
     if (self)
         memcpy(self->name, name, strlen(name));
-    if (!self || !tsearch(self, &owner->by_name, compare_names)) {
+    if (!self || !tsearch(self, &owner->by_name, world_name_compare)) {
         vx_free(self);
         vx_no_memory(error);
         return NULL;
@@ -62,7 +58,7 @@ void follower_retire_if_idle(follower *self, uint64_t idle_ms) {
     replica_unpin(self->copy);
     inbox_clear(self);
     vx_buffer_free(&self->unsent);
-    tdelete(self, &owner->by_name, compare_names);
+    tdelete(self, &owner->by_name, world_name_compare);
     LIST_REMOVE(self, link);
     owner->stats.followed_worlds--;
     vx_free(self);
@@ -93,7 +89,7 @@ static void finish_opening(world_read *read, const vx_error *error) {
 /* It listens before its first fetch, so that what the fetch comes too early for is announced. */
 static void start_opening(follower *self) {
     vx_error error;
-    subject announcements = subject_of_announcements(self->name);
+    subject announcements = subject_of_notices(self->name);
     if (!self->listener)
         self->listener = bus_listen(self->owner->connection, announcements.text, &error);
     self->jobs++;

@@ -93,7 +93,7 @@ struct cluster {
     uv_loop_t *loop;
     store *db;
     world_set *worlds;
-    cluster_settings settings;
+    nats_settings settings;
     bus *connection;
     /* Threads that wait for NATS: the short lane sends, and the long one does the rest. */
     worker_pool *waiters;

@@ -20,7 +20,7 @@ typedef struct heard {
     size_t size_bytes;
 } heard;
 
-void heard_receive(void *context, const announcement *received) {
+void heard_receive(void *context, const bus_notice *received) {
     heard *self = context;
     notice entry;
     vx_buffer payload = {0};

@@ -145,7 +145,7 @@ static standing standing_of(const message *entry, const journal_position *place)
     if (entry->sequence <= place->sequence && !resumes)
         return STANDING_PAST;
     bool follows = resumes || (entry->previous == place->sequence && !place->writes_left);
-    bool lacks_body = (entry->head.kind == MESSAGE_CLOSING && !entry->resolved) ||
+    bool lacks_body = (entry->head.kind == MESSAGE_MANIFEST && !entry->resolved) ||
                       (entry->head.kind == MESSAGE_SEED && place->sequence == 0);
     return follows && !lacks_body ? STANDING_NEXT : STANDING_NEEDS_FETCH;
 }

@@ -1,27 +1,27 @@
 /*
- * The cluster's worlds are the subjects of its logs. A quiet world's last message has its figures.
- * For any other this node catches up and looks, unless that would draw in too much; then it gives
- * the figures as the last sender saw them, just before its write.
+ * Listing the cluster's worlds, whose names are the subjects of its logs. If a log ends with a
+ * summary or a seed, that gives the world's revision and size. Otherwise this node catches up with
+ * the world, within limits; beyond them it reports what the last sender saw before its write.
  */
 #include <stdlib.h>
 
 #include "journal/nats/follower.h"
 
 enum {
-    PATIENCE_MS = 2000,
-    MAX_DRAWN_IN_WORLDS = 64,
-    MAX_DRAWN_IN_VOXELS = 1 << 23,
+    RETRY_FOR_MS = 2000,
+    MAX_CATCH_UP_WORLDS = 64,
+    MAX_CATCH_UP_VOXELS = 1 << 23,
     CATCHING_UP_AT_ONCE = 16,
 };
 
 typedef struct candidate {
     world_summary summary; /* first, and its name first in it, for sorting */
-    bool exists, must_look;
+    bool exists, must_catch_up;
     barrier wait;
-    struct survey *whole;
+    struct list_job *job;
 } candidate;
 
-typedef struct survey {
+typedef struct list_job {
     cluster *owner;
     world_listing *listing;
     worker_task task;
@@ -30,9 +30,9 @@ typedef struct survey {
     size_t count, started, waiting;
     bool starting, failed;
     vx_error error;
-} survey;
+} list_job;
 
-static void finish(survey *self) {
+static void finish(list_job *self) {
     world_listing *listing = self->listing;
     for (size_t index = 0; index < self->count; index++)
         if (self->candidates[index].exists)
@@ -45,11 +45,11 @@ static void finish(survey *self) {
     vx_free(self);
 }
 
-static void look_at_more(survey *self);
+static void catch_up_more(list_job *self);
 
-static void finish_looking(barrier *wait, follower *source, const vx_error *error) {
+static void finish_catching_up(barrier *wait, follower *source, const vx_error *error) {
     candidate *entry = CONTAINER_OF(wait, candidate, wait);
-    survey *self = entry->whole;
+    list_job *self = entry->job;
     if (!error) {
         const world_view *view = replica_durable(source->copy);
         entry->exists = view->voxels != NULL;
@@ -60,22 +60,22 @@ static void finish_looking(barrier *wait, follower *source, const vx_error *erro
         self->error = *error;
     }
     self->waiting--;
-    look_at_more(self);
+    catch_up_more(self);
 }
 
-static void look_at_more(survey *self) {
+static void catch_up_more(list_job *self) {
     if (self->starting)
         return;
     self->starting = true;
     while (!self->failed && self->started < self->count && self->waiting < CATCHING_UP_AT_ONCE) {
         candidate *entry = &self->candidates[self->started++];
-        if (!entry->must_look)
+        if (!entry->must_catch_up)
             continue;
         follower *source = follower_for(self->owner, entry->summary.name, &self->error);
         self->failed = !source;
         if (source) {
-            entry->whole = self;
-            entry->wait = (barrier){.done = finish_looking, .patient = self->listing->catch_up};
+            entry->job = self;
+            entry->wait = (barrier){.done = finish_catching_up, .patient = self->listing->catch_up};
             self->waiting++;
             barrier_add(source, &entry->wait);
         }
@@ -85,14 +85,14 @@ static void look_at_more(survey *self) {
         finish(self);
 }
 
-static void finish_peeking(worker_task *task) {
-    look_at_more(CONTAINER_OF(task, survey, task));
+static void finish_summaries(worker_task *task) {
+    catch_up_more(CONTAINER_OF(task, list_job, task));
 }
 
-static bool peek(survey *self, candidate *entry, size_t *drawn_in) {
+static bool read_last_message(list_job *self, candidate *entry, size_t *catch_ups) {
     subject log = subject_of_log(entry->summary.name);
     stored_message stored;
-    if (!stream_last((stream_client){self->owner->connection, PATIENCE_MS}, &log, &stored,
+    if (!stream_last((stream_client){self->owner->connection, RETRY_FOR_MS}, &log, &stored,
                      &self->error))
         return false;
     if (!stored.sequence)
@@ -104,25 +104,25 @@ static bool peek(survey *self, candidate *entry, size_t *drawn_in) {
     entry->exists = head->exists;
     entry->summary.revision = head->revision;
     entry->summary.voxels = head->voxels;
-    if (head->kind != MESSAGE_FIGURES && head->kind != MESSAGE_SEED)
-        entry->must_look = !head->exists || (head->voxels <= MAX_DRAWN_IN_VOXELS &&
-                                             ++*drawn_in <= MAX_DRAWN_IN_WORLDS);
+    if (head->kind != MESSAGE_SUMMARY && head->kind != MESSAGE_SEED)
+        entry->must_catch_up = !head->exists || (head->voxels <= MAX_CATCH_UP_VOXELS &&
+                                                 ++*catch_ups <= MAX_CATCH_UP_WORLDS);
     message_free(last);
     return true;
 }
 
-static void peek_on_worker(worker_task *task) {
-    survey *self = CONTAINER_OF(task, survey, task);
+static void read_summaries_on_worker(worker_task *task) {
+    list_job *self = CONTAINER_OF(task, list_job, task);
     world_listing *listing = self->listing;
     const world_summary *names = (const world_summary *)self->names.data;
-    size_t total = self->names.size / sizeof *names, drawn_in = 0;
+    size_t total = self->names.size / sizeof *names, catch_ups = 0;
     self->candidates =
         vx_alloc_zeroed(total < listing->limit ? total : listing->limit, sizeof(candidate));
     self->failed = !self->candidates && !vx_no_memory(&self->error);
     for (size_t index = 0; !self->failed && index < total; index++) {
-        candidate entry = {.summary = names[index], .must_look = listing->catch_up};
-        self->failed = !listing->catch_up && !peek(self, &entry, &drawn_in);
-        if (!entry.exists && !entry.must_look)
+        candidate entry = {.summary = names[index], .must_catch_up = listing->catch_up};
+        self->failed = !listing->catch_up && !read_last_message(self, &entry, &catch_ups);
+        if (!entry.exists && !entry.must_catch_up)
             continue;
         if (self->count == listing->limit) {
             memcpy(listing->next, entry.summary.name, sizeof listing->next);
@@ -132,8 +132,8 @@ static void peek_on_worker(worker_task *task) {
     }
 }
 
-static void finish_naming(worker_task *task) {
-    survey *self = CONTAINER_OF(task, survey, task);
+static void finish_names(worker_task *task) {
+    list_job *self = CONTAINER_OF(task, list_job, task);
     world_listing *listing = self->listing;
     if (self->failed) {
         finish(self);
@@ -145,24 +145,20 @@ static void finish_naming(worker_task *task) {
         if (!listing->admits || listing->admits(listing, names[index].name))
             names[kept++] = names[index];
     self->names.size = kept * sizeof *names;
-    self->task = (worker_task){.run = peek_on_worker, .done = finish_peeking};
+    self->task = (worker_task){.run = read_summaries_on_worker, .done = finish_summaries};
     workers_run(self->owner->waiters, LANE_LONG, &self->task);
 }
 
 static void note_subject(void *context, const char *text) {
-    survey *self = context;
+    list_job *self = context;
     world_summary named = {0};
     if (subject_world(text, named.name) && strcmp(named.name, self->listing->first) >= 0)
         vx_buffer_append(&self->names, &named, sizeof named);
 }
 
-static int compare_names(const void *a, const void *b) {
-    return strcmp(a, b);
-}
-
-static void name_on_worker(worker_task *task) {
-    survey *self = CONTAINER_OF(task, survey, task);
-    stream_client client = {self->owner->connection, PATIENCE_MS};
+static void read_names_on_worker(worker_task *task) {
+    list_job *self = CONTAINER_OF(task, list_job, task);
+    stream_client client = {self->owner->connection, RETRY_FOR_MS};
     for (unsigned stream = 0; !self->failed && stream < STREAM_COUNT; stream++) {
         subject logs = subjects_of_logs(stream);
         self->failed = !stream_subjects(client, &logs, note_subject, self, &self->error) ||
@@ -170,17 +166,18 @@ static void name_on_worker(worker_task *task) {
     }
     if (self->names.size)
         qsort(self->names.data, self->names.size / sizeof(world_summary), sizeof(world_summary),
-              compare_names);
+              world_name_compare);
 }
 
 void cluster_list(cluster *self, world_listing *listing) {
-    survey *job = vx_alloc(sizeof *job);
+    list_job *job = vx_alloc(sizeof *job);
     if (!job) {
         vx_error error;
         vx_no_memory(&error);
         listing->done(listing, &error);
         return;
     }
-    *job = (survey){.owner = self, .listing = listing, .task = {name_on_worker, finish_naming}};
+    *job =
+        (list_job){.owner = self, .listing = listing, .task = {read_names_on_worker, finish_names}};
     workers_run(self->waiters, LANE_LONG, &job->task);
 }

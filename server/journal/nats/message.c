@@ -79,9 +79,9 @@ bool message_next_write(vx_reader *body, world_write *write, vx_slice *edit) {
     *write = (world_write){.action = action};
     write->actor = vx_read_sized(body);
     write->key = retry_key_read(body);
-    uint64_t life = vx_read_varint(body);
-    write->same_world = life != 0;
-    write->first_revision = life - 1;
+    uint64_t first_revision_plus_one = vx_read_varint(body);
+    write->same_world = first_revision_plus_one != 0;
+    write->first_revision = first_revision_plus_one - 1;
     *edit = vx_read_sized(body);
     if (first & EXTENDED_WRITE) {
         write->resume_revision = vx_read_varint(body);

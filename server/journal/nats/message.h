@@ -4,13 +4,17 @@
 
 #include "worlds/worlds.h"
 
+/*
+ * Writes too large for one message are sent as parts, and then a manifest that lists them. The log
+ * before a fence may be trimmed, so a fence after the first part aborts the manifest: every node
+ * takes it as empty, and its sender sends the writes again.
+ */
 typedef enum message_kind {
     MESSAGE_WRITES = 1,
-    MESSAGE_PART,    /* of writes too large for one message; it does nothing by itself */
-    MESSAGE_CLOSING, /* lists the parts, and stands for their writes unless a fence lies among them
-                      */
-    MESSAGE_FENCE,   /* the log before it may be trimmed */
-    MESSAGE_FIGURES, /* only says how the world stands, for listings */
+    MESSAGE_PART,     /* it does nothing by itself */
+    MESSAGE_MANIFEST, /* it stands for the writes in its parts */
+    MESSAGE_FENCE,
+    MESSAGE_SUMMARY, /* only gives the world's revision and size, for listings */
     MESSAGE_SEED, /* as the first message: the world is the snapshot that has this message's id */
 } message_kind;
 
@@ -38,7 +42,7 @@ typedef struct message {
     message_head head;
     vx_slice body;
     size_t size_bytes; /* as it was sent */
-    bool resolved;     /* of a closing: `body` is now its writes, or empty if it is void */
+    bool resolved;     /* of a manifest: `body` is now its writes, or empty if it was aborted */
     vx_buffer storage;
     STAILQ_ENTRY(message) link;
 } message;

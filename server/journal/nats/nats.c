@@ -1,5 +1,6 @@
 #include "journal/nats/nats.h"
 
+#include "journal/nats/cluster.h"
 #include "metrics/text.h"
 #include "worlds/room.h"
 
@@ -108,7 +109,7 @@ static void close_journal(journal *base, void (*closed)(void *context), void *co
 }
 
 journal *nats_journal_open(uv_loop_t *loop, store *db, journal *local,
-                           const cluster_settings *settings, vx_error *error) {
+                           const nats_settings *settings, vx_error *error) {
     nats_journal *self = vx_alloc(sizeof *self);
     if (!self) {
         vx_no_memory(error);

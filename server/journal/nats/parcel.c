@@ -3,13 +3,13 @@
 #include "journal/nats/seed.h"
 
 enum {
-    PATIENCE_MS = 2000
+    RETRY_FOR_MS = 2000
 };
 
 static bool send_message(parcel *self, const message_head *head, vx_slice body,
                          stream_receipt *receipt) {
     const follower *source = self->owner;
-    stream_client client = {source->owner->connection, PATIENCE_MS};
+    stream_client client = {source->owner->connection, RETRY_FOR_MS};
     subject log = subject_of_log(source->name);
     /* A closing names its parts, so one stored twice counts once. */
     stream_repeats repeats = head->kind == MESSAGE_PART ? STREAM_MAY_REPEAT : STREAM_AT_MOST_ONCE;
@@ -37,7 +37,7 @@ static bool send_in_parts(parcel *self, vx_slice writes) {
         vx_buffer_u64(&sequences, head.id);
     }
     message_head closing = self->head;
-    closing.kind = MESSAGE_CLOSING;
+    closing.kind = MESSAGE_MANIFEST;
     ok = ok && vx_buffer_check(&sequences, &self->error) &&
          send_message(self, &closing, vx_buffer_slice(&sequences), &self->receipt);
     vx_buffer_free(&sequences);
@@ -63,17 +63,17 @@ static bool try_shapes(parcel *self, const world_write *write) {
 
 /* A world that a restored backup lacks learns where to resume from the write that makes it. */
 static bool find_resume_revision(parcel *self, uint64_t *revision) {
-    stream_client client = {self->owner->owner->connection, PATIENCE_MS};
+    stream_client client = {self->owner->owner->connection, RETRY_FOR_MS};
     *revision = 0;
     return self->count == 0 || self->view.created_ms != 0 ||
-           cluster_resume_revision(client, revision, &self->error);
+           seed_get_resume_revision(client, revision, &self->error);
 }
 
 void parcel_send(worker_task *task) {
     parcel *self = CONTAINER_OF(task, parcel, task);
     vx_buffer writes = {0};
     bool ok =
-        uv_hrtime() < self->queued_ns + UINT64_C(1000000) * PATIENCE_MS ||
+        uv_hrtime() < self->queued_ns + UINT64_C(1000000) * RETRY_FOR_MS ||
         vx_fail(&self->error, VX_UNAVAILABLE, "cluster_unavailable", "NATS is not keeping up");
     uint64_t resume_revision = 0;
     ok = ok && find_resume_revision(self, &resume_revision);

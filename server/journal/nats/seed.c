@@ -8,25 +8,25 @@
 #include "store/gaps.h"
 
 enum {
-    PATIENCE_MS = 15000
+    RETRY_FOR_MS = 15000
 };
 
-typedef struct seedling {
+typedef struct seed_world {
     char name[WORLD_NAME_MAX_BYTES + 1];
     world_header header;
     uint64_t id; /* follows from the header, so that a second run knows the first one's work */
     uint64_t sequence; /* of its seed message, once that is in the log */
-    bool is_member;    /* the cluster has it already */
-} seedling;
+    bool in_cluster;   /* the cluster has it already */
+} seed_world;
 
 typedef struct collection {
-    vx_buffer worlds; /* of seedling */
+    vx_buffer worlds; /* of seed_world */
     uint64_t resume_revision;
 } collection;
 
 static store_step collect(void *context, vx_slice key, vx_slice value, vx_error *error) {
     collection *self = context;
-    seedling next = {0};
+    seed_world next = {0};
     if (!world_name_parse(key, next.name) || !header_decode(value, &next.header, error)) {
         record_malformed("world header", error);
         return STORE_FAIL;
@@ -42,7 +42,7 @@ static store_step collect(void *context, vx_slice key, vx_slice value, vx_error 
     return ok ? STORE_NEXT : STORE_FAIL;
 }
 
-bool cluster_resume_revision(stream_client client, uint64_t *revision, vx_error *error) {
+bool seed_get_resume_revision(stream_client client, uint64_t *revision, vx_error *error) {
     subject where = subject_of_resume_revision();
     stored_message last;
     if (!stream_last(client, &where, &last, error))
@@ -57,14 +57,14 @@ static bool publish_resume_revision(stream_client client, uint64_t revision, vx_
     subject where = subject_of_resume_revision();
     uint64_t known;
     stream_receipt receipt;
-    return cluster_resume_revision(client, &known, error) &&
+    return seed_get_resume_revision(client, &known, error) &&
            (known >= revision ||
             stream_append(client, &where, (vx_slice){(const uint8_t *)&revision, sizeof revision},
                           STREAM_MAY_REPEAT, &receipt, error));
 }
 
 /* Only the first message of a log can be its seed. */
-static bool look_up(stream_client client, seedling *world, vx_error *error) {
+static bool look_up(stream_client client, seed_world *world, vx_error *error) {
     subject log = subject_of_log(world->name);
     stored_message stored;
     if (!stream_next(client, &log, 1, &stored, error))
@@ -78,15 +78,15 @@ static bool look_up(stream_client client, seedling *world, vx_error *error) {
         world->sequence = first->sequence;
     /* A trimmed log no longer shows its origin; a follower checks it against the snapshot. */
     else if (world->header.position.sequence)
-        world->is_member = (first->head.kind != MESSAGE_SEED && first->head.revision > 0) ||
-                           first->head.id == world->header.position.origin_id;
+        world->in_cluster = (first->head.kind != MESSAGE_SEED && first->head.revision > 0) ||
+                            first->head.id == world->header.position.origin_id;
     message_free(first);
-    return world->sequence || world->is_member ||
+    return world->sequence || world->in_cluster ||
            vx_fail(error, VX_CONFLICT, "world_exists",
                    "the cluster has, or has had, another world named %s", world->name);
 }
 
-static bool upload(stream_client client, store *db, seedling *world, vx_error *error) {
+static bool upload(stream_client client, store *db, seed_world *world, vx_error *error) {
     store_view view;
     if (!store_view_begin(db, &view, error))
         return false;
@@ -108,7 +108,7 @@ static bool upload(stream_client client, store *db, seedling *world, vx_error *e
                                              "NATS has not kept the seed"));
 }
 
-static bool store_header(store *db, const seedling *world, vx_error *error) {
+static bool store_header(store *db, const seed_world *world, vx_error *error) {
     store_batch batch = {0};
     header_put(&batch, world->name, &world->header);
     bool ok = store_commit(db, &batch, error);
@@ -116,15 +116,15 @@ static bool store_header(store *db, const seedling *world, vx_error *error) {
     return ok;
 }
 
-static bool plant(stream_client client, store *db, seedling *world, vx_error *error) {
-    if (world->is_member)
+static bool seed_one(stream_client client, store *db, seed_world *world, vx_error *error) {
+    if (world->in_cluster)
         return true;
     /* The snapshot takes the header from the store, and must have the resume revision in it. */
     if (world->header.resume_revision && !store_header(db, world, error))
         return false;
     if (!world->sequence && !upload(client, db, world, error))
         return vx_context(error, "world %s", world->name);
-    world->header.position = snapshot_seed_place(world->sequence, world->id);
+    world->header.position = snapshot_seed_position(world->sequence, world->id);
     bool ok = store_header(db, world, error);
     if (ok && world->header.exists)
         printf("seeded %s\n", world->name);
@@ -144,19 +144,19 @@ static bool read_worlds(store *db, collection *worlds, vx_error *error) {
     return ok;
 }
 
-bool cluster_seed(store *db, const cluster_settings *settings, vx_error *error) {
+bool nats_seed(store *db, const nats_settings *settings, vx_error *error) {
     collection listed = {0};
-    stream_client client = {.patience_ms = PATIENCE_MS};
+    stream_client client = {.retry_for_ms = RETRY_FOR_MS};
     bool ok = read_worlds(db, &listed, error) &&
-              (client.connection = bus_open(&settings->nats, NULL, NULL, error)) &&
+              (client.connection = bus_open(settings, NULL, NULL, error)) &&
               streams_prepare(client, settings->replicas, error);
-    seedling *worlds = (seedling *)listed.worlds.data;
+    seed_world *worlds = (seed_world *)listed.worlds.data;
     size_t count = listed.worlds.size / sizeof *worlds;
     for (size_t index = 0; ok && index < count; index++)
         ok = look_up(client, &worlds[index], error);
     ok = ok && publish_resume_revision(client, listed.resume_revision, error);
     for (size_t index = 0; ok && index < count; index++)
-        ok = plant(client, db, &worlds[index], error);
+        ok = seed_one(client, db, &worlds[index], error);
     bus_close(client.connection);
     vx_buffer_free(&listed.worlds);
     return ok;

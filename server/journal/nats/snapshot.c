@@ -70,22 +70,23 @@ static bool list(stream_client client, const char *world, vx_buffer *names, vx_e
 }
 
 /* Only a later snapshot removes one, so nodes that do this at once cannot leave none. */
-bool snapshot_trim(stream_client client, const char *world, const journal_position *place,
+bool snapshot_trim(stream_client client, const char *world, const journal_position *position,
                    vx_error *error) {
     subject log = subject_of_log(world);
     vx_buffer listed = {0};
-    bool ok = stream_trim(client, &log, place->fence, error) && list(client, world, &listed, error);
+    bool ok =
+        stream_trim(client, &log, position->fence, error) && list(client, world, &listed, error);
     const snapshot_name *names = (const snapshot_name *)listed.data;
     for (size_t index = 0; ok && index < listed.size / sizeof *names; index++) {
         subject parts = subject_of_snapshot(world, names[index].sequence, names[index].id);
-        ok = names[index].sequence >= place->sequence ||
+        ok = names[index].sequence >= position->sequence ||
              stream_trim(client, &parts, UINT64_MAX, error);
     }
     vx_buffer_free(&listed);
     return ok;
 }
 
-journal_position snapshot_seed_place(uint64_t sequence, uint64_t id) {
+journal_position snapshot_seed_position(uint64_t sequence, uint64_t id) {
     return (journal_position){.sequence = sequence, .message_id = id, .origin_id = id};
 }
 
@@ -154,7 +155,7 @@ static bool unpack_header(unpacking *self, vx_slice value, vx_error *error) {
         return false;
     if (self->seed)
         header.position = *self->seed;
-    load->place = header.position;
+    load->position = header.position;
     load->forked = load->held.position.sequence &&
                    (header.position.origin_id != load->held.position.origin_id ||
                     header.revision < load->held.revision);

@@ -1,8 +1,12 @@
 #include "journal/nats/streams.h"
 
+#include <inttypes.h>
 #include <jansson.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <uv.h>
+
+#define SUBJECT_ROOT "voxeld"
 
 enum {
     QUERY_TIMEOUT_MS = 2000,
@@ -19,10 +23,78 @@ enum {
     SERVER_IS_FULL = 10023,
 };
 
+/* A dot separates the parts of a subject, so one in a name is written as this. */
+static const char DOT_IN_NAME = '~';
+
+static subject in_stream(const char *kind, const char *world, const char *ending) {
+    subject made = {.stream = vx_crc32(0, vx_slice_of(world)) % STREAM_COUNT};
+    char name[WORLD_NAME_MAX_BYTES + 1] = "";
+    for (size_t index = 0; world[index]; index++)
+        name[index] = world[index] == '.' ? DOT_IN_NAME : world[index];
+    if (kind)
+        snprintf(made.text, sizeof made.text, SUBJECT_ROOT ".%u.%s.%s%s", made.stream, kind, name,
+                 ending);
+    else
+        snprintf(made.text, sizeof made.text, SUBJECT_ROOT ".live.%s", name);
+    return made;
+}
+
+subject subject_of_log(const char *world) {
+    return in_stream("log", world, "");
+}
+
+subject subject_of_notices(const char *world) {
+    return in_stream(NULL, world, "");
+}
+
+subject subject_of_snapshot(const char *world, uint64_t sequence, uint64_t id) {
+    char ending[40];
+    snprintf(ending, sizeof ending, ".%" PRIu64 "-%" PRIx64, sequence, id);
+    return in_stream("snapshot", world, ending);
+}
+
+subject subject_of_resume_revision(void) {
+    return (subject){0, SUBJECT_ROOT ".0.resume"};
+}
+
+subject subjects_of_snapshots(const char *world) {
+    return in_stream("snapshot", world, ".*");
+}
+
+subject subjects_of_logs(unsigned stream) {
+    subject made = {.stream = stream};
+    snprintf(made.text, sizeof made.text, SUBJECT_ROOT ".%u.log.*", stream);
+    return made;
+}
+
+static const char *last_part(const char *text) {
+    const char *dot = strrchr(text, '.');
+    return dot ? dot + 1 : text;
+}
+
+bool subject_world(const char *text, char world[WORLD_NAME_MAX_BYTES + 1]) {
+    vx_slice part = vx_slice_of(last_part(text));
+    uint8_t name[WORLD_NAME_MAX_BYTES];
+    if (part.size > sizeof name)
+        return false;
+    for (size_t index = 0; index < part.size; index++)
+        name[index] = part.data[index] == DOT_IN_NAME ? '.' : part.data[index];
+    return world_name_parse((vx_slice){name, part.size}, world);
+}
+
+bool subject_snapshot(const char *text, uint64_t *sequence, uint64_t *id) {
+    char *end;
+    *sequence = strtoull(last_part(text), &end, 10);
+    if (*end != '-')
+        return false;
+    *id = strtoull(end + 1, &end, 16);
+    return *end == '\0';
+}
+
 typedef struct call {
     bus_request request;
-    json_int_t absence; /* the error that counts as an answer */
-    json_t *answer;     /* NULL for that error */
+    json_int_t accepted_code; /* a JetStream error that counts as an answer */
+    json_t *answer;           /* NULL for that error */
     bool at_most_once, maybe_delivered;
 } call;
 
@@ -46,11 +118,11 @@ static bool read_answer(call *self, vx_slice text, vx_error *error) {
                  full ? "disk_full" : "cluster_unavailable", "NATS: %s",
                  why ? why : "an answer that is not JSON");
     json_decref(answer);
-    return code != 0 && code == self->absence;
+    return code != 0 && code == self->accepted_code;
 }
 
 static bool make_call(stream_client client, call *self, vx_error *error) {
-    for (uint64_t deadline_ms = steady_ms() + client.patience_ms;; uv_sleep(RETRY_PAUSE_MS)) {
+    for (uint64_t deadline_ms = steady_ms() + client.retry_for_ms;; uv_sleep(RETRY_PAUSE_MS)) {
         vx_buffer text = {0};
         bus_outcome outcome = bus_ask(client.connection, &self->request, &text, error);
         self->maybe_delivered |= outcome == BUS_UNANSWERED;
@@ -64,7 +136,7 @@ static bool make_call(stream_client client, call *self, vx_error *error) {
 
 /* Takes `question`. The caller releases `*answer`. */
 static bool ask(stream_client client, const char *verb, unsigned stream, json_t *question,
-                json_int_t absence, json_t **answer, vx_error *error) {
+                json_int_t accepted_code, json_t **answer, vx_error *error) {
     char address[64];
     snprintf(address, sizeof address, "$JS.API.STREAM.%s.VOXELD_%u", verb, stream);
     char *text = json_dumps(question, JSON_COMPACT);
@@ -72,7 +144,7 @@ static bool ask(stream_client client, const char *verb, unsigned stream, json_t 
     *answer = NULL;
     if (!text)
         return vx_no_memory(error);
-    call query = {{address, vx_slice_of(text), QUERY_TIMEOUT_MS}, .absence = absence};
+    call query = {{address, vx_slice_of(text), QUERY_TIMEOUT_MS}, .accepted_code = accepted_code};
     bool ok = make_call(client, &query, error);
     free(text);
     *answer = query.answer;
@@ -80,12 +152,12 @@ static bool ask(stream_client client, const char *verb, unsigned stream, json_t 
 }
 
 static json_t *configuration_of(unsigned stream, uint32_t replicas) {
-    json_t *announcing =
+    json_t *republish =
         json_pack("{s:o, s:s}", "src", json_sprintf(SUBJECT_ROOT ".%u.log.>", stream), "dest",
                   SUBJECT_ROOT ".live.>");
     return json_pack("{s:o, s:[o], s:s, s:i, s:o}", "name", json_sprintf("VOXELD_%u", stream),
                      "subjects", json_sprintf(SUBJECT_ROOT ".%u.>", stream), "storage", "file",
-                     "num_replicas", (int)replicas, "republish", announcing);
+                     "num_replicas", (int)replicas, "republish", republish);
 }
 
 bool streams_prepare(stream_client client, uint32_t replicas, vx_error *error) {
@@ -191,7 +263,7 @@ static bool delete_message(stream_client client, unsigned stream, uint64_t seque
 }
 
 bool stream_trim(stream_client client, const subject *on, uint64_t before, vx_error *error) {
-    /* Each look starts at the message just deleted, so that one that stayed is not passed over. */
+    /* Each search starts at the message just deleted, to notice if NATS has kept it. */
     for (uint64_t deleted = 0;;) {
         stored_message oldest;
         bool ok = stream_next(client, on, deleted ? deleted : 1, &oldest, error);

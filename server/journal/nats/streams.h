@@ -1,14 +1,40 @@
 /*
- * JetStream, as requests to each stream's leader. There are no consumers: one may be placed on a
- * replica that lags, and cannot be relied on to start while a server is down.
+ * JetStream: the subjects that hold a world's messages, which docs/cluster.md lists, and requests
+ * to each stream's leader. There are no consumers: one may be placed on a replica that lags, and
+ * cannot be relied on to start while a server is down.
  *
- * These wait for NATS, so call them on a worker. Each tries again for `patience_ms`.
+ * Functions that take a stream_client wait for NATS, so call them on a worker.
  */
 #ifndef SERVER_JOURNAL_NATS_STREAMS_H
 #define SERVER_JOURNAL_NATS_STREAMS_H
 
 #include "journal/nats/bus.h"
-#include "journal/nats/subjects.h"
+#include "store/keys.h"
+
+/* A stream cannot be made while a NATS server is down, so worlds share a fixed set. */
+enum {
+    STREAM_COUNT = 8
+};
+
+typedef struct subject {
+    unsigned stream;
+    char text[WORLD_NAME_MAX_BYTES + 64];
+} subject;
+
+subject subject_of_log(const char *world);
+/* Where the stream publishes a notice of each message that it stores in the log. */
+subject subject_of_notices(const char *world);
+subject subject_of_snapshot(const char *world, uint64_t sequence, uint64_t id);
+/* Where seeding from a restored directory leaves its resume revision, for worlds yet to be made. */
+subject subject_of_resume_revision(void);
+
+/* Filters. */
+subject subjects_of_snapshots(const char *world);
+subject subjects_of_logs(unsigned stream);
+
+/* The world of a log's or a notice's subject. */
+bool subject_world(const char *text, char world[WORLD_NAME_MAX_BYTES + 1]);
+bool subject_snapshot(const char *text, uint64_t *sequence, uint64_t *id);
 
 /* NATS takes 1 MiB by default, and sends a stored message back a third larger. */
 enum {
@@ -17,7 +43,7 @@ enum {
 
 typedef struct stream_client {
     bus *connection;
-    uint64_t patience_ms;
+    uint64_t retry_for_ms; /* how long a request that fails is tried again */
 } stream_client;
 
 /* Creates those that are missing. */

@@ -8,7 +8,7 @@
 #include "access/tokens.h"
 #include "config/config.h"
 #include "fuzz.h"
-#include "journal/nats/subjects.h"
+#include "journal/nats/streams.h"
 #include "proto/coding.h"
 #include "proto/format.h"
 #include "proto/json_write.h"
