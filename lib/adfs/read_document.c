@@ -3,7 +3,7 @@
 #include "adfs/body.h"
 #include "adfs/document.h"
 #include "adfs/streams.h"
-#include "octree/tree.h"
+#include "world/world.h"
 
 /* At least what a chunk's leaf, its share of the branches and its entry in the list take. */
 enum {
@@ -128,7 +128,7 @@ static bool check_distinct(vx_placed_chunk *chunks, size_t count, vx_error *erro
 
 static vx_world *build_world(vx_placed_chunk *chunks, size_t count, vx_error *error) {
     vx_world *empty = check_distinct(chunks, count, error) ? vx_world_new(error) : NULL;
-    vx_world *world = empty ? vx_tree_update(empty, chunks, count, error) : NULL;
+    vx_world *world = empty ? vx_world_with_chunks(empty, chunks, count, error) : NULL;
     vx_world_release(empty);
     return world;
 }

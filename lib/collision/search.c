@@ -6,7 +6,7 @@
 #include "collision/search.h"
 
 #include "octree/mask.h"
-#include "octree/tree.h"
+#include "world/world.h"
 
 enum {
     BLOCK_SHIFT = 4,

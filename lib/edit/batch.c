@@ -27,13 +27,13 @@ void vx_batch_free(vx_batch *batch) {
     if (!batch)
         return;
     for (size_t i = 0; i < batch->buckets.count; i++) {
-        const vx_bucket *bucket = vx_places_at(&batch->buckets, i);
+        const vx_bucket *bucket = vx_point_map_at(&batch->buckets, i);
         for (vx_segment *segment = bucket->first, *next; segment; segment = next) {
             next = segment->next;
             vx_free(segment);
         }
     }
-    vx_places_free(&batch->buckets);
+    vx_point_map_free(&batch->buckets);
     vx_free(batch);
 }
 
@@ -59,9 +59,9 @@ static bool add_segment(vx_bucket *bucket, vx_error *error) {
 
 /* The bucket of a place, with room for an entry. */
 static vx_bucket *open_bucket(vx_batch *batch, vx_point place, vx_error *error) {
-    vx_bucket *bucket = vx_places_find(&batch->buckets, place);
+    vx_bucket *bucket = vx_point_map_find(&batch->buckets, place);
     if (!bucket)
-        bucket = vx_places_add(&batch->buckets, place, error);
+        bucket = vx_edit_map_add(&batch->buckets, place, error);
     if (!bucket || ((!bucket->last || bucket->end >= bucket->limit) && !add_segment(bucket, error)))
         return NULL;
     return bucket;
@@ -109,13 +109,13 @@ static bool add_runs(vx_batch *batch, const uint8_t *record, const uint8_t *stop
 }
 
 /* Stops at the first voxel whose bucket is missing or full, and returns its record. */
-static const uint8_t *add_to_open_buckets(vx_places buckets, const uint8_t *record,
+static const uint8_t *add_to_open_buckets(vx_point_map buckets, const uint8_t *record,
                                           const uint8_t *stop) {
     buckets.record_bytes = sizeof(vx_bucket); /* as it was, but now the compiler knows */
     for (; record < stop; record += sizeof(vx_voxel)) {
         vx_prefetch_ahead(record);
         vx_voxel voxel = voxel_at(record);
-        vx_bucket *bucket = vx_places_find(&buckets, vx_chunk_of(voxel.cell));
+        vx_bucket *bucket = vx_point_map_find(&buckets, vx_chunk_of(voxel.cell));
         if (!bucket || bucket->end >= bucket->limit)
             break;
         bucket->end = append_entry(bucket->end, &voxel);

@@ -29,7 +29,7 @@ typedef struct vx_bucket {
 } vx_bucket;
 
 struct vx_batch {
-    vx_places buckets;
+    vx_point_map buckets;
     uint64_t voxels;
 };
 

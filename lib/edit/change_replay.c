@@ -1,8 +1,8 @@
 /* Replaying a change. */
 #include "edit/batch.h"
-#include "edit/change_reader.h"
+#include "edit/change.h"
 #include "edit/sharing.h"
-#include "octree/tree.h"
+#include "world/world.h"
 
 static bool add_rows(vx_change_reader *reader, void *batch, vx_error *error) {
     vx_change_row row;

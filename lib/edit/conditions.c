@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "octree/tree.h"
 #include "voxeld/query.h"
+#include "world/world.h"
 
 static bool check_revision(const vx_conditions *conditions, const vx_world *world,
                            vx_error *error) {

@@ -1,7 +1,8 @@
 #include "edit/draft.h"
 
-#include "edit/change_format.h"
-#include "octree/tree.h"
+#include "edit/change.h"
+#include "kdtree/index.h"
+#include "world/world.h"
 
 /* Rough costs. Counting instead of timing keeps the outcome the same on every run. */
 enum {
@@ -10,13 +11,21 @@ enum {
     NO_WAIT_BUDGET_NS = 100000,
 };
 
+void *vx_edit_map_add(vx_point_map *map, vx_point place, vx_error *error) {
+    if (map->count < VX_EDIT_MAX_CHUNKS)
+        return vx_point_map_add(map, place, error);
+    vx_error_set(error, VX_TOO_LARGE, "too_many_chunks", "an edit may touch at most %d chunks",
+                 VX_EDIT_MAX_CHUNKS);
+    return NULL;
+}
+
 void vx_draft_free(vx_draft *draft) {
     for (size_t i = 0; i < draft->chunks.count; i++) {
-        vx_draft_chunk *chunk = vx_places_at(&draft->chunks, i);
+        vx_draft_chunk *chunk = vx_point_map_at(&draft->chunks, i);
         vx_chunk_release(chunk->before);
         vx_chunk_release(chunk->after);
     }
-    vx_places_free(&draft->chunks);
+    vx_point_map_free(&draft->chunks);
     vx_palette_release(draft->palette);
 }
 
@@ -32,10 +41,10 @@ bool vx_draft_spend(vx_draft *draft, uint64_t voxels, uint64_t blocks, vx_error 
  * never need a stored form that a checkpoint of this edit has replaced.
  */
 static vx_draft_chunk *open_chunk(vx_draft *draft, vx_point place, vx_error *error) {
-    vx_draft_chunk *chunk = vx_places_find(&draft->chunks, place);
+    vx_draft_chunk *chunk = vx_point_map_find(&draft->chunks, place);
     if (chunk)
         return chunk;
-    chunk = vx_places_add(&draft->chunks, place, error);
+    chunk = vx_edit_map_add(&draft->chunks, place, error);
     if (!chunk || !vx_world_load_chunk(draft->base, place, draft->wait, &chunk->before, error))
         return NULL;
     chunk->after = vx_chunk_retain(chunk->before);
@@ -62,7 +71,7 @@ bool vx_draft_write(vx_draft *draft, vx_point place, const vx_chunk *values, con
 }
 
 bool vx_draft_hold(const vx_draft *draft, vx_point place, vx_chunk **chunk, vx_error *error) {
-    const vx_draft_chunk *written = vx_places_find(&draft->chunks, place);
+    const vx_draft_chunk *written = vx_point_map_find(&draft->chunks, place);
     if (!written)
         return vx_world_load_chunk(draft->base, place, draft->wait, chunk, error);
     *chunk = vx_chunk_retain(written->after);
@@ -127,8 +136,8 @@ static uint64_t list_changed(const vx_draft_chunk *chunks, size_t count, vx_buff
 /* `entries` is what differs in the palette. */
 static vx_world *make_world(const vx_draft *draft, vx_buffer *list, vx_slice entries,
                             vx_error *error) {
-    vx_world *world = vx_tree_update(draft->base, (vx_placed_chunk *)list->data,
-                                     list->size / sizeof(vx_placed_chunk), error);
+    vx_world *world = vx_world_with_chunks(draft->base, (vx_placed_chunk *)list->data,
+                                           list->size / sizeof(vx_placed_chunk), error);
     if (world && entries.size) {
         vx_palette_release(world->palette);
         world->palette = vx_palette_retain(draft->palette);

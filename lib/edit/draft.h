@@ -2,10 +2,13 @@
 #ifndef VX_EDIT_DRAFT_H
 #define VX_EDIT_DRAFT_H
 
-#include "edit/places.h"
+#include "base/point_map.h"
 #include "octree/mask.h"
 #include "palette/palette.h"
 #include "voxeld/edit.h"
+
+/* vx_point_map_add for a map of the chunks of one edit. VX_TOO_LARGE past VX_EDIT_MAX_CHUNKS. */
+void *vx_edit_map_add(vx_point_map *map, vx_point place, vx_error *error);
 
 typedef struct vx_draft_chunk {
     vx_point place;
@@ -32,7 +35,7 @@ typedef struct vx_draft {
     const vx_world *base; /* borrowed */
     vx_wait wait;
     uint64_t spent_ns;
-    vx_places chunks;     /* of vx_draft_chunk */
+    vx_point_map chunks;  /* of vx_draft_chunk */
     uint64_t shape_bytes; /* counted against VX_EDIT_MAX_SHAPE_BYTES */
     bool unlimited;       /* unless this is set */
     vx_palette *palette;  /* a reference; may be NULL */

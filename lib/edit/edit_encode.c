@@ -62,12 +62,12 @@ static bool bucket_erases(const vx_bucket *bucket) {
 
 /* A paste cannot erase. */
 static bool is_better_pasted(const vx_batch *batch) {
-    const vx_places *buckets = &batch->buckets;
+    const vx_point_map *buckets = &batch->buckets;
     if (batch->voxels < MIN_PASTED_VOXELS ||
         batch->voxels < buckets->count * MIN_PASTED_VOXELS_PER_CHUNK)
         return false;
     for (size_t i = 0; i < buckets->count; i++)
-        if (bucket_erases(vx_places_at(buckets, i)))
+        if (bucket_erases(vx_point_map_at(buckets, i)))
             return false;
     return true;
 }
@@ -91,7 +91,7 @@ static bool write_batch(vx_buffer *out, const vx_batch *batch, vx_error *error) 
         return write_batch_as_paste(out, batch, error);
     vx_buffer_u8(out, VX_TAG_SET);
     for (size_t i = 0; i < batch->buckets.count; i++) {
-        const vx_bucket *bucket = vx_places_at(&batch->buckets, i);
+        const vx_bucket *bucket = vx_point_map_at(&batch->buckets, i);
         for (const vx_segment *segment = bucket->first; segment; segment = segment->next) {
             size_t words = (size_t)(vx_segment_end(bucket, segment) - segment->words);
             if (words == 0)

@@ -110,7 +110,7 @@ static bool take_census(census *job, vx_draft *draft) {
     for (size_t i = 0; i < vx_palette_size(draft->palette); i++)
         note_value(job, vx_palette_entries(draft->palette)[i].value);
     for (size_t i = 0; i < draft->chunks.count; i++)
-        note_chunk(job, ((const vx_draft_chunk *)vx_places_at(&draft->chunks, i))->after);
+        note_chunk(job, ((const vx_draft_chunk *)vx_point_map_at(&draft->chunks, i))->after);
     vx_chunk_filter everything = {.box = vx_box_all()};
     return vx_world_visit_chunks(draft->base, &everything, note_place, job);
 }

@@ -8,8 +8,8 @@
 typedef struct pasting {
     const vx_paste *paste;
     vx_draft *draft;
-    vx_places written;  /* of bare places */
-    uint32_t *resolved; /* the values of the names, if the paste has any */
+    vx_point_map written; /* of bare places */
+    uint32_t *resolved;   /* the values of the names, if the paste has any */
     vx_error *error;
 } pasting;
 
@@ -49,10 +49,10 @@ static bool cut_source(const pasting *job, vx_point place, vx_chunk **values) {
 }
 
 static bool paste_into(pasting *job, vx_point place) {
-    if (vx_places_find(&job->written, place))
+    if (vx_point_map_find(&job->written, place))
         return true;
     vx_chunk *values = NULL;
-    if (!vx_places_add(&job->written, place, job->error) || !cut_source(job, place, &values))
+    if (!vx_edit_map_add(&job->written, place, job->error) || !cut_source(job, place, &values))
         return false;
     vx_mask mask;
     mask.full = mask.partial = 0;
@@ -89,7 +89,7 @@ bool vx_paste_apply(const vx_paste *paste, vx_draft *draft, vx_error *error) {
     }
     vx_chunk_filter everything = {.box = vx_box_all()};
     bool ok = vx_world_visit_chunks(paste->source, &everything, paste_chunk, &job);
-    vx_places_free(&job.written);
+    vx_point_map_free(&job.written);
     vx_free(job.resolved);
     return ok;
 }

@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "octree/tree.h"
 #include "palette/palette.h"
+#include "world/world.h"
 
 static bool check_entry(const vx_palette_entry *entry, vx_error *error) {
     if (entry->value == 0)

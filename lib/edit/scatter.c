@@ -92,7 +92,7 @@ bool vx_batch_apply(const vx_batch *batch, vx_draft *draft, vx_error *error) {
     bool ok = room || vx_no_memory(error);
     scattered entries;
     for (size_t i = 0; ok && i < batch->buckets.count; i++) {
-        const vx_bucket *bucket = vx_places_at(&batch->buckets, i);
+        const vx_bucket *bucket = vx_point_map_at(&batch->buckets, i);
         scatter(bucket, room, &entries);
         vx_chunk *values = NULL;
         ok = gather_chunk(&entries, &values, error) &&

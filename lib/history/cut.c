@@ -1,6 +1,6 @@
 /* Cutting a change to a box. Only chunks that the box cuts through, or that are listed, are read.
  */
-#include "edit/change_reader.h"
+#include "edit/change.h"
 
 typedef struct cutter {
     vx_box box;

@@ -9,7 +9,7 @@
 #include <inttypes.h>
 
 #include "edit/batch.h"
-#include "edit/change_reader.h"
+#include "edit/change.h"
 #include "edit/restore.h"
 
 enum {
@@ -34,7 +34,7 @@ struct vx_revert {
     vx_world *empty;
     vx_chunk *all_open;
     vx_draft open, remembered;
-    vx_places pending;      /* of pending_cell */
+    vx_point_map pending;   /* of pending_cell */
     const vx_box *matching; /* the boxes in which the change being added matches */
     size_t matching_count;
 };
@@ -62,7 +62,7 @@ vx_revert *vx_revert_new(vx_box box, uint64_t max_bytes, vx_error *error) {
 void vx_revert_free(vx_revert *revert) {
     if (!revert)
         return;
-    vx_places_free(&revert->pending);
+    vx_point_map_free(&revert->pending);
     vx_draft_free(&revert->open);
     vx_draft_free(&revert->remembered);
     vx_chunk_release(revert->all_open);
@@ -71,7 +71,7 @@ void vx_revert_free(vx_revert *revert) {
 }
 
 static const vx_chunk *chunk_in(const vx_draft *draft, vx_point place) {
-    const vx_draft_chunk *chunk = vx_places_find(&draft->chunks, place);
+    const vx_draft_chunk *chunk = vx_point_map_find(&draft->chunks, place);
     return chunk ? chunk->after : NULL;
 }
 
@@ -84,7 +84,7 @@ static uint64_t bytes_at(const vx_revert *revert, vx_point place) {
 static uint64_t bytes_under(const vx_revert *revert, const vx_batch *batch) {
     uint64_t size_bytes = 0;
     for (size_t i = 0; i < batch->buckets.count; i++)
-        size_bytes += bytes_at(revert, *(vx_point *)vx_places_at(&batch->buckets, i));
+        size_bytes += bytes_at(revert, *(vx_point *)vx_point_map_at(&batch->buckets, i));
     return size_bytes;
 }
 
@@ -105,7 +105,7 @@ static bool check_size(const vx_revert *revert, vx_error *error) {
 static bool write_pending(vx_revert *revert, vx_batch *open, vx_batch *remembered,
                           vx_error *error) {
     for (size_t i = 0; i < revert->pending.count; i++) {
-        const pending_cell *next = vx_places_at(&revert->pending, i);
+        const pending_cell *next = vx_point_map_at(&revert->pending, i);
         if (!vx_batch_add(open, &(vx_voxel){next->cell, next->open ? OPEN : 0}, 1, error) ||
             !vx_batch_add(remembered, &(vx_voxel){next->cell, next->remembered}, 1, error))
             return false;
@@ -125,8 +125,8 @@ static bool flush_pending(vx_revert *revert, vx_error *error) {
     bool ok = open && remembered && write_pending(revert, open, remembered, error);
     vx_batch_free(open);
     vx_batch_free(remembered);
-    vx_places_free(&revert->pending);
-    revert->pending = (vx_places){.record_bytes = sizeof(pending_cell)};
+    vx_point_map_free(&revert->pending);
+    revert->pending = (vx_point_map){.record_bytes = sizeof(pending_cell)};
     return ok && check_size(revert, error);
 }
 
@@ -140,14 +140,14 @@ static bool matches_in(const vx_revert *revert, vx_box cells) {
 static bool add_row(vx_revert *revert, const vx_change_row *row, vx_error *error) {
     vx_point cell = row->cell;
     bool matches = matches_in(revert, (vx_box){cell, cell});
-    pending_cell *pending = vx_places_find(&revert->pending, cell);
+    pending_cell *pending = vx_point_map_find(&revert->pending, cell);
     bool open = pending ? pending->open
                         : vx_chunk_get(chunk_in(&revert->open, vx_chunk_of(cell)), cell.v[0],
                                        cell.v[1], cell.v[2]) == OPEN;
     if (open == matches)
         return true;
     if (!pending)
-        pending = vx_places_add(&revert->pending, cell, error);
+        pending = vx_edit_map_add(&revert->pending, cell, error);
     if (!pending)
         return false;
     *pending = (pending_cell){cell, matches ? row->before : 0, matches};
@@ -250,7 +250,7 @@ bool vx_edit_revert(vx_edit *edit, vx_revert *revert, const vx_world *seen, vx_e
     vx_restore restore = {0};
     bool ok = flush_pending(revert, error);
     for (size_t i = 0; ok && i < revert->open.chunks.count; i++) {
-        const vx_draft_chunk *open = vx_places_at(&revert->open.chunks, i);
+        const vx_draft_chunk *open = vx_point_map_at(&revert->open.chunks, i);
         ok = !open->after || restore_chunk(&restore, revert, open->place, seen, error);
     }
     if (ok)

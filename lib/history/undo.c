@@ -17,7 +17,7 @@
 
 #include <stdlib.h>
 
-#include "edit/change_reader.h"
+#include "edit/change.h"
 #include "edit/operation.h"
 #include "history/revert.h"
 #include "history/scope.h"

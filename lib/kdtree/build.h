@@ -3,8 +3,8 @@
 #define VX_KDTREE_BUILD_H
 
 #include "kdtree/node.h"
+#include "octree/tree.h"
 #include "voxeld/bytes.h"
-#include "voxeld/world.h"
 
 /*
  * A box of a chunk's cells, as its distances from the chunk's low and high sides. So the smaller
@@ -26,7 +26,7 @@ size_t vx_cuboids_merge(const vx_chunk *chunk, vx_cuboid cuboids[VX_MAX_CUBOIDS]
 
 /* Each fills an empty buffer with nodes, the root first. False if memory ran out. */
 bool vx_chunk_tree_build(const vx_chunk *chunk, vx_buffer *nodes);
-/* The world must hold a voxel. No chunk is loaded. */
-bool vx_world_tree_build(const vx_world *world, vx_buffer *nodes);
+/* The octree must hold a voxel. No chunk is loaded. */
+bool vx_world_tree_build(const vx_node *root, vx_buffer *nodes);
 
 #endif

@@ -2,7 +2,6 @@
 #include "kdtree/index.h"
 
 #include "kdtree/view.h"
-#include "octree/mask.h"
 
 enum {
     MAX_ADDED_NODES = VX_MAX_ADDED / VX_KD_SLOTS,
@@ -15,12 +14,6 @@ typedef struct chunk_patch {
     vx_chunk_node added[MAX_ADDED_NODES];
     unsigned count, wear;
 } chunk_patch;
-
-static uint64_t occupancy(vx_subtree subtree, unsigned brick) {
-    if (subtree.block)
-        return vx_block_occupancy(subtree.block, brick);
-    return subtree.value ? VX_ALL_CHILDREN : 0;
-}
 
 /* Adds the box around some cells of a brick. */
 static bool add_cells(chunk_patch *patch, unsigned block, unsigned brick, uint64_t cells) {
@@ -57,8 +50,8 @@ static bool patch_chunk(chunk_patch *patch, const vx_chunk *after, const vx_chun
         for (unsigned brick = 0; brick < VX_FANOUT; brick++) {
             if (!full && !changed->cells[block][brick])
                 continue;
-            uint64_t was = occupancy(old, brick);
-            uint64_t is = occupancy(new, brick);
+            uint64_t was = vx_subtree_occupancy(old, brick);
+            uint64_t is = vx_subtree_occupancy(new, brick);
             patch->wear += was != is && patch->wear < VX_WORN_OUT;
             if (is & ~was && !add_cells(patch, block, brick, is & ~was))
                 return false;
@@ -74,8 +67,8 @@ static void pass_on(vx_index *index, const vx_view *view, const void *added, siz
     vx_view *derived = vx_view_derive(view, added, nodes * node_bytes);
     if (!derived)
         return;
-    derived->added_count = count;
-    derived->wear = wear;
+    derived->added_count = (uint8_t)count;
+    derived->wear = (uint8_t)wear;
     vx_view_replace(index, NULL, derived);
 }
 
@@ -127,7 +120,7 @@ static bool add_chunk(world_patch *patch, vx_point place, vx_box bounds) {
  * The tree holds boxes and no chunks, so only a chunk that outgrows its bounds needs listing.
  * Costs a look-up for each changed chunk.
  */
-static bool patch_world(world_patch *patch, const vx_world *before, const vx_placed_chunk *chunks,
+static bool patch_world(world_patch *patch, const vx_node *before, const vx_placed_chunk *chunks,
                         size_t count) {
     for (size_t i = 0; i < count; i++) {
         if (!chunks[i].chunk) {
@@ -136,17 +129,17 @@ static bool patch_world(world_patch *patch, const vx_world *before, const vx_pla
             continue;
         }
         vx_box bounds = vx_chunk_bounds(chunks[i].chunk, chunks[i].place);
-        const vx_leaf *old = vx_tree_find(before, chunks[i].place);
-        bool covered = old && vx_box_covers(vx_leaf_node(old)->bounds, bounds);
+        const vx_node *old = vx_node_find(before, chunks[i].place);
+        bool covered = old && vx_box_covers(old->bounds, bounds);
         if (!covered && !add_chunk(patch, chunks[i].place, bounds))
             return false;
     }
     return true;
 }
 
-void vx_world_index_inherit(vx_world *after, const vx_world *before, const vx_placed_chunk *chunks,
-                            size_t count) {
-    vx_view *view = vx_view_acquire(&before->index);
+void vx_world_index_inherit(vx_index *after, const vx_index *before, const vx_node *before_root,
+                            const vx_placed_chunk *chunks, size_t count) {
+    vx_view *view = vx_view_acquire(before);
     if (!view)
         return;
     world_patch patch;
@@ -154,36 +147,23 @@ void vx_world_index_inherit(vx_world *after, const vx_world *before, const vx_pl
     patch.wear = view->wear;
     patch.changed = false;
     memcpy(patch.added, view->added, view->added_bytes);
-    bool fits = patch_world(&patch, before, chunks, count);
+    bool fits = patch_world(&patch, before_root, chunks, count);
     if (fits && !patch.changed) {
-        vx_view_replace(&after->index, NULL, view);
+        vx_view_replace(after, NULL, view);
         return;
     }
-    if (patch.count && before->root && before->root->chunks <= SMALL_WORLD_CHUNKS)
+    if (patch.count && before_root && before_root->chunks <= SMALL_WORLD_CHUNKS)
         patch.wear = VX_WORN_OUT;
     if (fits)
-        pass_on(&after->index, view, patch.added, sizeof patch.added[0], patch.count, patch.wear);
+        pass_on(after, view, patch.added, sizeof patch.added[0], patch.count, patch.wear);
     vx_view_release(view);
 }
 
-void vx_chunk_index_free(vx_chunk_index *index) {
-    vx_view_release(index->view);
-    index->view = NULL;
-}
-
-size_t vx_chunk_index_bytes(const vx_chunk_index *index) {
+size_t vx_index_bytes(const vx_index *index) {
     vx_view *view = vx_view_acquire(index);
     size_t size_bytes = view ? sizeof *view + view->added_bytes + sizeof *view->tree : 0;
     if (vx_view_nodes(view))
         size_bytes += view->tree->size_bytes + VX_KD_ALIGNMENT;
     vx_view_release(view);
     return size_bytes;
-}
-
-void vx_world_index_free(vx_world_index *index) {
-    vx_chunk_index_free(index);
-}
-
-size_t vx_world_index_bytes(const vx_world_index *index) {
-    return vx_chunk_index_bytes(index);
 }

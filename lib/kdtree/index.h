@@ -1,39 +1,25 @@
-/* Where ray indexes hang on the octree, and what the octree tells them. All zeros is no index. */
+/* Carrying ray indexes over edits, measuring them and checking them. */
 #ifndef VX_KDTREE_INDEX_H
 #define VX_KDTREE_INDEX_H
 
-#include <stdatomic.h>
-
-#include "voxeld/world.h"
-
-struct vx_mask;
-struct vx_placed_chunk;
-
-/* Holds a reference to a view (see view.h), which one thread may replace while others read it. */
-typedef struct vx_index {
-    struct vx_view *view;
-    atomic_bool locked; /* guards `view` */
-    atomic_bool edited; /* an edit made this chunk, so rays walk it rather than wait for a tree */
-} vx_index;
-
-typedef vx_index vx_chunk_index;
-typedef vx_index vx_world_index;
+#include "octree/mask.h"
+#include "octree/tree.h"
 
 /*
  * An edit turned `before` (may be NULL) into `after` by changing the cells in `changed`. Other
  * threads may already see `after`, if the edit took it whole from somewhere else.
  */
-void vx_chunk_index_inherit(vx_chunk *after, const vx_chunk *before, const struct vx_mask *changed);
-void vx_chunk_index_free(vx_chunk_index *index);
-size_t vx_chunk_index_bytes(const vx_chunk_index *index);
+void vx_chunk_index_inherit(vx_chunk *after, const vx_chunk *before, const vx_mask *changed);
 
-/* `after`, which no other thread sees yet, is `before` but for these chunks. */
-void vx_world_index_inherit(vx_world *after, const vx_world *before,
-                            const struct vx_placed_chunk *chunks, size_t count);
-void vx_world_index_free(vx_world_index *index);
-size_t vx_world_index_bytes(const vx_world_index *index);
+/* `after`, which no other thread sees yet, is for the tree of `before_root` with these chunks. */
+void vx_world_index_inherit(vx_index *after, const vx_index *before, const vx_node *before_root,
+                            const vx_placed_chunk *chunks, size_t count);
 
-/* Checks the kd-trees of a world and of its loaded chunks, and that they cover every voxel. */
-bool vx_world_index_validate(const vx_world *world, vx_error *error);
+size_t vx_index_bytes(const vx_index *index);
+
+/* Checks a chunk's kd-tree, and that it covers every voxel. */
+bool vx_chunk_index_check(const vx_chunk *chunk, vx_error *error);
+/* Checks a world's kd-tree, and that it covers every chunk under `root`, which may be NULL. */
+bool vx_world_index_check(const vx_index *index, const vx_node *root, vx_error *error);
 
 #endif

@@ -1,4 +1,5 @@
 /* Checks ray indexes against the octree. Slow, and meant for tests. */
+#include "kdtree/index.h"
 #include "kdtree/view.h"
 
 static bool broken(vx_error *error, const char *what) {
@@ -128,35 +129,36 @@ static bool covers_chunk(const vx_view *view, const vx_world_node *node, vx_box 
     return false;
 }
 
-typedef struct world_check {
-    const vx_world *world;
-    const vx_view *view; /* NULL unless its tree is built */
-    vx_error *error;
-} world_check;
+/* Whether the tree, which is built, or the added leaves cover every chunk under `node`. */
+static bool covers_subtree(const vx_view *view, const vx_node *node) {
+    if (node->chunks == 0)
+        return true;
+    if (node->level == 0) {
+        bool covered = covers_chunk(view, vx_view_nodes(view), node->bounds);
+        for (unsigned i = 0; !covered && i < vx_view_added_nodes(view); i++)
+            covered = covers_chunk(view, (const vx_world_node *)view->added + i, node->bounds);
+        return covered;
+    }
+    const vx_branch *branch = (const vx_branch *)node;
+    for (unsigned i = 0; i < vx_popcount(branch->present); i++)
+        if (!covers_subtree(view, branch->children[i]))
+            return false;
+    return true;
+}
 
-static bool check_place(void *context, const vx_chunk_info *info) {
-    const world_check *check = context;
-    const vx_view *listing = check->view;
-    bool covered = !listing || covers_chunk(listing, vx_view_nodes(listing), info->bounds);
-    for (unsigned i = 0; !covered && i < vx_view_added_nodes(listing); i++)
-        covered = covers_chunk(listing, (const vx_world_node *)listing->added + i, info->bounds);
-    if (!covered)
-        return broken(check->error, "a chunk is in no box");
-    vx_chunk *chunk = vx_leaf_peek(vx_tree_find(check->world, info->chunk));
-    vx_view *view = chunk ? vx_view_acquire(&chunk->index) : NULL;
-    bool ok = !view || check_chunk(chunk, view, check->error);
+bool vx_chunk_index_check(const vx_chunk *chunk, vx_error *error) {
+    vx_view *view = vx_view_acquire(&chunk->index);
+    bool ok = !view || check_chunk(chunk, view, error);
     vx_view_release(view);
-    vx_chunk_release(chunk);
     return ok;
 }
 
-bool vx_world_index_validate(const vx_world *world, vx_error *error) {
-    vx_view *view = vx_view_acquire(&world->index);
-    const vx_world_node *root = vx_view_nodes(view);
-    world_check check = {world, root ? view : NULL, error};
-    bool ok =
-        (!root || check_world_node(view, root, vx_box_all(), 0, error)) &&
-        vx_world_visit_chunks(world, &(vx_chunk_filter){.box = vx_box_all()}, check_place, &check);
+bool vx_world_index_check(const vx_index *index, const vx_node *root, vx_error *error) {
+    vx_view *view = vx_view_acquire(index);
+    const vx_world_node *nodes = vx_view_nodes(view);
+    bool ok = !nodes || check_world_node(view, nodes, vx_box_all(), 0, error);
+    if (ok && nodes && root && !covers_subtree(view, root))
+        ok = broken(error, "a chunk is in no box");
     vx_view_release(view);
     return ok;
 }

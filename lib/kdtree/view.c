@@ -2,7 +2,6 @@
 
 #include "base/spin.h"
 #include "kdtree/build.h"
-#include "voxeld/ray.h"
 
 static _Atomic uint64_t chunk_trees_built;
 
@@ -15,7 +14,7 @@ static vx_index *lock(const vx_index *index) {
 
 vx_view *vx_view_acquire(const vx_index *index) {
     vx_index *held = lock(index);
-    vx_view *view = held->view;
+    vx_view *view = (vx_view *)held->view;
     if (view)
         atomic_fetch_add_explicit(&view->references, 1, memory_order_relaxed);
     vx_spin_unlock(&held->locked);
@@ -32,12 +31,16 @@ void vx_view_release(vx_view *view) {
     vx_free(view);
 }
 
+static void release_attached(vx_attachment *view) {
+    vx_view_release((vx_view *)view);
+}
+
 bool vx_view_replace(const vx_index *index, const vx_view *expected, vx_view *view) {
     vx_index *held = lock(index);
-    vx_view *old = held->view;
+    vx_view *old = (vx_view *)held->view;
     bool replaced = old == expected;
     if (replaced)
-        held->view = view;
+        held->view = (vx_attachment *)view;
     vx_spin_unlock(&held->locked);
     vx_view_release(replaced ? old : view);
     return replaced;
@@ -47,7 +50,10 @@ vx_view *vx_view_derive(const vx_view *view, const void *added, size_t added_byt
     vx_view *derived = vx_alloc(sizeof *derived + added_bytes);
     if (!derived)
         return NULL;
-    *derived = (vx_view){.references = 1, .added_bytes = (uint32_t)added_bytes, .tree = view->tree};
+    *derived = (vx_view){.attachment = {release_attached},
+                         .references = 1,
+                         .added_bytes = (uint16_t)added_bytes,
+                         .tree = view->tree};
     memcpy(derived->added, added, added_bytes);
     atomic_fetch_add_explicit(&view->tree->references, 1, memory_order_relaxed);
     return derived;
@@ -69,7 +75,7 @@ static bool claim(const vx_index *index, vx_view **claimed, vx_error *error) {
     bool ok = view && tree;
     if (ok) {
         *tree = (vx_kd_tree){.references = 1};
-        *view = (vx_view){.references = 2, .tree = tree};
+        *view = (vx_view){.attachment = {release_attached}, .references = 2, .tree = tree};
         if (vx_view_replace(index, old, view))
             *claimed = view;
         else
@@ -113,62 +119,16 @@ bool vx_chunk_refresh(const vx_chunk *chunk, vx_error *error) {
     return true;
 }
 
-bool vx_world_refresh(const vx_world *world, vx_error *error) {
-    if (!world->root || world->root->chunks == 0)
+bool vx_world_refresh(const vx_index *index, const vx_node *root, vx_error *error) {
+    if (!root || root->chunks == 0)
         return true;
     vx_view *claimed;
-    if (!claim(&world->index, &claimed, error))
+    if (!claim(index, &claimed, error))
         return false;
     vx_buffer nodes = {0};
-    return !claimed || publish(claimed, vx_world_tree_build(world, &nodes), &nodes, error);
+    return !claimed || publish(claimed, vx_world_tree_build(root, &nodes), &nodes, error);
 }
 
 uint64_t vx_chunk_trees_built(void) {
     return atomic_load_explicit(&chunk_trees_built, memory_order_relaxed);
-}
-
-typedef struct build_round {
-    size_t chunks_left;
-    bool done;
-    vx_error *error;
-} build_round;
-
-static bool refresh_leaf(const vx_leaf *leaf, build_round *round) {
-    vx_chunk *chunk = vx_leaf_peek(leaf);
-    bool ok = true;
-    if (chunk && vx_chunk_needs_tree(chunk)) {
-        vx_view *view = vx_view_acquire(&chunk->index);
-        bool due = vx_view_is_due(view);
-        vx_view_release(view);
-        if (due && round->chunks_left == 0) {
-            round->done = false;
-        } else if (due) {
-            round->chunks_left--;
-            ok = vx_chunk_refresh(chunk, round->error);
-        }
-    }
-    vx_chunk_release(chunk);
-    return ok;
-}
-
-static bool refresh_subtree(const vx_node *node, build_round *round) {
-    /* Every chunk has a voxel, so this bounds the fullest one. */
-    if (node->voxels - node->chunks < VX_FEW_VOXELS)
-        return true;
-    if (node->level == 0)
-        return refresh_leaf((const vx_leaf *)node, round);
-    const vx_branch *branch = (const vx_branch *)node;
-    for (unsigned i = 0; i < vx_popcount(branch->present) && round->done; i++) {
-        if (!refresh_subtree(branch->children[i], round))
-            return false;
-    }
-    return true;
-}
-
-bool vx_world_build_index(const vx_world *world, size_t max_chunks, bool *done, vx_error *error) {
-    build_round round = {.chunks_left = max_chunks, .done = true, .error = error};
-    bool ok =
-        vx_world_refresh(world, error) && (!world->root || refresh_subtree(world->root, &round));
-    *done = ok && round.done;
-    return ok;
 }

@@ -26,13 +26,18 @@ typedef struct vx_kd_tree {
 } vx_kd_tree;
 
 typedef struct vx_view {
+    vx_attachment attachment;
     _Atomic uint32_t references;
-    uint32_t wear; /* boxes added, and bricks that lost cells, since the tree was built */
-    uint32_t added_count;
-    uint32_t added_bytes;
+    uint8_t wear; /* boxes added, and bricks that lost cells, since the tree was built */
+    uint8_t added_count;
+    uint16_t added_bytes;
     vx_kd_tree *tree;
     uint64_t added[]; /* leaves of the tree's kind of node, filled in order */
 } vx_view;
+
+_Static_assert(VX_WORN_OUT + VX_MAX_ADDED <= UINT8_MAX &&
+                   VX_MAX_ADDED / VX_KD_SLOTS * sizeof(vx_world_node) <= UINT16_MAX,
+               "a view's counts fit their fields");
 
 /* Gives the caller a reference to an index's view, or NULL. */
 vx_view *vx_view_acquire(const vx_index *index);
@@ -59,7 +64,7 @@ static inline bool vx_view_is_due(const vx_view *view) {
 
 /* Both build a tree if one is due and no other thread has begun. */
 bool vx_chunk_refresh(const vx_chunk *chunk, vx_error *error);
-bool vx_world_refresh(const vx_world *world, vx_error *error);
+bool vx_world_refresh(const vx_index *index, const vx_node *root, vx_error *error);
 
 enum {
     VX_FEW_VOXELS = 4

@@ -166,20 +166,28 @@ static bool build_node(const builder *build, const part *cell, size_t index, uns
     return true;
 }
 
-static bool add_chunk(void *context, const vx_chunk_info *info) {
-    builder *build = context;
+/* Lists the chunks with voxels, in tree order. */
+static void add_chunks(builder *build, const vx_node *node) {
+    if (node->chunks == 0)
+        return;
+    if (node->level > 0) {
+        const vx_branch *branch = (const vx_branch *)node;
+        for (unsigned i = 0; i < vx_popcount(branch->present); i++)
+            add_chunks(build, branch->children[i]);
+        return;
+    }
+    vx_point place = vx_node_place(node);
     for (int axis = 0; axis < 3; axis++)
-        build->lists[axis][build->count] = (entry){info->chunk.v[axis], (uint32_t)build->count};
-    build->boxes[build->count++] = info->bounds;
-    return true;
+        build->lists[axis][build->count] = (entry){place.v[axis], (uint32_t)build->count};
+    build->boxes[build->count++] = node->bounds;
 }
 
 static int compare_entries(const void *a, const void *b) {
     return ((const entry *)a)->coordinate - ((const entry *)b)->coordinate;
 }
 
-bool vx_world_tree_build(const vx_world *world, vx_buffer *nodes) {
-    size_t count = vx_world_describe(world).chunks;
+bool vx_world_tree_build(const vx_node *root, vx_buffer *nodes) {
+    size_t count = root->chunks;
     entry *entries = vx_alloc_zeroed(count, 4 * sizeof *entries);
     builder build = {.boxes = vx_alloc_zeroed(count, sizeof *build.boxes),
                      .costs = vx_alloc_zeroed(count, sizeof *build.costs),
@@ -191,7 +199,7 @@ bool vx_world_tree_build(const vx_world *world, vx_buffer *nodes) {
         nodes->size = sizeof(vx_world_node);
         for (int axis = 0; axis < 3; axis++)
             build.lists[axis] = entries + (1 + axis) * count;
-        vx_world_visit_chunks(world, &(vx_chunk_filter){.box = vx_box_all()}, add_chunk, &build);
+        add_chunks(&build, root);
         for (int axis = 0; axis < 3; axis++)
             qsort(build.lists[axis], count, sizeof *entries, compare_entries);
         part all = part_of(&build, 0, count, 0);

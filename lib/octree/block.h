@@ -8,8 +8,7 @@
 #ifndef VX_OCTREE_BLOCK_H
 #define VX_OCTREE_BLOCK_H
 
-#include <stdatomic.h>
-
+#include "base/refcount.h"
 #include "voxeld/base.h"
 
 enum {
@@ -51,15 +50,6 @@ static inline unsigned vx_child_at(uint32_t x, uint32_t y, uint32_t z, unsigned 
 /* A child's place, 0 to 3, along an axis. */
 static inline unsigned vx_child_digit(unsigned child, int axis) {
     return child >> (4 - 2 * axis) & 3;
-}
-
-/* Reference counts, of every kind of node. Releasing is true for the last reference. */
-static inline void vx_count_retain(const _Atomic uint32_t *references) {
-    atomic_fetch_add_explicit((_Atomic uint32_t *)references, 1, memory_order_relaxed);
-}
-
-static inline bool vx_count_release(_Atomic uint32_t *references) {
-    return atomic_fetch_sub_explicit(references, 1, memory_order_acq_rel) == 1;
 }
 
 /*

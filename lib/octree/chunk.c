@@ -105,6 +105,6 @@ void vx_chunk_release(vx_chunk *chunk) {
         return;
     for (uint64_t rest = chunk->mixed; rest; rest &= rest - 1)
         vx_subtree_release(vx_chunk_subtree(chunk, vx_lowest(rest)));
-    vx_chunk_index_free(&chunk->index);
+    vx_index_free(&chunk->index);
     vx_free(chunk);
 }

@@ -2,9 +2,27 @@
 #ifndef VX_OCTREE_CHUNK_H
 #define VX_OCTREE_CHUNK_H
 
-#include "kdtree/index.h"
 #include "octree/block.h"
 #include "voxeld/world.h"
+
+/* The start of whatever an index holds, so that a node can let go of it without knowing its type.
+ */
+typedef struct vx_attachment {
+    void (*release)(struct vx_attachment *attachment);
+} vx_attachment;
+
+/* Where a ray index hangs. One thread may replace it while others read it. All zeros is none. */
+typedef struct vx_index {
+    vx_attachment *view; /* a reference, or NULL */
+    atomic_bool locked;  /* guards `view` */
+    atomic_bool edited;  /* an edit made this chunk, so rays walk it rather than wait for a tree */
+} vx_index;
+
+/* For the owner of an index that no other thread can reach any more. */
+static inline void vx_index_free(vx_index *index) {
+    if (index->view)
+        index->view->release(index->view);
+}
 
 typedef union vx_chunk_child {
     vx_block *block; /* where the chunk's `mixed` has the child's bit */
@@ -18,7 +36,7 @@ struct vx_chunk {
     uint32_t solid;
     uint32_t voxels;
     uint8_t min[3], max[3]; /* tight bounds, 0 to 63 */
-    vx_chunk_index index;
+    vx_index index;
     uint32_t memory_bytes; /* with its blocks, without its index */
     _Atomic uint32_t references;
     vx_chunk_child children[]; /* packed by `present` */

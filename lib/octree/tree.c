@@ -1,7 +1,8 @@
 /* Branches: finding, merging in and pruning leaves. Recursion is at most VX_TREE_LEVELS deep. */
-#include <assert.h>
+#include "octree/tree.h"
 
-#include "octree/residency.h"
+#include <assert.h>
+#include <stdlib.h>
 
 vx_node *vx_node_retain(const vx_node *node) {
     if (node)
@@ -9,22 +10,24 @@ vx_node *vx_node_retain(const vx_node *node) {
     return (vx_node *)node;
 }
 
-static void release_all(vx_node *const *nodes, unsigned count) {
-    for (unsigned i = 0; i < count; i++)
-        vx_node_release(nodes[i]);
-}
-
-void vx_node_release(vx_node *node) {
+void vx_node_release(vx_node *node, vx_leaf_destructor *destroy) {
     if (!node || !vx_count_release(&node->references))
         return;
     if (node->level == 0) {
-        vx_residency_forget((vx_leaf *)node);
-        vx_chunk_release(((vx_leaf *)node)->chunk);
-    } else {
-        vx_branch *branch = (vx_branch *)node;
-        release_all(branch->children, vx_popcount(branch->present));
+        assert(destroy);
+        destroy(node);
+        return;
     }
-    vx_free(node);
+    vx_branch *branch = (vx_branch *)node;
+    for (unsigned i = 0, count = vx_popcount(branch->present); i < count; i++)
+        vx_node_release(branch->children[i], destroy);
+    vx_free(branch);
+}
+
+/* Drops the nodes of an unfinished tree. No leaf is freed: the inputs still hold them all. */
+static void release_all(vx_node *const *nodes, unsigned count) {
+    for (unsigned i = 0; i < count; i++)
+        vx_node_release(nodes[i], NULL);
 }
 
 int vx_tree_compare(vx_point a, vx_point b) {
@@ -34,12 +37,27 @@ int vx_tree_compare(vx_point a, vx_point b) {
     return level ? (int)vx_key_child(key_a, level) - (int)vx_key_child(key_b, level) : 0;
 }
 
+/* For records that start with their chunk's place. */
+static int compare_places(const void *a, const void *b) {
+    return vx_tree_compare(*(const vx_point *)a, *(const vx_point *)b);
+}
+
+void vx_tree_sort(void *records, size_t count, size_t record_bytes) {
+    const char *record = records;
+    for (size_t i = 1; i < count; i++, record += record_bytes) {
+        if (compare_places(record, record + record_bytes) > 0) {
+            qsort(records, count, record_bytes, compare_places);
+            return;
+        }
+    }
+}
+
 /* Trimmed levels are skipped unchecked: comparing the leaf's key at the end covers them all. */
-const vx_leaf *vx_tree_find(const vx_world *world, vx_point place) {
+const vx_node *vx_node_find(const vx_node *root, vx_point place) {
     uint32_t key[3];
     for (int axis = 0; axis < 3; axis++)
         key[axis] = (uint32_t)place.v[axis] - (uint32_t)VX_CHUNK_MIN;
-    const vx_node *node = world->root;
+    const vx_node *node = root;
     while (node && node->level > 0) {
         const vx_branch *branch = (const vx_branch *)node;
         unsigned child = vx_key_child(key, node->level);
@@ -47,7 +65,7 @@ const vx_leaf *vx_tree_find(const vx_world *world, vx_point place) {
             return NULL;
         node = branch->children[vx_rank(branch->present, child)];
     }
-    return node && vx_key_common_level(node->key, key) == 0 ? (const vx_leaf *)node : NULL;
+    return node && vx_key_common_level(node->key, key) == 0 ? node : NULL;
 }
 
 /* A branch over two children or more, in order. Takes over their references, even on failure. */

@@ -5,6 +5,8 @@
  * of single children are trimmed, so every branch has two children or more and says where it is.
  * The tree grows by putting a branch above two nodes, and shrinks by dropping one. Tree order is
  * the order of child numbers from the top down.
+ *
+ * A leaf is any struct that starts with a vx_node of level 0. The tree's user makes and frees them.
  */
 #ifndef VX_OCTREE_TREE_H
 #define VX_OCTREE_TREE_H
@@ -34,26 +36,6 @@ typedef struct vx_branch {
     vx_node *children[]; /* packed by `present`, each of any lower level */
 } vx_branch;
 
-/* One chunk at one revision. Its contents may not be loaded: reach them by vx_leaf_load. */
-typedef struct vx_leaf vx_leaf;
-
-struct vx_world {
-    _Atomic uint32_t references;
-    bool missing; /* see vx_world_mark_missing */
-    uint64_t revision;
-    uint64_t next_revision; /* the one that an edit of it makes */
-    vx_node *root;          /* NULL if the world has no leaves */
-    struct vx_shared_source *source;
-    struct vx_palette *palette; /* a reference; may be NULL */
-    vx_world_index index;
-    vx_leaf **pinned; /* references to the leaves that it replaced, until it is settled */
-    uint32_t pinned_count;
-};
-
-static inline const vx_node *vx_leaf_node(const vx_leaf *leaf) {
-    return (const vx_node *)leaf;
-}
-
 /* The coordinates of the chunk in a node's lowest corner. */
 static inline vx_point vx_node_place(const vx_node *node) {
     return (vx_point){{(int32_t)node->key[0] + VX_CHUNK_MIN, (int32_t)node->key[1] + VX_CHUNK_MIN,
@@ -71,28 +53,47 @@ static inline bool vx_place_is_valid(vx_point place) {
                            place);
 }
 
-/* Borrows the leaf of a chunk, emptied or not, from the world. NULL if there is none. */
-const vx_leaf *vx_tree_find(const vx_world *world, vx_point place);
-
-/* Gives the caller a reference to a leaf's contents, loading them if need be; NULL if emptied. */
-bool vx_leaf_load(const vx_world *world, const vx_leaf *leaf, vx_wait wait, vx_chunk **chunk,
-                  vx_error *error);
-/* The same if the contents are in memory, else NULL. */
-vx_chunk *vx_leaf_peek(const vx_leaf *leaf);
-/* How much of the memory budget one cast may hold in chunks. */
-uint64_t vx_cast_allowance_bytes(void);
-
 typedef struct vx_placed_chunk {
     vx_point place;
     vx_chunk *chunk;        /* NULL empties the place */
     const vx_chunk *before; /* what the base holds there; needed only if that has a source */
 } vx_placed_chunk;
 
+static inline uint32_t vx_key_of(int32_t chunk_coordinate) {
+    return (uint32_t)(chunk_coordinate - VX_CHUNK_MIN);
+}
+
+/* The child of a branch at `level` on the way to `key`. */
+static inline unsigned vx_key_child(const uint32_t key[3], unsigned level) {
+    return vx_child_at(key[0], key[1], key[2], 2 * (level - 1));
+}
+
+/* The level of the smallest node that holds both keys. */
+static inline unsigned vx_key_common_level(const uint32_t a[3], const uint32_t b[3]) {
+    uint32_t differ = (a[0] ^ b[0]) | (a[1] ^ b[1]) | (a[2] ^ b[2]);
+    return differ ? (unsigned)(33 - __builtin_clz(differ)) / 2 : 0;
+}
+
+static inline size_t vx_branch_bytes(uint64_t present) {
+    return sizeof(vx_branch) + vx_popcount(present) * sizeof(vx_node *);
+}
+
+/* Borrows the leaf of a chunk, emptied or not, from a tree, which may be NULL. NULL if none. */
+const vx_node *vx_node_find(const vx_node *root, vx_point place);
+
+typedef void vx_leaf_destructor(vx_node *leaf);
+
+/* Both accept NULL. `destroy` frees each leaf that loses its last reference. */
+vx_node *vx_node_retain(const vx_node *node);
+void vx_node_release(vx_node *node, vx_leaf_destructor *destroy);
+
 /*
- * The world one revision after `base`, with these chunks, which it retains. No place may come
- * twice. The array is sorted into tree order.
+ * Gives the caller a tree of the leaves of `node`, which may be NULL, and of `leaves`, which win.
+ * There is at least one of those, and they are distinct and in tree order. NULL if memory runs out.
  */
-vx_world *vx_tree_update(const vx_world *base, vx_placed_chunk *chunks, size_t count,
-                         vx_error *error);
+vx_node *vx_node_merge(const vx_node *node, vx_node *const *leaves, size_t count);
+
+/* Gives the caller the tree without leaves emptied at or before `revision`; it may be NULL. */
+bool vx_node_prune(const vx_node *node, uint64_t revision, vx_node **pruned);
 
 #endif

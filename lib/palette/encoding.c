@@ -1,5 +1,4 @@
 /* Palettes in bytes, for changes and the store. docs/changes.md gives the layout. */
-#include "octree/tree.h"
 #include "palette/palette.h"
 
 /* Takes the entry of `value` if it is the next one, and otherwise gives one without fields. */
@@ -54,10 +53,4 @@ bool vx_palette_decode(vx_palette **palette, vx_slice encoded, uint64_t revision
                                patches.size / sizeof(vx_palette_patch), revision, error);
     vx_buffer_free(&patches);
     return ok;
-}
-
-/* A palette that has lost all its entries still has its revision. */
-bool vx_world_open_palette(vx_world *world, vx_slice encoded, uint64_t revision, vx_error *error) {
-    world->palette = vx_palette_of(NULL, 0, revision, error);
-    return world->palette && vx_palette_decode(&world->palette, encoded, revision, error);
 }

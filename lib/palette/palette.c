@@ -1,6 +1,6 @@
 #include "palette/palette.h"
 
-#include "octree/tree.h"
+#include "base/refcount.h"
 
 /* One allocation: header | entries | the bytes of their names. */
 struct vx_palette {
@@ -10,10 +10,6 @@ struct vx_palette {
     size_t memory_bytes;
     vx_palette_entry entries[];
 };
-
-const vx_palette *vx_world_palette(const vx_world *world) {
-    return world->palette;
-}
 
 vx_palette *vx_palette_retain(const vx_palette *palette) {
     if (palette)

@@ -2,8 +2,8 @@
  * Every node holds the sum of its chunks' hashes, so the walk enters only those that a face of the
  * box cuts. A sum does not depend on the tree's shape, which emptied chunks alter.
  */
-#include "octree/tree.h"
 #include "voxeld/survey.h"
+#include "world/world.h"
 
 enum {
     NO_WAIT_NODES = 4096

@@ -1,11 +1,11 @@
-#include "octree/tree.h"
 #include "voxeld/query.h"
+#include "world/world.h"
 
 /* One descent. A cell outside its chunk's bounds is answered without loading the chunk. */
 bool vx_world_get(const vx_world *world, vx_point cell, vx_wait wait, uint32_t *value,
                   vx_error *error) {
     *value = 0;
-    const vx_leaf *leaf = vx_tree_find(world, vx_chunk_of(cell));
+    const vx_leaf *leaf = vx_world_find_leaf(world, vx_chunk_of(cell));
     if (!leaf || !vx_box_contains(vx_leaf_node(leaf)->bounds, cell))
         return true;
     vx_chunk *chunk;

@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "octree/mask.h"
-#include "octree/tree.h"
 #include "voxeld/query.h"
+#include "world/world.h"
 
 enum {
     /* With VX_NO_WAIT, how many nodes and blocks may turn out to have nothing in the box. */

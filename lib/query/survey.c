@@ -5,7 +5,7 @@
  */
 #include "query/survey.h"
 
-#include "octree/tree.h"
+#include "world/world.h"
 
 enum {
     NO_WAIT_STEPS = 8192, /* nodes, blocks, bricks and values: about 100 microseconds */

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "kdtree/index.h"
+#include "world/world.h"
 
 /* When a ray crosses a plane. At equal times z is crossed first, then y, then x. */
 typedef struct moment {

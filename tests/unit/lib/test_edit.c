@@ -1,6 +1,6 @@
 /* Batches, against the plain map. */
 #include "lib/model.h"
-#include "octree/tree.h"
+#include "world/world.h"
 
 static const vx_box first_block = {.max = {{15, 15, 15}}};
 
@@ -137,15 +137,15 @@ static void operations_that_cancel_out_change_nothing(void **state) {
     vx_voxel passing[] = {{kept[0].cell, 6}, {kept[1].cell, 6}};
     vx_world *world = vx_world_new(&error);
     world_set(&world, kept, 2);
-    const vx_leaf *leaf = vx_tree_find(world, vx_chunk_of(kept[0].cell));
+    const vx_leaf *leaf = vx_world_find_leaf(world, vx_chunk_of(kept[0].cell));
 
     vx_edit *edit = edit_of(passing, 2, &error);
     vx_batch *batch = vx_batch_new(&error);
     assert_ok(vx_batch_add(batch, kept, 2, &error) && vx_edit_set(edit, batch, &error), &error);
     assert_int_equal(world_apply(&world, edit, NULL), 0);
     assert_int_equal(vx_world_describe(world).revision, 2);
-    assert_ptr_equal(vx_tree_find(world, vx_chunk_of(kept[0].cell)), leaf);
-    assert_null(vx_tree_find(world, vx_chunk_of(kept[1].cell)));
+    assert_ptr_equal(vx_world_find_leaf(world, vx_chunk_of(kept[0].cell)), leaf);
+    assert_null(vx_world_find_leaf(world, vx_chunk_of(kept[1].cell)));
     vx_edit_free(edit);
     vx_world_release(world);
 }

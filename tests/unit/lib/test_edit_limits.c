@@ -1,5 +1,5 @@
 /* Running out of memory, or into the limit on chunks. The sanitizer finds what leaks. */
-#include "edit/places.h"
+#include "edit/draft.h"
 #include "lib/model.h"
 #include "lib/stored.h"
 #include "voxeld/change.h"
@@ -79,14 +79,15 @@ static void any_allocation_may_fail_and_the_base_stays_whole(void **state) {
 static void the_map_behind_batches_and_edits_stops_at_the_stated_limit(void **state) {
     (void)state;
     vx_error error;
-    vx_places map = {.record_bytes = sizeof(vx_point)};
+    vx_point_map map = {.record_bytes = sizeof(vx_point)};
     for (int32_t x = 0;
-         x <= VX_EDIT_MAX_CHUNKS && vx_places_add(&map, (vx_point){{x, 0, 0}}, &error); x++) {
+         x <= VX_EDIT_MAX_CHUNKS && vx_edit_map_add(&map, (vx_point){{x, 0, 0}}, &error); x++) {
     }
     assert_int_equal(map.count, VX_EDIT_MAX_CHUNKS);
     assert_int_equal(error.status, VX_TOO_LARGE);
-    assert_ptr_equal(vx_places_find(&map, (vx_point){{12345, 0, 0}}), vx_places_at(&map, 12345));
-    vx_places_free(&map);
+    assert_ptr_equal(vx_point_map_find(&map, (vx_point){{12345, 0, 0}}),
+                     vx_point_map_at(&map, 12345));
+    vx_point_map_free(&map);
 }
 
 int main(void) {

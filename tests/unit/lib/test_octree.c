@@ -2,7 +2,7 @@
 #include "lib/model.h"
 #include "lib/stored.h"
 #include "octree/mask.h"
-#include "octree/tree.h"
+#include "world/world.h"
 
 /* A cell at any scale of distance from the origin, so that branches form at every level. */
 static vx_point cell_at_any_scale(test_random *random) {
@@ -166,7 +166,7 @@ static void the_validator_notices_a_wrong_count(void **state) {
     world->root->voxels++;
     assert_false(vx_world_validate(world, &error));
     world->root->voxels--;
-    vx_chunk *chunk = vx_leaf_peek(vx_tree_find(world, (vx_point){{1, 0, 0}}));
+    vx_chunk *chunk = vx_leaf_peek(vx_world_find_leaf(world, (vx_point){{1, 0, 0}}));
     chunk->children[0].block->voxels++;
     assert_false(vx_world_validate(world, &error));
     assert_string_equal(error.message, "chunk 1,0,0: a block's count or bounds are wrong");

@@ -3,6 +3,11 @@
 
 #include "kdtree/view.h"
 #include "ray_model.h"
+#include "world/world.h"
+
+static const vx_view *view_of(const vx_index *index) {
+    return (const vx_view *)index->view;
+}
 
 static const vx_ray DOWN = {{10.5, 60, 10.5}, {0, -1, 0}, INFINITY};
 
@@ -91,13 +96,13 @@ static void an_edit_inside_a_chunks_bounds_shares_the_worlds_view(void **state) 
     model map = hills(3);
     vx_world *world = world_of(&map);
     world_index(world);
-    const vx_view *view = world->index.view;
+    const vx_view *view = view_of(&world->index);
     set_both(&world, &map, (vx_point){{70, 1, 1}}, 5);
-    assert_ptr_equal(world->index.view, view);
+    assert_ptr_equal(view_of(&world->index), view);
     const vx_kd_tree *tree = view->tree;
     set_both(&world, &map, (vx_point){{10, 50, 10}}, 5);
-    assert_ptr_equal(world->index.view->tree, tree);
-    assert_int_equal(world->index.view->added_count, 1);
+    assert_ptr_equal(view_of(&world->index)->tree, tree);
+    assert_int_equal(view_of(&world->index)->added_count, 1);
     assert_rays_match(world, &map, &DOWN, 1, NO_VALUES);
     vx_world_release(world);
     model_free(&map);
@@ -116,7 +121,7 @@ static void a_large_batch_builds_the_trees_that_pay(void **state) {
     vx_error error;
     assert_ok(vx_world_cast(world, rays, VX_COUNT(rays), NO_VALUES, VX_WAIT, hits, &error), &error);
     assert_int_equal(vx_ray_statistics().trees_built - built, 1);
-    assert_non_null(vx_view_nodes(world->index.view));
+    assert_non_null(vx_view_nodes(view_of(&world->index)));
     vx_world_release(world);
     model_free(&map);
 }
@@ -176,7 +181,7 @@ static void a_short_ray_loads_and_indexes_only_what_it_meets(void **state) {
     assert_would_block(world, &DOWN, 1);
     assert_rays_match(world, &store.contents, &DOWN, 1, NO_VALUES);
     assert_int_equal(cost_of(world, &store.contents, DOWN).tree_visits, 1);
-    assert_null(world->index.view);
+    assert_null(view_of(&world->index));
     world_index(world);
     assert_int_equal(store.loads, 1);
     assert_int_equal(chunk->references, 2); /* the leaf's and this test's */
@@ -255,9 +260,9 @@ static void the_validator_finds_a_damaged_tree(void **state) {
     model map = hills(2);
     vx_world *world = world_of(&map);
     world_index(world);
-    vx_chunk *chunk = vx_leaf_peek(vx_tree_find(world, (vx_point){{0, 0, 0}}));
-    vx_chunk_node *inner = (vx_chunk_node *)vx_view_nodes(chunk->index.view);
-    vx_world_node *top = (vx_world_node *)vx_view_nodes(world->index.view);
+    vx_chunk *chunk = vx_leaf_peek(vx_world_find_leaf(world, (vx_point){{0, 0, 0}}));
+    vx_chunk_node *inner = (vx_chunk_node *)vx_view_nodes(view_of(&chunk->index));
+    vx_world_node *top = (vx_world_node *)vx_view_nodes(view_of(&world->index));
     assert_true(inner && top);
     uint8_t *bytes[] = {&inner->faces[3][0], &inner->order.ranks[0][0],
                         (uint8_t *)&top->cells[3][0], &top->order.ranks[0][0]};

@@ -1,6 +1,6 @@
 /* The walk and both paths through the trees, against brute force on seeded random worlds. */
-#include "kdtree/index.h"
 #include "ray_model.h"
+#include "world/world.h"
 
 enum {
     RAYS = 120

@@ -3,8 +3,8 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "kdtree/index.h"
 #include "ray_model.h"
+#include "world/world.h"
 
 enum {
     EDITS = 600,

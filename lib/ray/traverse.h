@@ -11,10 +11,10 @@
  *
  * A ray costs one step for each node whose box it meets before its hit: O(log N) in most scenes.
  */
-#ifndef VX_KDTREE_TRAVERSE_H
-#define VX_KDTREE_TRAVERSE_H
+#ifndef VX_RAY_TRAVERSE_H
+#define VX_RAY_TRAVERSE_H
 
-#include "kdtree/bundle.h"
+#include "ray/bundle.h"
 
 KERNEL static void test_world_nodes(vx_bundle *bundle) {
     for (unsigned i = 0, count = vx_queue_drain(&bundle->to_test); i < count; i++) {

@@ -8,8 +8,8 @@
  *
  * Division is used, and not a reciprocal, because it rounds equal quotients to equal doubles.
  */
-#ifndef VX_KDTREE_LINE_H
-#define VX_KDTREE_LINE_H
+#ifndef VX_RAY_LINE_H
+#define VX_RAY_LINE_H
 
 #include <math.h>
 

@@ -1,9 +1,12 @@
-/* Making worlds, and their lifetime. */
+/* Making worlds, their lifetime, and what they tell about their chunks. */
+#include "world/world.h"
+
 #include <stdlib.h>
 
 #include "internal/revision.h"
-#include "octree/residency.h"
+#include "kdtree/index.h"
 #include "palette/palette.h"
+#include "world/residency.h"
 
 /* A world with no leaves yet, which shares `source`. */
 static vx_world *world_new(struct vx_shared_source *source, uint64_t revision, vx_error *error) {
@@ -48,9 +51,9 @@ static void release_source(struct vx_shared_source *shared) {
 void vx_world_release(vx_world *world) {
     if (!world || !vx_count_release(&world->references))
         return;
-    vx_world_index_free(&world->index);
+    vx_index_free(&world->index);
     vx_pins_drop(world);
-    vx_node_release(world->root);
+    vx_tree_release(world->root);
     release_source(world->source);
     vx_palette_release(world->palette);
     vx_free(world);
@@ -63,12 +66,12 @@ bool vx_world_is_private(const vx_world *world, unsigned references) {
 
 static void release_leaves(vx_buffer *list) {
     for (size_t i = 0; i < list->size / sizeof(vx_node *); i++)
-        vx_node_release(((vx_node **)list->data)[i]);
+        vx_tree_release(((vx_node **)list->data)[i]);
     vx_buffer_free(list);
 }
 
 /* Gives a new world the tree of `root` and the leaves in `list`, which this uses up. */
-static bool plant(vx_world *world, const vx_node *root, vx_buffer *list, vx_error *error) {
+static bool insert_leaves(vx_world *world, const vx_node *root, vx_buffer *list, vx_error *error) {
     vx_node **leaves = (vx_node **)list->data;
     size_t count = list->size / sizeof *leaves;
     bool ok = vx_buffer_check(list, error);
@@ -86,21 +89,6 @@ static void append_leaf(vx_buffer *list, const vx_chunk_info *info, const vx_chu
         vx_buffer_append(list, &leaf, sizeof leaf);
     else
         list->failed = true;
-}
-
-/* For records that start with their chunk's place. */
-static int compare_places(const void *a, const void *b) {
-    return vx_tree_compare(*(const vx_point *)a, *(const vx_point *)b);
-}
-
-void vx_tree_sort(void *records, size_t count, size_t record_bytes) {
-    const char *record = records;
-    for (size_t i = 1; i < count; i++, record += record_bytes) {
-        if (compare_places(record, record + record_bytes) > 0) {
-            qsort(records, count, record_bytes, compare_places);
-            return;
-        }
-    }
 }
 
 static bool is_plausible(const vx_chunk_info *info) {
@@ -122,8 +110,8 @@ static int compare_leaves(const void *a, const void *b) {
 
 /* Fresh pages are most of the cost of opening a world, so this sorts pointers and copies nothing.
  */
-static bool plant_stored(vx_world *world, const vx_chunk_info *chunks, size_t count,
-                         vx_error *error) {
+static bool insert_stored(vx_world *world, const vx_chunk_info *chunks, size_t count,
+                          vx_error *error) {
     for (size_t i = 0; i < count; i++)
         if (!is_plausible(&chunks[i]))
             return refuse_stored(&chunks[i], "its place, count or bounds are impossible", error);
@@ -141,7 +129,7 @@ static bool plant_stored(vx_world *world, const vx_chunk_info *chunks, size_t co
             return refuse_stored(&twice, "it is listed twice", error);
         }
     }
-    return plant(world, NULL, &list, error);
+    return insert_leaves(world, NULL, &list, error);
 }
 
 vx_world *vx_world_open(vx_source source, uint64_t revision, const vx_chunk_info *chunks,
@@ -156,15 +144,15 @@ vx_world *vx_world_open(vx_source source, uint64_t revision, const vx_chunk_info
     vx_world *world = world_new(shared, revision, error);
     release_source(shared);
 
-    if (!world || !plant_stored(world, chunks, count, error)) {
+    if (!world || !insert_stored(world, chunks, count, error)) {
         vx_world_release(world);
         world = NULL;
     }
     return world;
 }
 
-vx_world *vx_tree_update(const vx_world *base, vx_placed_chunk *chunks, size_t count,
-                         vx_error *error) {
+vx_world *vx_world_with_chunks(const vx_world *base, vx_placed_chunk *chunks, size_t count,
+                               vx_error *error) {
     vx_world *world = world_new(base->source, base->next_revision, error);
     if (!world)
         return NULL;
@@ -180,13 +168,13 @@ vx_world *vx_tree_update(const vx_world *base, vx_placed_chunk *chunks, size_t c
         append_leaf(&leaves, &info, chunk);
     }
     for (size_t i = 0; base->source && i < leaves.size / sizeof(vx_leaf *); i++)
-        vx_residency_begin_dirty(((vx_leaf **)leaves.data)[i]);
-    if (!plant(world, base->root, &leaves, error) ||
+        vx_leaf_begin_dirty(((vx_leaf **)leaves.data)[i]);
+    if (!insert_leaves(world, base->root, &leaves, error) ||
         !vx_pins_take(world, base, chunks, count, error)) {
         vx_world_release(world);
         return NULL;
     }
-    vx_world_index_inherit(world, base, chunks, count);
+    vx_world_index_inherit(&world->index, &base->index, base->root, chunks, count);
     return world;
 }
 
@@ -194,14 +182,14 @@ vx_world *vx_tree_update(const vx_world *base, vx_placed_chunk *chunks, size_t c
 static vx_world *with_root(const vx_world *world, vx_node *root, vx_error *error) {
     vx_world *copy = world_new(world->source, world->revision, error);
     if (!copy) {
-        vx_node_release(root);
+        vx_tree_release(root);
         return NULL;
     }
     copy->root = root;
     copy->missing = world->missing;
     copy->next_revision = world->next_revision;
     copy->palette = vx_palette_retain(world->palette);
-    vx_world_index_inherit(copy, world, NULL, 0);
+    vx_world_index_inherit(&copy->index, &world->index, world->root, NULL, 0);
     return copy;
 }
 
@@ -220,4 +208,93 @@ vx_world *vx_world_skip_to(const vx_world *world, uint64_t next_revision, vx_err
     if (copy)
         copy->next_revision = next_revision;
     return copy;
+}
+
+const vx_palette *vx_world_palette(const vx_world *world) {
+    return world->palette;
+}
+
+/* A palette that has lost all its entries still has its revision. */
+bool vx_world_open_palette(vx_world *world, vx_slice encoded, uint64_t revision, vx_error *error) {
+    world->palette = vx_palette_of(NULL, 0, revision, error);
+    return world->palette && vx_palette_decode(&world->palette, encoded, revision, error);
+}
+
+vx_world_info vx_world_describe(const vx_world *world) {
+    const vx_node *root = world->root;
+    if (!root)
+        return (vx_world_info){.revision = world->revision, .bounds = vx_box_none()};
+    return (vx_world_info){world->revision, root->voxels, root->chunks, root->bounds};
+}
+
+static uint64_t node_bytes(const vx_node *node) {
+    if (node->level == 0)
+        return vx_leaf_memory_bytes((const vx_leaf *)node);
+    const vx_branch *branch = (const vx_branch *)node;
+    uint64_t bytes = vx_branch_bytes(branch->present);
+    for (unsigned i = 0; i < vx_popcount(branch->present); i++)
+        bytes += node_bytes(branch->children[i]);
+    return bytes;
+}
+
+uint64_t vx_world_memory_bytes(const vx_world *world) {
+    return sizeof *world + vx_palette_memory_bytes(world->palette) + vx_index_bytes(&world->index) +
+           (world->root ? node_bytes(world->root) : 0);
+}
+
+bool vx_world_find_chunk(const vx_world *world, vx_point chunk, vx_chunk_info *info) {
+    const vx_leaf *leaf = vx_world_find_leaf(world, chunk);
+    if (leaf)
+        *info = vx_leaf_info(leaf);
+    return leaf != NULL;
+}
+
+bool vx_world_load_chunk(const vx_world *world, vx_point chunk, vx_wait wait, vx_chunk **contents,
+                         vx_error *error) {
+    const vx_leaf *leaf = vx_world_find_leaf(world, chunk);
+    *contents = NULL;
+    return !leaf || vx_leaf_load(world, leaf, wait, contents, error);
+}
+
+typedef struct visit {
+    const vx_chunk_filter *filter;
+    vx_box places; /* the filter's box, in chunks */
+    vx_chunk_visitor *visitor;
+    void *context;
+} visit;
+
+static bool may_match(const visit *walk, const vx_node *node) {
+    const vx_chunk_filter *filter = walk->filter;
+    if ((filter->since && node->revision <= filter->since) ||
+        (!filter->with_emptied && node->chunks == 0))
+        return false;
+    vx_box span = {vx_node_place(node), vx_node_place(node)};
+    for (int axis = 0; axis < 3; axis++)
+        span.max.v[axis] += (1 << 2 * node->level) - 1;
+    return vx_box_overlaps(span, walk->places) &&
+           (!filter->start || vx_tree_compare(span.max, *filter->start) >= 0);
+}
+
+/* Each part of the filter cuts off whole subtrees, so the cost follows the matches. */
+static bool visit_node(const visit *walk, const vx_node *node) {
+    if (!may_match(walk, node))
+        return true;
+    if (node->level == 0) {
+        vx_chunk_info info = vx_leaf_info((const vx_leaf *)node);
+        return walk->visitor(walk->context, &info);
+    }
+    const vx_branch *branch = (const vx_branch *)node;
+    for (unsigned i = 0; i < vx_popcount(branch->present); i++)
+        if (!visit_node(walk, branch->children[i]))
+            return false;
+    return true;
+}
+
+bool vx_world_visit_chunks(const vx_world *world, const vx_chunk_filter *filter,
+                           vx_chunk_visitor *visitor, void *context) {
+    if (!world->root || vx_box_is_empty(filter->box))
+        return true;
+    visit walk = {
+        filter, {vx_chunk_of(filter->box.min), vx_chunk_of(filter->box.max)}, visitor, context};
+    return visit_node(&walk, world->root);
 }

@@ -1,4 +1,4 @@
-#include "kdtree/cast.h"
+#include "ray/cast.h"
 
 #include "voxeld/memory.h"
 
@@ -108,7 +108,7 @@ vx_held_chunk *vx_cast_fetch(vx_cast *cast, vx_point corner, unsigned entry) {
     *held = (vx_held_chunk){.corner = corner,
                             .real_corner = {corner.v[0], corner.v[1], corner.v[2]},
                             .round = cast->round};
-    const vx_leaf *leaf = vx_tree_find(cast->world, vx_chunk_of(corner));
+    const vx_leaf *leaf = vx_world_find_leaf(cast->world, vx_chunk_of(corner));
     vx_chunk *chunk = NULL;
     if (leaf && !vx_leaf_load(cast->world, leaf, cast->wait, &chunk, cast->error)) {
         cast->failed = true;
@@ -186,7 +186,8 @@ bool vx_world_cast(const vx_world *world, const vx_ray *rays, size_t count, vx_v
         return true;
     }
     uint64_t rays_per_chunk = wait == VX_WAIT ? count / world->root->chunks : 0;
-    if (rays_per_chunk >= RAYS_PER_WORLD_TREE && !vx_world_refresh(world, error))
+    if (rays_per_chunk >= RAYS_PER_WORLD_TREE &&
+        !vx_world_refresh(&world->index, world->root, error))
         return false;
     vx_cast cast;
     cast.error = error;

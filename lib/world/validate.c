@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "octree/builder.h"
-#include "octree/node.h"
+#include "world/world.h"
 
 static bool broken(vx_error *error, const char *invariant) {
     return vx_fail(error, VX_DAMAGED, "broken_tree", "%s", invariant);

@@ -1,5 +1,5 @@
 /* The box tests of traverse.h, eight boxes to an instruction. */
-#include "kdtree/bundle.h"
+#include "ray/bundle.h"
 
 #ifdef __x86_64__
 
@@ -91,7 +91,7 @@ KERNEL static inline unsigned test_world_node(const vx_probe *probe, const vx_wo
     return by_rank(probe, _mm256_castpd_ps(all), ranks);
 }
 
-#include "kdtree/traverse.h"
+#include "ray/traverse.h"
 
 KERNEL void vx_cast_avx2(vx_cast *cast, const vx_ray *rays, size_t count, vx_hit *hits) {
     cast_rays(cast, rays, count, hits);

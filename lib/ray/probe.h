@@ -4,11 +4,11 @@
  *
  * Vectors have a fourth, unused component so that compilers treat each in one instruction.
  */
-#ifndef VX_KDTREE_PROBE_H
-#define VX_KDTREE_PROBE_H
+#ifndef VX_RAY_PROBE_H
+#define VX_RAY_PROBE_H
 
-#include "kdtree/line.h"
 #include "kdtree/node.h"
+#include "ray/line.h"
 
 /*
  * In cells. A chunk's floats stay under 2^11 cells and are rounded four times, by 2^-24 each at

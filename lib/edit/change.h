@@ -1,12 +1,28 @@
+/* Writing and reading changes: what an edit did to each cell. docs/changes.md gives the layout. */
+#ifndef VX_EDIT_CHANGE_H
+#define VX_EDIT_CHANGE_H
+
+#include "edit/draft.h"
+#include "voxeld/change.h"
+
+enum {
+    VX_CHANGE_PALETTE = 1,                                  /* the edit wrote the palette */
+    VX_CHANGE_REVERT = 2,                                   /* it has a scope */
+    VX_CHANGE_FLAGS = VX_CHANGE_PALETTE | VX_CHANGE_REVERT, /* those that a reader accepts */
+};
+
 /*
- * The one reader of changes. Nothing in a change is trusted, and nothing is allocated on a count's
- * word. Every fault is VX_DAMAGED and names its byte. A reader holds no memory.
+ * Appends the change of chunks in tree order, in which `changed` cells differ in all. `palette` is
+ * what vx_palette_encode wrote, or NULL if the edit did not write to the palette. `scope` is
+ * empty unless the edit is a revert.
  */
-#ifndef VX_EDIT_CHANGE_READER_H
-#define VX_EDIT_CHANGE_READER_H
+bool vx_change_encode(const vx_draft_chunk *chunks, size_t count, uint64_t changed,
+                      const vx_slice *palette, vx_slice scope, vx_buffer *out, vx_error *error);
 
-#include "edit/change_format.h"
-
+/*
+ * The one reader of changes. Nothing in a change is trusted, and no count in it sizes an
+ * allocation. Every fault is VX_DAMAGED and names its byte. A reader holds no memory.
+ */
 typedef struct vx_change_reader {
     vx_reader bytes;
     uint8_t flags;

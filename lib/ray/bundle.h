@@ -9,11 +9,11 @@
  *                     ^            |            |                           |
  *                     +------------+------------+---------------------------+
  */
-#ifndef VX_KDTREE_BUNDLE_H
-#define VX_KDTREE_BUNDLE_H
+#ifndef VX_RAY_BUNDLE_H
+#define VX_RAY_BUNDLE_H
 
-#include "kdtree/cast.h"
-#include "kdtree/probe.h"
+#include "ray/cast.h"
+#include "ray/probe.h"
 
 enum {
     VX_BUNDLE_RAYS = 64

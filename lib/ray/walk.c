@@ -2,7 +2,7 @@
  * Casting without a kd-tree: follows a line's chain of cells through the octree, and crosses each
  * empty or ignored subtree in one step. The cost is the count of nodes beside the line.
  */
-#include "kdtree/cast.h"
+#include "ray/cast.h"
 
 /* A walk's place, and the crossing at which it ends. */
 typedef struct walker {

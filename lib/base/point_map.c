@@ -1,6 +1,4 @@
-#include "edit/places.h"
-
-#include "voxeld/edit.h"
+#include "base/point_map.h"
 
 /* A second probe is a mispredicted branch for a voxel, so a map is sparse while that is cheap. */
 enum {
@@ -10,16 +8,16 @@ enum {
     SLOTS_PER_RECORD = 4,
 };
 
-static void enter(vx_places *map, size_t number) {
+static void enter(vx_point_map *map, size_t number) {
     size_t last = ((size_t)1 << map->slot_bits) - 1;
-    size_t slot = vx_places_first_slot(map, *(vx_point *)vx_places_at(map, number));
+    size_t slot = vx_point_map_first_slot(map, *(vx_point *)vx_point_map_at(map, number));
     while (map->slots[slot])
         slot = (slot + 1) & last;
     map->slots[slot] = (uint32_t)number + 1;
 }
 
-/* Seeded by an address, so that no fixed set of places makes the map slow on every run. */
-static void choose_factors(vx_places *map) {
+/* Seeded by an address, so that no fixed set of points makes the map slow on every run. */
+static void choose_factors(vx_point_map *map) {
     uint64_t state = (uintptr_t)map->slots;
     for (int axis = 0; axis < 3; axis++) {
         state = (state ^ state >> 31) * 0x9e3779b97f4a7c15;
@@ -28,7 +26,7 @@ static void choose_factors(vx_places *map) {
     }
 }
 
-static bool grow(vx_places *map, vx_error *error) {
+static bool grow(vx_point_map *map, vx_error *error) {
     unsigned slot_bits = map->slots ? map->slot_bits + 1 : FIRST_SLOT_BITS;
     uint32_t *slots = vx_alloc_zeroed((size_t)1 << slot_bits, sizeof *slots);
     if (!slots)
@@ -42,10 +40,7 @@ static bool grow(vx_places *map, vx_error *error) {
     return true;
 }
 
-static bool make_room(vx_places *map, vx_error *error) {
-    if (map->count == VX_EDIT_MAX_CHUNKS)
-        return vx_fail(error, VX_TOO_LARGE, "too_many_chunks",
-                       "an edit may touch at most %d chunks", VX_EDIT_MAX_CHUNKS);
+static bool reserve_record(vx_point_map *map, vx_error *error) {
     if (!vx_buffer_reserve(&map->records, map->record_bytes))
         return vx_no_memory(error);
     size_t slots_each =
@@ -53,18 +48,18 @@ static bool make_room(vx_places *map, vx_error *error) {
     return (map->count + 1) * slots_each <= (size_t)1 << map->slot_bits || grow(map, error);
 }
 
-void *vx_places_add(vx_places *map, vx_point place, vx_error *error) {
-    if (!make_room(map, error))
+void *vx_point_map_add(vx_point_map *map, vx_point point, vx_error *error) {
+    if (!reserve_record(map, error))
         return NULL;
-    void *record = vx_places_at(map, map->count);
+    void *record = vx_point_map_at(map, map->count);
     memset(record, 0, map->record_bytes);
-    memcpy(record, &place, sizeof place);
+    memcpy(record, &point, sizeof point);
     map->records.size += map->record_bytes;
     enter(map, map->count++);
     return record;
 }
 
-void vx_places_free(vx_places *map) {
+void vx_point_map_free(vx_point_map *map) {
     vx_buffer_free(&map->records);
     vx_free(map->slots);
 }

@@ -1,9 +1,10 @@
 /* The state of one call of vx_world_cast, shared by the ways of casting. One thread uses it. */
-#ifndef VX_KDTREE_CAST_H
-#define VX_KDTREE_CAST_H
+#ifndef VX_RAY_CAST_H
+#define VX_RAY_CAST_H
 
-#include "kdtree/line.h"
 #include "kdtree/view.h"
+#include "ray/line.h"
+#include "world/world.h"
 
 /* The search along one ray. */
 typedef struct vx_search {

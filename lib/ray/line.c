@@ -1,4 +1,4 @@
-#include "kdtree/line.h"
+#include "ray/line.h"
 
 #include <float.h>
 #include <string.h>

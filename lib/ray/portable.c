@@ -1,5 +1,5 @@
 /* The box tests of traverse.h in plain C. */
-#include "kdtree/bundle.h"
+#include "ray/bundle.h"
 
 #define KERNEL
 
@@ -73,7 +73,7 @@ static inline unsigned test_world_node(const vx_probe *probe, const vx_world_nod
     return by_rank(probe, slots, ranks);
 }
 
-#include "kdtree/traverse.h"
+#include "ray/traverse.h"
 
 void vx_cast_portable(vx_cast *cast, const vx_ray *rays, size_t count, vx_hit *hits) {
     cast_rays(cast, rays, count, hits);
