@@ -2,14 +2,11 @@
 #ifndef SERVER_RUNTIME_WORKERS_H
 #define SERVER_RUNTIME_WORKERS_H
 
-#include <stddef.h>
 #include <sys/queue.h>
 #include <uv.h>
 
+#include "internal/container.h"
 #include "voxeld/base.h"
-
-/* The struct that holds `pointer` as its `member`. */
-#define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
 
 /*
  * Each lane has its own threads and queue, so that no kind of work waits behind another. Within a
