@@ -4,7 +4,7 @@
 
 #include "admin/commands.h"
 #include "app/serve.h"
-#include "config/files.h"
+#include "runtime/config_files.h"
 
 /* A wrong command or setting. A supervisor should not start the server again after it. */
 enum {

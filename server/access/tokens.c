@@ -10,8 +10,8 @@
 #include <sys/random.h>
 #include <xxhash.h>
 
-#include "config/files.h"
 #include "proto/text.h"
+#include "runtime/config_files.h"
 
 enum {
     WEAK_TOKEN_BYTES = 16,

@@ -3,11 +3,11 @@
  * A value that loses is still checked, so a mistake does not lie in wait behind an override. Paths
  * are the exception: what one means depends on the disk, so only the winner is looked at.
  */
-#include "config/files.h"
 #include "config/literal.h"
 #include "config/paths.h"
 #include "config/syntax.h"
 #include "proto/text.h"
+#include "runtime/config_files.h"
 
 static const char variable_prefix[] = "VOXELD_";
 

@@ -7,9 +7,9 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
-#include "config/files.h"
 #include "log/log.h"
 #include "proto/text.h"
+#include "runtime/config_files.h"
 
 /* A server that hangs is left after about three pings. */
 enum {

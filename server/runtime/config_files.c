@@ -1,4 +1,4 @@
-#include "config/files.h"
+#include "runtime/config_files.h"
 
 #include <errno.h>
 #include <fcntl.h>

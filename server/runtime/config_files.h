@@ -2,8 +2,8 @@
  * The files that settings name. A failure has the code "bad_setting", and the status VX_IO if it
  * may pass by itself or VX_INVALID if the operator must act. The caller adds the file's name.
  */
-#ifndef SERVER_CONFIG_FILES_H
-#define SERVER_CONFIG_FILES_H
+#ifndef SERVER_RUNTIME_CONFIG_FILES_H
+#define SERVER_RUNTIME_CONFIG_FILES_H
 
 #include "voxeld/bytes.h"
 
