@@ -3,9 +3,9 @@
  * summary or a seed, that gives the world's revision and size. Otherwise this node catches up with
  * the world, within limits; beyond them it reports what the last sender saw before its write.
  */
-#include <stdlib.h>
+#include "journal/nats/listing.h"
 
-#include "journal/nats/follower.h"
+#include <stdlib.h>
 
 enum {
     RETRY_FOR_MS = 2000,
@@ -22,7 +22,7 @@ typedef struct candidate {
 } candidate;
 
 typedef struct list_job {
-    cluster *owner;
+    nats_node *node;
     world_listing *listing;
     worker_task task;
     vx_buffer names; /* of world_summary */
@@ -51,7 +51,7 @@ static void finish_catching_up(barrier *wait, follower *source, const vx_error *
     candidate *entry = CONTAINER_OF(wait, candidate, wait);
     list_job *self = entry->job;
     if (!error) {
-        const world_view *view = replica_durable(source->copy);
+        const world_view *view = replica_durable(source->replica);
         entry->exists = view->voxels != NULL;
         entry->summary.revision = view->revision;
         entry->summary.voxels = entry->exists ? vx_world_describe(view->voxels).voxels : 0;
@@ -71,13 +71,14 @@ static void catch_up_more(list_job *self) {
         candidate *entry = &self->candidates[self->started++];
         if (!entry->must_catch_up)
             continue;
-        follower *source = follower_for(self->owner, entry->summary.name, &self->error);
+        follower *source = follower_get(self->node, entry->summary.name, &self->error);
         self->failed = !source;
         if (source) {
             entry->job = self;
-            entry->wait = (barrier){.done = finish_catching_up, .patient = self->listing->catch_up};
+            entry->wait =
+                (barrier){.done = finish_catching_up, .no_deadline = self->listing->catch_up};
             self->waiting++;
-            barrier_add(source, &entry->wait);
+            follower_wait(source, &entry->wait);
         }
     }
     self->starting = false;
@@ -92,7 +93,7 @@ static void finish_summaries(worker_task *task) {
 static bool read_last_message(list_job *self, candidate *entry, size_t *catch_ups) {
     subject log = subject_of_log(entry->summary.name);
     stored_message stored;
-    if (!stream_last((stream_client){self->owner->connection, RETRY_FOR_MS}, &log, &stored,
+    if (!stream_last((stream_client){self->node->connection, RETRY_FOR_MS}, &log, &stored,
                      &self->error))
         return false;
     if (!stored.sequence)
@@ -146,7 +147,7 @@ static void finish_names(worker_task *task) {
             names[kept++] = names[index];
     self->names.size = kept * sizeof *names;
     self->task = (worker_task){.run = read_summaries_on_worker, .done = finish_summaries};
-    workers_run(self->owner->waiters, LANE_LONG, &self->task);
+    workers_run(self->node->workers, LANE_LONG, &self->task);
 }
 
 static void note_subject(void *context, const char *text) {
@@ -158,7 +159,7 @@ static void note_subject(void *context, const char *text) {
 
 static void read_names_on_worker(worker_task *task) {
     list_job *self = CONTAINER_OF(task, list_job, task);
-    stream_client client = {self->owner->connection, RETRY_FOR_MS};
+    stream_client client = {self->node->connection, RETRY_FOR_MS};
     for (unsigned stream = 0; !self->failed && stream < STREAM_COUNT; stream++) {
         subject logs = subjects_of_logs(stream);
         self->failed = !stream_subjects(client, &logs, note_subject, self, &self->error) ||
@@ -169,7 +170,7 @@ static void read_names_on_worker(worker_task *task) {
               world_name_compare);
 }
 
-void cluster_list(cluster *self, world_listing *listing) {
+void listing_start(nats_node *node, world_listing *listing) {
     list_job *job = vx_alloc(sizeof *job);
     if (!job) {
         vx_error error;
@@ -178,6 +179,6 @@ void cluster_list(cluster *self, world_listing *listing) {
         return;
     }
     *job =
-        (list_job){.owner = self, .listing = listing, .task = {read_names_on_worker, finish_names}};
-    workers_run(self->waiters, LANE_LONG, &job->task);
+        (list_job){.node = node, .listing = listing, .task = {read_names_on_worker, finish_names}};
+    workers_run(node->workers, LANE_LONG, &job->task);
 }
