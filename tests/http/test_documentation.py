@@ -41,6 +41,18 @@ class Examples(Test):
     def test_the_api_reference_shows_real_output(self):
         self.assert_page_is_true("docs/use/api.md")
 
+    def test_the_page_on_rays_shows_real_output(self):
+        self.assert_page_is_true("docs/use/rays.md")
+
+    def test_the_page_on_history_shows_real_output(self):
+        self.assert_page_is_true("docs/use/history.md")
+
+    def test_the_page_on_errors_shows_real_output(self):
+        self.assert_page_is_true("docs/use/errors.md")
+
+    def test_the_page_on_monitoring_shows_real_output(self):
+        self.assert_page_is_true("docs/run/monitoring.md")
+
 
 def pages():
     return {README, *(page.resolve() for page in (ROOT / "docs").rglob("*.md"))}
@@ -70,7 +82,7 @@ class Links(Test):
             for target, anchor in links_of(page)
             if not target.exists() or (anchor and anchor not in anchors_of(target))
         ]
-        self.assertFalse(broken, "\n".join(broken))
+        self.assertEqual(broken, [])
 
     def test_every_page_is_reachable_from_the_readme(self):
         unreached, to_read = pages() - {README}, [README]

@@ -46,7 +46,7 @@ def codes_in_sources():
 
 class Manual(Test):
     def test_the_listed_codes_are_exactly_those_that_a_client_can_get(self):
-        manual = (ROOT / "docs/use/api.md").read_text()
+        manual = (ROOT / "docs/use/errors.md").read_text()
         listed = {
             (int(status), code)
             for status, codes in re.findall(r"^\| ([45]\d\d) \|(.*?)\|", manual, re.MULTILINE)
