@@ -13,12 +13,6 @@
 
 static const int SIGNALS[] = {SIGTERM, SIGINT, SIGHUP};
 
-/* The parts of the memory budget that these may take. */
-enum {
-    CHUNK_CACHE_PARTS = 16,
-    BODY_PARTS = 2,
-};
-
 typedef struct app {
     uv_loop_t loop;
     service service;
@@ -94,7 +88,7 @@ static bool start(app *self, vx_error *error) {
         !(parts->requests = routes_new_tally(error)))
         return false;
     heap_set_budget(settings->memory_bytes, settings->workers);
-    parts->chunks = chunk_cache_new(vx_memory_share(CHUNK_CACHE_PARTS, CHUNK_CACHE_BYTES), error);
+    parts->chunks = chunk_cache_new(budget_bytes(SHARE_CHUNK_CACHE), error);
     if (parts->chunks)
         parts->db = store_open(settings->data_directory, error);
     if (parts->db && store_upgrade(parts->db, error))
@@ -129,7 +123,8 @@ static bool start(app *self, vx_error *error) {
     }
     http_application routes = routes_application(parts);
     http_limits limits = settings->http;
-    limits.max_buffered_bytes = vx_memory_share(BODY_PARTS, limits.max_buffered_bytes);
+    if (limits.max_buffered_bytes > budget_bytes(SHARE_BODIES))
+        limits.max_buffered_bytes = budget_bytes(SHARE_BODIES);
     vx_memory_exempt_thread();
     self->http = http_server_start(&self->loop, (const struct sockaddr *)&settings->listen, &limits,
                                    &routes, error);

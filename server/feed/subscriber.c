@@ -11,18 +11,15 @@
 #include "internal/change.h"
 #include "log/log.h"
 #include "proto/json_write.h"
-#include "voxeld/memory.h"
 
 enum {
     MAX_BACKLOG_BYTES = 256 * 1024,
     MIN_BACKLOG_BYTES = 1024,
-    BACKLOG_BUDGET_PARTS = 8, /* for all subscribers together */
     /* A client whose socket stays full while this much more happens is dropped. */
     MAX_MISSED_BYTES = 4 << 20,
     TYPICAL_EVENT_BYTES = 100,
     TYPICAL_ROW_BYTES = 20,
     KEPT_BUFFER_BYTES = 4096,
-    FAR_BEHIND_REVISIONS = 4096,
 };
 
 typedef struct catch_up {
@@ -61,8 +58,8 @@ static size_t queued_bytes(const subscriber *self) {
 }
 
 static size_t backlog_bytes(const subscriber *self) {
-    unsigned parts = BACKLOG_BUDGET_PARTS * (unsigned)self->hub->stats.subscribers;
-    size_t share_bytes = vx_memory_share(parts, MAX_BACKLOG_BYTES);
+    uint64_t share_bytes = budget_bytes(SHARE_UNREAD_EVENTS) / self->hub->stats.subscribers;
+    share_bytes = share_bytes < MAX_BACKLOG_BYTES ? share_bytes : MAX_BACKLOG_BYTES;
     return share_bytes > MIN_BACKLOG_BYTES ? share_bytes : MIN_BACKLOG_BYTES;
 }
 
@@ -107,8 +104,9 @@ static void read_with_room(reply_claim *claim, const vx_error *refusal) {
         .start = {HISTORY_AFTER_REVISION, self->position},
         .page = {self->wanted.filter, true, SIZE_MAX, backlog_bytes(self), .out = &job->events}};
     self->reading = job;
-    bool far = self->position + FAR_BEHIND_REVISIONS < self->latest;
-    workers_run(options->workers, far ? LANE_MEDIUM : LANE_SHORT, &job->task);
+    uint64_t behind = self->latest > self->position ? self->latest - self->position : 0;
+    work_weight weight = budget_weigh(MEASURE_REVISIONS_BEHIND, behind);
+    workers_run(options->workers, budget_lane(weight), &job->task);
 }
 
 /* However small a subscriber's backlog is kept, one event can be most of this. */

@@ -75,11 +75,10 @@ static bool read_spool(request *self, size_t piece_bytes, vx_buffer *out, bool *
 }
 
 static bool make_backup(request *self, vx_wait wait, vx_error *error) {
-    self->heavy = true;
     self->reply.incompressible = true;
     self->reply.expected_bytes = reply_stream_bytes(self, UINT64_MAX);
     if (wait == VX_NO_WAIT)
-        return request_defer(self, true, error);
+        return request_defer(self, WORK_HEAVY, error);
     /* A full data disk is just when a backup is wanted. */
     const char *elsewhere = getenv("TMPDIR");
     if (!fill_spool(self->state, self->service->settings->data_directory, error) &&

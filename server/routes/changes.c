@@ -9,7 +9,6 @@ enum {
     MAX_PAGE_CHANGES = 100000,
     FULL_PAGE_BYTES = 8 << 20,
     MAX_CHANGE_BYTES = VX_CHANGE_MAX_ROWS * PROTO_MAX_ROW_BYTES,
-    FAR_BEHIND_REVISIONS = 4096,
 };
 
 static bool read_filter(const request *self, change_filter *filter, vx_error *error) {
@@ -29,7 +28,7 @@ static bool write_page(request *self, vx_wait wait, vx_error *error) {
     const history_span *span = self->state;
     vx_buffer *out = &self->reply.body;
     /* The change that fills a page still goes on it. */
-    uint64_t most_bytes = reply_budget_whole_bytes();
+    uint64_t most_bytes = budget_bytes(SHARE_WHOLE_REPLY);
     most_bytes = most_bytes < FULL_PAGE_BYTES ? most_bytes : FULL_PAGE_BYTES;
     change_page page = {.max_changes = DEFAULT_PAGE_CHANGES, .full_bytes = most_bytes, .out = out};
     history_start start;
@@ -42,7 +41,7 @@ static bool write_page(request *self, vx_wait wait, vx_error *error) {
         self->reply.expected_bytes = behind > most_bytes / MAX_CHANGE_BYTES
                                          ? most_bytes + MAX_CHANGE_BYTES
                                          : behind * MAX_CHANGE_BYTES;
-        return request_defer(self, behind > FAR_BEHIND_REVISIONS, error);
+        return request_defer(self, budget_weigh(MEASURE_REVISIONS_BEHIND, behind), error);
     }
     vx_buffer_text(out, "{\"changes\":[");
     if (!change_page_read(&page, span, start, error))

@@ -4,10 +4,6 @@
 
 #include "voxeld/adfs.h"
 
-enum {
-    CHUNK_CACHE_BYTES = 32 << 20 /* the server's at most; docs/api.md states it */
-};
-
 typedef struct chunk_cache chunk_cache;
 /* It never changes, and stays valid until released, even if the cache drops it or is freed. */
 typedef struct cached_chunk cached_chunk;

@@ -36,7 +36,7 @@ bool get_chunk_page(request *self, vx_wait wait, vx_error *error) {
     start = vx_chunk_of(start);
     filter.start = cursor.size ? &start : NULL;
     uint64_t chunks = vx_world_describe(request_voxels(self)).chunks;
-    self->bulk = chunks > PROTO_DEFAULT_PAGE_CHUNKS;
+    request_weigh(self, MEASURE_LISTED_CHUNKS, chunks);
     self->reply.expected_bytes = (chunks < limit ? chunks : limit) * MAX_ENTRY_BYTES;
     return proto_chunk_page(request_voxels(self), &filter, limit, wait, &self->reply.body, error);
 }
@@ -72,7 +72,7 @@ static void release_entry(void *entry) {
 static bool send_chunk(request *self, const chunk_key *key, vx_wait wait, vx_error *error) {
     cached_chunk *entry = chunk_cache_find(self->service->chunks, key);
     if (!entry && wait == VX_NO_WAIT)
-        return request_defer(self, false, error);
+        return request_defer(self, WORK_SMALL, error);
     if (!entry)
         entry = encode_into_cache(self, key, error);
     if (!entry)

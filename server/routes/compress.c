@@ -32,9 +32,6 @@ static bool compress_whole(request *self, vx_wait wait, vx_error *error) {
 }
 
 void request_compress(request *self) {
-    enum {
-        MAX_QUICK_BYTES = 256 << 10 /* a few milliseconds */
-    };
-    self->bulk |= self->reply.body.size > MAX_QUICK_BYTES;
+    request_weigh(self, MEASURE_COMPRESSED_BYTES, self->reply.body.size);
     request_run_on_worker(self, compress_whole, request_reply);
 }

@@ -4,17 +4,14 @@
 
 enum {
     QUICK_BODY_BYTES = 16 << 10, /* decoded in about 100 microseconds */
-    BULK_SHAPE_CHUNKS = 64,      /* more may keep a worker for many milliseconds */
-    HEAVY_SHAPE_CHUNKS = 512,
 };
 
 bool post_edits(request *self, vx_wait wait, vx_error *error) {
     if (wait == VX_NO_WAIT && self->body.size > QUICK_BODY_BYTES)
-        return request_defer(self, true, error);
+        return request_defer(self, WORK_BULK, error);
     self->write.edit = vx_edit_new(error);
     if (!self->write.edit || !proto_edits_decode(self->body, self->write.edit, error))
         return false;
-    self->bulk |= vx_edit_shape_chunks(self->write.edit) > BULK_SHAPE_CHUNKS;
-    self->heavy = vx_edit_shape_chunks(self->write.edit) > HEAVY_SHAPE_CHUNKS;
+    request_weigh(self, MEASURE_SHAPE_CHUNKS, vx_edit_shape_chunks(self->write.edit));
     return true;
 }

@@ -7,8 +7,7 @@
 #include "routes/request.h"
 
 enum {
-    FIRST_ALLOWANCE_BYTES = 16 << 10,
-    MAX_QUICK_BYTES = 256 << 10, /* about a millisecond */
+    FIRST_ALLOWANCE_BYTES = 16 << 10
 };
 
 typedef struct inflation {
@@ -29,11 +28,10 @@ static void release_inflation(void *state) {
 
 static bool inflate_some(request *self, vx_wait wait, vx_error *error) {
     inflation *job = self->state;
-    self->heavy = job->allowance_bytes > HEAVY_BODY_BYTES;
+    request_weigh(self, MEASURE_INFLATED_BYTES, self->body.size);
+    request_weigh(self, MEASURE_INFLATED_BYTES, job->allowance_bytes);
     if (wait == VX_NO_WAIT)
-        return request_defer(
-            self, job->allowance_bytes > MAX_QUICK_BYTES || self->body.size > MAX_QUICK_BYTES,
-            error);
+        return request_defer(self, WORK_SMALL, error);
     if (proto_inflate(job->inflater, job->allowance_bytes, &job->body, &job->done, error))
         return true;
     vx_buffer_free(&job->body); /* here, since that may be slow */
@@ -55,7 +53,7 @@ static proto_coding coding_of_file(const request *self) {
 static void begin(request *self, proto_coding declared, request_stage *serve);
 
 static void discard(request *self, vx_buffer *body) {
-    if (body->size > MAX_QUICK_BYTES)
+    if (budget_weigh(MEASURE_INFLATED_BYTES, body->size) >= WORK_BULK)
         workers_hand_off(self->service->workers, LANE_MEDIUM, vx_free, vx_buffer_take(body).data);
 }
 
@@ -67,7 +65,7 @@ static void finish(request *self) {
     discard(self, &job->body);
     request_keep(self, NULL, NULL);
     self->body = http_body(self->exchange);
-    self->bulk = self->heavy = false;
+    self->weight = WORK_SMALL; /* the route judges its own work */
     if (declared)
         begin(self, PROTO_IDENTITY, serve);
     else

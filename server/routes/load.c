@@ -11,7 +11,6 @@
 #include "routes/request.h"
 
 enum {
-    HEAVY_AFTER_NS = 1000 * 1000 * 1000,
     /* All clients together may have this many times max-heavy. */
     FULL_CLIENTS = 4,
     /* One is applied while the other is synced. More would only stand before small writes. */
@@ -30,15 +29,19 @@ static uint64_t client_of(request *self) {
     return self->load.client;
 }
 
-static bool is_heavy(const request *self) {
-    return self->heavy || self->body.size > HEAVY_BODY_BYTES ||
-           self->load.spent_ns > HEAVY_AFTER_NS;
+static work_weight weight_by_time(const request *self) {
+    return budget_weigh(MEASURE_SPENT_NS, self->load.spent_ns);
 }
 
-void load_run(request *self, worker_task *task, bool bulk) {
+work_weight load_weight(const request *self) {
+    work_weight by_body = budget_weigh(MEASURE_BODY_BYTES, self->body.size);
+    return work_heavier(self->weight, work_heavier(by_body, weight_by_time(self)));
+}
+
+void load_run(request *self, worker_task *task, work_weight least) {
     self->load.spent_ns += task->spent_ns;
     task->client = client_of(self);
-    worker_lane lane = is_heavy(self) ? LANE_LONG : bulk ? LANE_MEDIUM : LANE_SHORT;
+    worker_lane lane = budget_lane(work_heavier(load_weight(self), least));
     workers_run(self->service->workers, lane, task);
 }
 
@@ -59,10 +62,10 @@ static bool has_room(request *self, vx_error *error) {
 }
 
 bool load_admit(request *self, vx_error *error) {
-    if (self->load.counted || !is_heavy(self))
+    if (self->load.counted || load_weight(self) < WORK_HEAVY)
         return true;
     /* Refusing one that has only proved heavy would throw its work away. */
-    if (self->load.spent_ns <= HEAVY_AFTER_NS && !has_room(self, error))
+    if (weight_by_time(self) < WORK_HEAVY && !has_room(self, error))
         return false;
     self->load.counted = true;
     self->service->heavy_count++;

@@ -6,11 +6,6 @@
 
 struct request;
 
-/* A larger body, inflated or not, makes a request heavy. */
-enum {
-    HEAVY_BODY_BYTES = 4 << 20
-};
-
 typedef enum write_stage {
     WRITE_NONE,
     WRITE_HELD, /* behind other heavy writes to its world */
@@ -25,10 +20,12 @@ typedef struct request_load {
     TAILQ_ENTRY(request) link;
 } request_load;
 
+/* The weight that its steps gave it, or that of its body or of the time it has taken, if more. */
+work_weight load_weight(const struct request *self);
 /* Counts the request if it has turned out heavy. VX_UNAVAILABLE if too many are. */
 bool load_admit(struct request *self, vx_error *error);
-/* Queues a task of the request in the lane that suits it, and notes what its last run took. */
-void load_run(struct request *self, worker_task *task, bool bulk);
+/* Queues a task in the lane for the request's weight, or `least`. Notes what its last run took. */
+void load_run(struct request *self, worker_task *task, work_weight least);
 /* False for a read whose client has left. */
 bool load_is_wanted(const struct request *self, vx_error *error);
 /* Answers such a read now, if its step is still waiting for a worker. */

@@ -83,14 +83,12 @@ static void write_memory(vx_buffer *out) {
 
 static void write_workers(vx_buffer *out, const service *parts) {
     static const char NAME[] = "voxeld_worker_queued_tasks";
-    static const char *const LANES[LANE_COUNT] = {[LANE_SHORT] = "lane=\"short\"",
-                                                  [LANE_MEDIUM] = "lane=\"medium\"",
-                                                  [LANE_LONG] = "lane=\"long\"",
-                                                  [LANE_UPKEEP] = "lane=\"upkeep\"",
-                                                  [LANE_COMMIT] = "lane=\"commit\""};
     metrics_family(out, NAME, "gauge", "Tasks that wait for a thread.");
-    for (worker_lane lane = 0; lane < LANE_COUNT; lane++)
-        metrics_sample(out, NAME, LANES[lane], (double)workers_backlog(parts->workers, lane));
+    for (worker_lane lane = 0; lane < LANE_COUNT; lane++) {
+        char labels[32];
+        snprintf(labels, sizeof labels, "lane=\"%s\"", LANE_POLICIES[lane].name);
+        metrics_sample(out, NAME, labels, (double)workers_backlog(parts->workers, lane));
+    }
     metrics_counter(out, "voxeld_worker_tasks_total", workers_activity(parts->workers).tasks,
                     "Tasks given to workers.");
     metrics_gauge(out, "voxeld_heavy_requests", parts->heavy_count, "Heavy requests under way.");

@@ -9,9 +9,7 @@
 
 enum {
     QUICK_BODY_BYTES = 4096, /* some dozens of rays */
-    SMALL_BODY_BYTES = 256 * 1024,
     RAYS_PER_TURN = 8192,
-    SMALL_RAY_CHUNKS = 64,
     JSON_GROWTH = 4, /* a hit is about this many times as long as a tersely written ray */
 };
 
@@ -23,7 +21,7 @@ static void weigh_ray(request *self, const vx_ray *ray) {
         if (ray->direction[axis] != 0)
             across += (double)info.bounds.max.v[axis] - info.bounds.min.v[axis];
     double chunks = fmin(fmin(across, ray->max_distance) / VX_CHUNK_SIDE, (double)info.chunks);
-    self->bulk = chunks > SMALL_RAY_CHUNKS;
+    request_weigh(self, MEASURE_RAY_CHUNKS, (uint64_t)ceil(fmax(chunks, 0)));
 }
 
 bool get_ray(request *self, vx_wait wait, vx_error *error) {
@@ -76,15 +74,15 @@ static bool cast_range(request *self, size_t first, size_t count, vx_error *erro
 static bool encode_results(request *self, vx_wait wait, vx_error *error) {
     if (is_binary(self))
         self->reply.content_type = "application/octet-stream";
-    else if (wait == VX_NO_WAIT && self->bulk)
-        return request_defer(self, true, error);
+    else if (wait == VX_NO_WAIT && self->weight >= WORK_BULK)
+        return request_defer(self, WORK_BULK, error);
     return proto_rays_encode(self->state, self->read.view.revision, &self->reply.body, error);
 }
 
 bool post_rays(request *self, vx_wait wait, vx_error *error) {
     self->reply.expected_bytes = self->body.size * (is_binary(self) ? 1 : JSON_GROWTH);
     if (wait == VX_NO_WAIT && self->body.size > QUICK_BODY_BYTES)
-        return request_defer(self, self->body.size > SMALL_BODY_BYTES, error);
+        return request_defer(self, budget_weigh(MEASURE_BATCH_BYTES, self->body.size), error);
     if (!self->state && !decode_rays(self, error))
         return false;
     size_t count = proto_rays_count(self->state);

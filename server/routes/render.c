@@ -1,7 +1,6 @@
 /* A picture of a world. */
 #include "voxeld/render.h"
 
-#include <stdatomic.h>
 #include <stdio.h>
 
 #include "proto/number.h"
@@ -10,7 +9,6 @@
 #include "proto/text.h"
 #include "routes/etag.h"
 #include "routes/table.h"
-#include "voxeld/memory.h"
 
 enum {
     DEFAULT_WIDTH = 800,
@@ -18,35 +16,32 @@ enum {
     DEFAULT_QUALITY = 2,
     DEFAULT_FOV_DEGREES = 35,
     RAYS_PER_TURN = 32768,
-    HEAVY_RAYS = 1 << 25,
     VECTOR_TEXT_BYTES = 80,
-    PNG_BYTES_PER_PIXEL = 3, /* at most */
-    /* A pixel takes three bytes besides those: together, half of the budget. */
-    BUDGET_BYTES_PER_PIXEL = 12,
+    PNG_BYTES_PER_PIXEL = 3,                   /* at most */
+    BYTES_PER_PIXEL = 3 + PNG_BYTES_PER_PIXEL, /* while both it and its PNG are in memory */
 };
 
 typedef struct picture {
     proto_values ignore;
     vx_render *render;
-    service *owner;
-    uint64_t claimed_pixels;
+    uint64_t claimed_bytes;
 } picture;
 
-/* One picture alone is always drawn. */
+/*
+ * The PNG counts among the replies as well. That cannot stand in for this claim: a reply waits
+ * for its memory, whereas a picture that does not fit is refused at once.
+ */
 static bool claim_pixels(picture *self, uint64_t pixels, vx_error *error) {
-    uint64_t others = atomic_fetch_add(&self->owner->pixels, pixels);
-    if (others == 0 || others + pixels <= vx_memory_share(BUDGET_BYTES_PER_PIXEL, UINT64_MAX)) {
-        self->claimed_pixels = pixels;
-        return true;
-    }
-    self->owner->pixels -= pixels;
-    return vx_fail(error, VX_UNAVAILABLE, "too_busy",
-                   "the pictures being drawn leave no room for this one in the memory budget");
+    if (!budget_claim(SHARE_PICTURES, pixels * BYTES_PER_PIXEL))
+        return vx_fail(error, VX_UNAVAILABLE, "too_busy",
+                       "the pictures being drawn leave no room for this one in the memory budget");
+    self->claimed_bytes = pixels * BYTES_PER_PIXEL;
+    return true;
 }
 
 static void return_pixels(picture *self) {
-    self->owner->pixels -= self->claimed_pixels;
-    self->claimed_pixels = 0;
+    budget_release(SHARE_PICTURES, self->claimed_bytes);
+    self->claimed_bytes = 0;
 }
 
 static void release_picture(void *state) {
@@ -120,7 +115,7 @@ static bool draw_range(request *self, size_t first, size_t count, vx_error *erro
 
 static bool encode_picture(request *self, vx_wait wait, vx_error *error) {
     if (wait == VX_NO_WAIT)
-        return request_defer(self, true, error);
+        return request_defer(self, WORK_BULK, error);
     picture *state = self->state;
     const vx_shot *shot = vx_render_shot(state->render);
     self->reply.content_type = "image/png";
@@ -128,7 +123,7 @@ static bool encode_picture(request *self, vx_wait wait, vx_error *error) {
     reply_vector(self, "Voxel-Target", shot->target);
     bool ok = proto_png_encode(vx_render_pixels(state->render), shot->width, shot->height,
                                &self->reply.body, error);
-    /* Before the reply, so that the client's next picture finds the room. */
+    /* Before the reply, so that the client's next picture fits. */
     vx_render_free(state->render);
     state->render = NULL;
     return_pixels(state);
@@ -140,7 +135,6 @@ bool get_picture(request *self, vx_wait wait, vx_error *error) {
     picture *state = vx_alloc_zeroed(1, sizeof *state);
     if (!state)
         return vx_no_memory(error);
-    state->owner = self->service;
     request_keep(self, state, release_picture);
     vx_shot shot;
     if (!read_shot(&self->query, &state->ignore, &shot, error))
@@ -148,12 +142,13 @@ bool get_picture(request *self, vx_wait wait, vx_error *error) {
     state->render = vx_render_new(request_voxels(self), &shot, error);
     if (!state->render)
         return false;
-    self->heavy = shot.width * shot.height * vx_render_rays_per_pixel(state->render) > HEAVY_RAYS;
     self->reply.incompressible = true;
     if (reply_unchanged(self, tag_of(self, vx_render_shot(state->render))))
         return true;
     if (!claim_pixels(state, shot.width * shot.height, error))
         return false;
+    request_weigh(self, MEASURE_PICTURE_RAYS,
+                  shot.width * shot.height * vx_render_rays_per_pixel(state->render));
     self->reply.expected_bytes = shot.width * shot.height * PNG_BYTES_PER_PIXEL;
     self->reply.shared = (shared_work){shot.width * shot.height,
                                        RAYS_PER_TURN / vx_render_rays_per_pixel(state->render),

@@ -1,18 +1,8 @@
 /* Running a request's steps, and answering it. */
 #include "routes/request.h"
 
-#include "voxeld/memory.h"
-
-/* A region that cannot hold more than this is read in a few milliseconds. */
-static const double SMALL_REGION_VOXELS = 1 << 19;
-/* One that can hold more than this may take a second. */
-static const double HEAVY_REGION_VOXELS = 1 << 23;
-
 /* A smaller reply gains less from compression than the trip to a worker costs. */
 static const size_t MIN_COMPRESSED_BYTES = 16 << 10;
-
-/* A body under this part of the memory budget may wait for a worker to free it. */
-static const unsigned LINGERING_BODY_PARTS = 16;
 
 /* A reply that is made again may have grown by this part. */
 static const unsigned REPLY_GROWTH_PARTS = 8;
@@ -24,8 +14,7 @@ bool request_region(request *self, vx_box *box, vx_error *error) {
     double cells = vx_box_cells(vx_box_intersection(*box, info.bounds));
     double most_voxels = cells < (double)info.voxels ? cells : (double)info.voxels;
     self->most_voxels = (uint64_t)most_voxels;
-    self->bulk = most_voxels > SMALL_REGION_VOXELS;
-    self->heavy = most_voxels > HEAVY_REGION_VOXELS;
+    request_weigh(self, MEASURE_REGION_VOXELS, self->most_voxels);
     return true;
 }
 
@@ -34,8 +23,8 @@ bool request_authorize(const request *self, vx_error *error) {
                           error);
 }
 
-bool request_defer(request *self, bool bulk, vx_error *error) {
-    self->bulk = bulk;
+bool request_defer(request *self, work_weight weight, vx_error *error) {
+    self->weight = work_heavier(self->weight, weight);
     return vx_fail(error, VX_WOULD_BLOCK, "would_block", "this needs a worker");
 }
 
@@ -85,7 +74,7 @@ static void start_step(request *self) {
         return;
     }
     self->task = (worker_task){.run = step_on_worker, .done = finish_step};
-    load_run(self, &self->task, self->bulk);
+    load_run(self, &self->task, WORK_SMALL);
 }
 
 void request_run_on_worker(request *self, request_step *step, request_stage *next) {
@@ -222,7 +211,7 @@ static void discard_large_parts(request *self) {
 }
 
 void request_drop_large_body(request *self) {
-    if (self->body.size < vx_memory_share(LINGERING_BODY_PARTS, UINT64_MAX))
+    if (self->body.size < budget_bytes(SHARE_LINGERING_BODY))
         return;
     vx_free(http_take_body(self->exchange));
     self->body.data = NULL;
@@ -233,7 +222,7 @@ void request_free(request *self) {
     load_release(self);
     request_keep(self, NULL, NULL);
     /* The next request's body may arrive before a worker has freed this one's. */
-    if (self->bulk && self->body.size < vx_memory_share(LINGERING_BODY_PARTS, UINT64_MAX))
+    if (self->weight >= WORK_BULK && self->body.size < budget_bytes(SHARE_LINGERING_BODY))
         discard_large_parts(self);
     world_view_release(&self->read.view);
     vx_edit_free(self->write.edit);

@@ -80,8 +80,7 @@ struct request {
     vx_buffer actor; /* where `write.actor` lies if it had to be converted */
     vx_buffer tags;  /* where those of `write.required` lie */
     reply reply;
-    bool bulk;            /* it may take long, and must not hold up small requests */
-    bool heavy;           /* it may take seconds, and must not hold up other bulk work either */
+    work_weight weight;   /* as far as its steps have judged it */
     uint64_t most_voxels; /* in its region */
     request_load load;
     void *state; /* the route's own, released with the request */
@@ -112,10 +111,15 @@ static inline const vx_world *request_voxels(const request *self) {
     return self->read.view.voxels;
 }
 
-/* Reads the query's box, and sets `most_voxels`, `bulk` and `heavy` by what it may hold. */
+/* Raises the request's weight to what this much work implies. */
+static inline void request_weigh(request *self, work_measure measure, uint64_t amount) {
+    self->weight = work_heavier(self->weight, budget_weigh(measure, amount));
+}
+
+/* Reads the query's box, and sets `most_voxels` and the weight by what it may hold. */
 bool request_region(request *self, vx_box *box, vx_error *error);
-/* Gives up a step, to have it run again on a worker. False. */
-bool request_defer(request *self, bool bulk, vx_error *error);
+/* Gives up a step, to have it run again on a worker, with a weight of at least `weight`. False. */
+bool request_defer(request *self, work_weight weight, vx_error *error);
 void request_keep(request *self, void *state, void (*release)(void *state));
 /* Fills in the actor and the key of `write`. Its time follows the size of the body. */
 bool request_identify(request *self, vx_error *error);

@@ -117,7 +117,7 @@ static bool describe_dry_run(request *self, vx_error *error) {
 
 static bool resolve(request *self, vx_wait wait, vx_error *error) {
     if (wait == VX_NO_WAIT)
-        return request_defer(self, true, error);
+        return request_defer(self, WORK_BULK, error);
     const reversal *job = self->state;
     return make_edit(self, error) && (!job->asked.dry_run || describe_dry_run(self, error));
 }
@@ -161,7 +161,7 @@ static reversal *first_of_world(const request *self) {
 
 static void await_turn(request *self) {
     reversal *job = self->state;
-    self->heavy = true; /* only the history could say how much there is to undo */
+    self->weight = WORK_HEAVY; /* only the history could say how much there is to undo */
     if (!load_admit(self, &self->error)) {
         request_fail(self, &self->error);
         return;
@@ -191,7 +191,7 @@ static void release_reversal(void *state) {
 
 static bool decode(request *self, vx_wait wait, vx_error *error) {
     if (wait == VX_NO_WAIT && self->body.size > QUICK_BODY_BYTES)
-        return request_defer(self, true, error);
+        return request_defer(self, WORK_BULK, error);
     reversal *job = vx_alloc_zeroed(1, sizeof *job);
     request_keep(self, job, release_reversal);
     if (!job)

@@ -27,7 +27,6 @@ typedef struct service {
     TAILQ_HEAD(, request) heavy; /* see load.c */
     size_t heavy_count;
     TAILQ_HEAD(, reversal) reverts; /* see revert.c */
-    _Atomic uint64_t pixels;        /* of the pictures being drawn */
 } service;
 
 /* Has room for every route, and for requests that match none. */

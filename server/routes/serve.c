@@ -83,8 +83,9 @@ bool request_replay(request *self) {
 }
 
 void request_submit(request *self) {
-    self->write.heavy = self->load.counted;
-    self->write.bulk = self->bulk;
+    work_weight weight = load_weight(self);
+    self->write.heavy = weight == WORK_HEAVY;
+    self->write.bulk = weight >= WORK_BULK;
     self->write.done = finish_write;
     self->write.request_bytes = self->body.size;
     self->service->journal->write(self->service->journal, self->world, &self->write);

@@ -40,7 +40,7 @@ static void start_turn(turn *self) {
     self->count = left < work->grain ? left : work->grain;
     job->next_item += self->count;
     job->turns_out++;
-    load_run(job->owner, &self->task, true);
+    load_run(job->owner, &self->task, WORK_BULK);
 }
 
 static void finish_if_idle(sharing *job) {

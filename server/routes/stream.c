@@ -54,7 +54,7 @@ static void produce(void *context) {
         return;
     self->producing = true;
     request *owner = self->owner;
-    load_run(owner, &self->task, owner->bulk || self->begun);
+    load_run(owner, &self->task, self->begun ? WORK_BULK : WORK_SMALL);
 }
 
 static void end(stream *self) {

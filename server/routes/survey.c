@@ -48,7 +48,6 @@ static void tag_value_set(etag *tag, proto_values *list) {
 
 bool get_heightmap(request *self, vx_wait wait, vx_error *error) {
     enum {
-        SMALL_MAP_COLUMNS = 1 << 18, /* written out in a few milliseconds */
         MAX_COLUMN_BYTES = sizeof "[-2147483648],"
     };
     vx_heightmap_query asked;
@@ -65,7 +64,7 @@ bool get_heightmap(request *self, vx_wait wait, vx_error *error) {
                        : vx_context(error, "without min and max the world's bounds are used");
     vx_box footprint = asked.box;
     footprint.min.v[asked.up] = footprint.max.v[asked.up];
-    self->bulk |= vx_box_cells(footprint) > SMALL_MAP_COLUMNS;
+    request_weigh(self, MEASURE_HEIGHTMAP_COLUMNS, (uint64_t)vx_box_cells(footprint));
     self->reply.expected_bytes = (uint64_t)vx_box_cells(footprint) * MAX_COLUMN_BYTES;
 
     etag tag = etag_begin(self, "heightmap");

@@ -5,7 +5,6 @@
 
 enum {
     QUICK_BODY_BYTES = 4096, /* some dozens of sweeps */
-    SMALL_BODY_BYTES = 256 * 1024,
     QUICK_STEPS = 16384,
     SWEEPS_PER_TURN = 256,
     JSON_GROWTH = 3, /* a result is at most this many times as long as its sweep */
@@ -30,14 +29,14 @@ static bool run_range(request *self, size_t first, size_t count, vx_error *error
 
 static bool encode_results(request *self, vx_wait wait, vx_error *error) {
     if (wait == VX_NO_WAIT && self->body.size > QUICK_BODY_BYTES)
-        return request_defer(self, self->bulk, error);
+        return request_defer(self, self->weight, error);
     return proto_sweeps_encode(self->state, self->read.view.revision, &self->reply.body, error);
 }
 
 bool post_sweeps(request *self, vx_wait wait, vx_error *error) {
     self->reply.expected_bytes = self->body.size * JSON_GROWTH;
     if (wait == VX_NO_WAIT && self->body.size > QUICK_BODY_BYTES)
-        return request_defer(self, self->body.size > SMALL_BODY_BYTES, error);
+        return request_defer(self, budget_weigh(MEASURE_BATCH_BYTES, self->body.size), error);
     if (!self->state && !decode_sweeps(self, error))
         return false;
     size_t count = proto_sweeps_count(self->state);

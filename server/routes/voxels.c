@@ -9,11 +9,6 @@
 #include "routes/table.h"
 #include "voxeld/palette.h"
 
-/* In a format that packs its voxels, this may be tens of millions of them. */
-enum {
-    HEAVY_PACKED_BYTES = 256 << 10
-};
-
 bool post_voxels(request *self, vx_wait wait, vx_error *error) {
     vx_slice type = http_header(self->exchange, "content-type");
     const proto_format *format =
@@ -22,9 +17,10 @@ bool post_voxels(request *self, vx_wait wait, vx_error *error) {
     if (!format || !query_cell(&self->query, PARAM_OFFSET, &options.offset, error) ||
         !query_box(&self->query, &options.box, error))
         return false;
-    self->heavy = !format->quick_bytes && self->body.size > HEAVY_PACKED_BYTES;
+    if (!format->quick_bytes)
+        request_weigh(self, MEASURE_PACKED_BODY_BYTES, self->body.size);
     if (wait == VX_NO_WAIT && !proto_import_is_quick(format, self->body))
-        return request_defer(self, true, error);
+        return request_defer(self, WORK_BULK, error);
     self->write.edit = vx_edit_new(error);
     if (self->write.edit && proto_import(format, self->body, &options, self->write.edit, error))
         return true;
@@ -66,14 +62,15 @@ static bool get_page(request *self, vx_box box, vx_wait wait, vx_error *error) {
     vx_slice cursor = self->query.values[PARAM_CURSOR];
     proto_page page = {.box = box, .limit = PROTO_DEFAULT_PAGE_VOXELS, .has_cursor = cursor.size};
     etag tag = etag_begin(self, "page");
-    self->heavy = false; /* a page is limited, whatever its box holds */
+    if (self->weight == WORK_HEAVY)
+        self->weight = WORK_BULK; /* a page is limited, whatever its box holds */
     if (!query_refuse(&self->query, TAKES(COMPRESSION), "is for adfs", error) ||
         !query_limit(&self->query, PROTO_MAX_PAGE_VOXELS, &page.limit, error) ||
         (page.has_cursor && !proto_parse_cursor("cursor", cursor, &page.cursor, error)))
         return false;
     uint64_t rows = self->most_voxels < page.limit ? self->most_voxels : page.limit;
     uint64_t most_bytes = rows * PROTO_MAX_ROW_BYTES;
-    bool streamed = most_bytes > reply_budget_whole_bytes();
+    bool streamed = most_bytes > budget_bytes(SHARE_WHOLE_REPLY);
     self->reply.expected_bytes = streamed ? reply_stream_bytes(self, most_bytes) : most_bytes;
     if (!etag_add_box(&tag, self, box, wait, error))
         return false;
@@ -124,7 +121,7 @@ static bool get_export(request *self, const proto_format *format, vx_box box, vx
     if (reply_unchanged(self, tag))
         return true;
     if (wait == VX_NO_WAIT)
-        return request_defer(self, self->bulk, error);
+        return request_defer(self, self->weight, error);
     proto_exporter *exporter = proto_exporter_new(format, request_voxels(self), &options, error);
     if (!stream_from(self, exporter))
         return false;

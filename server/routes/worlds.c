@@ -7,8 +7,6 @@
 enum {
     DEFAULT_PAGE_WORLDS = 1000,
     MAX_PAGE_WORLDS = 10000,
-    FEW_CHUNKS = 16,
-    HEAVY_CHUNKS = 1 << 18,
 };
 
 /* Leaves the object open. */
@@ -103,12 +101,11 @@ static bool add_stored_size(void *context, const vx_chunk_info *info) {
 bool get_world(request *self, vx_wait wait, vx_error *error) {
     const vx_world *voxels = request_voxels(self);
     vx_world_info info = vx_world_describe(voxels);
-    self->heavy = info.chunks > HEAVY_CHUNKS;
     self->reply.incompressible = true; /* it is short, and If-Match needs a strong tag */
     if (reply_unchanged(self, (etag){.hash = world_tag(&self->read.view)}))
         return true;
     if (wait == VX_NO_WAIT)
-        return request_defer(self, info.chunks > FEW_CHUNKS, error);
+        return request_defer(self, budget_weigh(MEASURE_DESCRIBED_CHUNKS, info.chunks), error);
     stored_size stored = {.voxels = voxels, .error = error};
     if (!vx_world_visit_chunks(voxels, &(vx_chunk_filter){.box = vx_box_all()}, add_stored_size,
                                &stored))

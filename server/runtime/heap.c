@@ -15,22 +15,16 @@
 
 enum {
     TICK_MS = 1000,
-    LARGEST_REUSED_BYTES = 32 << 20, /* the most that glibc accepts */
-    LARGEST_REUSED_PARTS = 16,
-    MAX_KEPT_BYTES = 128 << 20, /* at the end of one arena */
-    MAX_KEPT_PARTS = 16,
-    /* What is freed in one arena is of no use to the threads of another. */
-    BUDGET_BYTES_PER_ARENA = 512 << 20,
     /* Trimming takes at most one part in this many of the time. */
     TRIM_REST_TIMES = 4,
     RESIDENT_CHECK_EVERY_NS = 500000,
 };
 
-static void tune_malloc(uint64_t budget_bytes) {
+static void tune_malloc(void) {
 #ifdef __GLIBC__
-    mallopt(M_MMAP_THRESHOLD, (int)vx_memory_share(LARGEST_REUSED_PARTS, LARGEST_REUSED_BYTES));
-    mallopt(M_TRIM_THRESHOLD, (int)vx_memory_share(MAX_KEPT_PARTS, MAX_KEPT_BYTES));
-    mallopt(M_ARENA_MAX, (int)(budget_bytes / BUDGET_BYTES_PER_ARENA) + 1);
+    mallopt(M_MMAP_THRESHOLD, (int)budget_bytes(SHARE_MALLOC_BLOCK));
+    mallopt(M_TRIM_THRESHOLD, (int)budget_bytes(SHARE_MALLOC_SPARE));
+    mallopt(M_ARENA_MAX, (int)budget_malloc_arenas());
 #endif
 }
 
@@ -41,7 +35,7 @@ static void return_freed_memory(void *unused) {
 #endif
 }
 
-/* Small allocations reuse the room of evicted chunks, but a large buffer is mapped beside it. */
+/* Small allocations reuse the memory of evicted chunks, but a large buffer is mapped beside it. */
 static void trim_if_over_budget(void) {
     static _Atomic uint64_t not_before_ns;
     uint64_t began_ns = uv_hrtime(), due_ns = not_before_ns;
@@ -52,9 +46,9 @@ static void trim_if_over_budget(void) {
     not_before_ns = began_ns + (uv_hrtime() - began_ns) * TRIM_REST_TIMES + RESIDENT_CHECK_EVERY_NS;
 }
 
-void heap_set_budget(uint64_t budget_bytes, unsigned workers) {
-    vx_memory_set_budget((vx_budget){budget_bytes, workers, trim_if_over_budget});
-    tune_malloc(budget_bytes);
+void heap_set_budget(uint64_t size_bytes, unsigned workers) {
+    vx_memory_set_budget((vx_budget){size_bytes, workers, trim_if_over_budget});
+    tune_malloc();
 }
 
 static void evict_on_worker(void *context) {
@@ -62,8 +56,8 @@ static void evict_on_worker(void *context) {
     ((heap_keeper *)context)->evicting = false;
 }
 
-/* Workers make room as they allocate. The loop has one do that for it. */
-static void make_room(uv_prepare_t *handle) {
+/* Workers evict chunks as they allocate. The loop has one do that for it. */
+static void evict_if_needed(uv_prepare_t *handle) {
     heap_keeper *self = CONTAINER_OF(handle, heap_keeper, before_polling);
     if (self->evicting || !vx_memory_wants_eviction())
         return;
@@ -86,7 +80,7 @@ static void tick(uv_timer_t *timer) {
 void heap_keeper_start(heap_keeper *self, uv_loop_t *loop, worker_pool *workers) {
     *self = (heap_keeper){.workers = workers};
     uv_prepare_init(loop, &self->before_polling);
-    uv_prepare_start(&self->before_polling, make_room);
+    uv_prepare_start(&self->before_polling, evict_if_needed);
     uv_timer_init(loop, &self->timer);
     uv_timer_start(&self->timer, tick, TICK_MS, TICK_MS);
 }

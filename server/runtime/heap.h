@@ -15,7 +15,7 @@ typedef struct heap_keeper {
 } heap_keeper;
 
 /* Call it before any other thread starts. */
-void heap_set_budget(uint64_t budget_bytes, unsigned workers);
+void heap_set_budget(uint64_t size_bytes, unsigned workers);
 
 void heap_keeper_start(heap_keeper *self, uv_loop_t *loop, worker_pool *workers);
 /* Call before stopping the workers. `self` must last until the loop has run again. */

@@ -1,21 +1,13 @@
 #include "runtime/replies.h"
 
-#include "runtime/workers.h"
-#include "voxeld/memory.h"
+#include "budget/budget.h"
+#include "internal/container.h"
 
 enum {
-    /* The parts of the memory budget. */
-    LIMIT_PARTS = 4,
-    SPARE_PARTS = 16,
-    WHOLE_REPLY_PARTS = 32,
     /* A queue that stands still for this long is behind clients that do not read. */
     PATIENCE_MS = 5000,
     REVIEW_EVERY_MS = 250,
 };
-
-uint64_t reply_budget_whole_bytes(void) {
-    return vx_memory_share(WHOLE_REPLY_PARTS, UINT64_MAX);
-}
 
 static reply_size size_of(const reply_budget *self, uint64_t size_bytes) {
     if (size_bytes > self->limit_bytes)
@@ -135,8 +127,8 @@ void reply_budget_finish(reply_budget *self, reply_claim *claim, http_exchange *
 }
 
 void reply_budget_start(reply_budget *self, uv_loop_t *loop) {
-    *self = (reply_budget){.limit_bytes = vx_memory_share(LIMIT_PARTS, UINT64_MAX / 2),
-                           .spare_bytes = vx_memory_share(SPARE_PARTS, UINT64_MAX / 2)};
+    *self = (reply_budget){.limit_bytes = budget_bytes(SHARE_REPLIES),
+                           .spare_bytes = budget_bytes(SHARE_SMALL_REPLIES)};
     for (reply_size size = 0; size < REPLY_SIZE_COUNT; size++)
         TAILQ_INIT(&self->waiting[size]);
     uv_timer_init(loop, &self->timer);

@@ -43,8 +43,6 @@ void reply_budget_start(reply_budget *self, uv_loop_t *loop);
 /* No claim may be waiting. `self` must last until the loop has run again. */
 void reply_budget_stop(reply_budget *self);
 
-/* A reply that could be larger than this should be streamed, or cut short. Any thread. */
-uint64_t reply_budget_whole_bytes(void);
 uint64_t reply_budget_held_bytes(const reply_budget *self);
 
 /*

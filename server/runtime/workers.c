@@ -3,23 +3,21 @@
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
+#include <stdio.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <time.h>
+#include <unistd.h>
 
-#include "runtime/priority.h"
 #include "runtime/turns.h"
 
 enum {
     STACK_BYTES = 8 << 20,
     NS_PER_SECOND = 1000 * 1000 * 1000,
+    THREAD_NAME_BYTES = 16, /* the kernel's limit */
+    BULK_NICENESS = 10,     /* a tenth of a busy core */
+    BULK_SLICE_NS = 20 * 1000 * 1000,
 };
-
-/* What top and perf call the threads. */
-static const char *const THREAD_NAMES[LANE_COUNT] = {[LANE_SHORT] = "voxeld-short",
-                                                     [LANE_MEDIUM] = "voxeld-medium",
-                                                     [LANE_LONG] = "voxeld-long",
-                                                     [LANE_UPKEEP] = "voxeld-upkeep",
-                                                     [LANE_COMMIT] = "voxeld-commit"};
 
 typedef struct lane_state {
     worker_pool *pool;
@@ -46,6 +44,38 @@ typedef struct handed_off {
     void (*function)(void *argument);
     void *argument;
 } handed_off;
+
+/* ---- On a worker ---- */
+
+/* The kernel's sched_attr, which glibc declares only from 2.41. */
+typedef struct scheduling {
+    uint32_t size_bytes, policy;
+    uint64_t flags;
+    int32_t niceness;
+    uint32_t priority;
+    uint64_t slice_ns, deadline_ns, period_ns;
+} scheduling;
+
+/*
+ * Has the calling thread give way to others that wake, while keeping a share of a busy core.
+ * Failing costs only latency. A policy that the operator chose is left alone.
+ *
+ * Niceness sets a thread's share, but a running thread still finishes its time slice, which takes
+ * milliseconds. Since Linux 6.12 a thread may choose its slice, and one that wakes interrupts any
+ * whose slice is longer. Earlier kernels ignore the choice and interrupt by niceness.
+ *
+ * SCHED_IDLE would give way as readily, but gets 0.3% of a busy core, and checkpoints must go on.
+ */
+static void lower_priority(void) {
+    scheduling thread = {0};
+    if (syscall(SYS_sched_getattr, 0, &thread, sizeof thread, 0) != 0 ||
+        thread.policy != SCHED_OTHER)
+        return;
+    thread.policy = SCHED_BATCH; /* so as not to interrupt the loop that has just woken it */
+    thread.niceness += BULK_NICENESS;
+    thread.slice_ns = BULK_SLICE_NS;
+    syscall(SYS_sched_setattr, 0, &thread, 0);
+}
 
 /* NULL once the pool is stopping and the lane has nothing left. */
 static worker_task *await_task(lane_state *lane) {
@@ -87,9 +117,11 @@ static uint64_t clock_ns(const lane_state *lane) {
 
 static void *work(void *argument) {
     lane_state *lane = argument;
-    pthread_setname_np(pthread_self(), THREAD_NAMES[lane - lane->pool->lanes]);
+    char name[THREAD_NAME_BYTES]; /* for top and perf */
+    snprintf(name, sizeof name, "voxeld-%s", LANE_POLICIES[lane - lane->pool->lanes].name);
+    pthread_setname_np(pthread_self(), name);
     if (lane->bulk)
-        priority_give_way();
+        lower_priority();
     for (worker_task *task; (task = await_task(lane));) {
         uint64_t began_ns = clock_ns(lane);
         task->run(task);
@@ -101,6 +133,8 @@ static void *work(void *argument) {
     }
     return NULL;
 }
+
+/* ---- On the loop ---- */
 
 static void count_back_in(worker_pool *pool) {
     if (--pool->activity.tasks_out == 0)
@@ -138,7 +172,7 @@ static int start_threads(worker_pool *pool) {
     pthread_attr_setstacksize(&attributes, STACK_BYTES);
     int failure = 0;
     for (int lane = 0; lane < LANE_COUNT; lane++) {
-        unsigned wanted = lane <= LANE_LONG ? pool->parallelism + 1 : 1;
+        unsigned wanted = LANE_POLICIES[lane].parallel ? pool->parallelism + 1 : 1;
         for (unsigned started = 0; started < wanted && !failure; started++) {
             pthread_t *thread = &pool->threads[pool->thread_count];
             failure = pthread_create(thread, &attributes, work, &pool->lanes[lane]);
@@ -167,7 +201,7 @@ worker_pool *workers_start(uv_loop_t *loop, unsigned threads, vx_error *error) {
     for (int index = 0; index < LANE_COUNT; index++) {
         lane_state *lane = &pool->lanes[index];
         lane->pool = pool;
-        lane->bulk = index == LANE_MEDIUM || index == LANE_LONG || index == LANE_UPKEEP;
+        lane->bulk = LANE_POLICIES[index].low_priority;
         pthread_cond_init(&lane->wake, NULL);
         TAILQ_INIT(&lane->handed_off);
         turns_init(&lane->waiting, threads);

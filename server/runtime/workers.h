@@ -1,26 +1,17 @@
-/* Threads for work that must stay off the event loop. Call these on the loop thread. */
+/*
+ * Threads for work that must stay off the event loop, in the lanes of budget/budget.h. Within a
+ * lane clients take turns, and one client's tasks start in order. Queues need no limit of their
+ * own: a task belongs to a request or to a world, which have one. Call these on the loop thread.
+ */
 #ifndef SERVER_RUNTIME_WORKERS_H
 #define SERVER_RUNTIME_WORKERS_H
 
 #include <sys/queue.h>
 #include <uv.h>
 
+#include "budget/budget.h"
 #include "internal/container.h"
 #include "voxeld/base.h"
-
-/*
- * Each lane has its own threads and queue, so that no kind of work waits behind another. Within a
- * lane clients take turns, and one client's tasks start in order. Queues need no limit of their
- * own: a task belongs to a request or to a world, which have one.
- */
-typedef enum worker_lane {
-    LANE_SHORT,  /* small requests that need a chunk or a world from the store */
-    LANE_MEDIUM, /* bulk work of a fraction of a second, at a lower priority than the loop */
-    LANE_LONG,   /* bulk work that may take seconds, at that priority too */
-    LANE_UPKEEP, /* checkpoints and ray indexes; one thread, at a lower priority */
-    LANE_COMMIT, /* the store's one writer */
-    LANE_COUNT,
-} worker_lane;
 
 /* Lives in its owner, who leaves it alone from workers_run until `done`. */
 typedef struct worker_task {

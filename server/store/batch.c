@@ -8,13 +8,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "budget/budget.h"
 #include "store/lmdb.h"
-#include "voxeld/memory.h"
 
 enum {
     RECYCLE_BYTES = 128 << 10,
-    /* The part of the memory budget that may be both in a batch and in LMDB's copy of it. */
-    COPIED_PARTS = 64,
 };
 
 typedef enum write_action {
@@ -107,7 +105,7 @@ static int apply_batch(store *db, MDB_txn *transaction, const store_batch *batch
             code = delete_prefix(transaction, db->tables[table], store_slice_of(key));
         }
         code = code == MDB_NOTFOUND ? 0 : code;
-        if (reader.offset - given_back > vx_memory_share(COPIED_PARTS, UINT64_MAX)) {
+        if (reader.offset - given_back > budget_bytes(SHARE_COMMIT_COPY)) {
             give_back_pages(batch->writes.data + given_back, reader.offset - given_back);
             given_back = reader.offset;
         }

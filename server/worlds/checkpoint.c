@@ -12,17 +12,13 @@
 enum {
     LONG_LOG_BYTES = 8 << 20,
     LONG_LOG_RECORDS = 65536,
-    /* A checkpoint takes several times the memory of its records and of its chunks. */
-    LONG_LOG_BUDGET_PARTS = 128,
-    DIRTY_BUDGET_PARTS = 32,
     RETRY_DELAY_MS = 2000,
 };
 
 bool world_log_is_long(const world *self, unsigned times) {
-    return self->tail.size_bytes / times >=
-               vx_memory_share(LONG_LOG_BUDGET_PARTS, LONG_LOG_BYTES) ||
-           vx_memory_statistics().dirty_bytes / times >=
-               vx_memory_share(DIRTY_BUDGET_PARTS, UINT64_MAX) ||
+    return self->tail.size_bytes / times >= LONG_LOG_BYTES ||
+           self->tail.size_bytes / times >= budget_bytes(SHARE_UNSTORED_EDITS) ||
+           vx_memory_statistics().dirty_bytes / times >= budget_bytes(SHARE_DIRTY_CHUNKS) ||
            log_tail_count(&self->tail) >= (size_t)times * LONG_LOG_RECORDS;
 }
 

@@ -12,13 +12,12 @@ enum {
     /* A large request leaves memory short for a moment; that should not close a busy world. */
     CLOSE_WHEN_SHORT_AFTER_MS = 1000,
     WORLDS_PER_SWEEP = 2048,
-    /* A small world takes about 2 KiB, so together they get an eighth of the budget. */
-    BUDGET_BYTES_PER_WORLD = 16 << 10,
+    SMALL_WORLD_BYTES = 2 << 10,
     FEW_CHUNKS = 16, /* are freed faster than they are handed to a worker */
 };
 
 bool worlds_are_crowded(const world_set *set) {
-    return set->stats.open > vx_memory_share(BUDGET_BYTES_PER_WORLD, UINT64_MAX);
+    return set->stats.open > budget_bytes(SHARE_OPEN_WORLDS) / SMALL_WORLD_BYTES;
 }
 
 void world_begin_idling(world *self) {

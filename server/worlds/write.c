@@ -218,7 +218,9 @@ static void start_edit(write_job *job) {
     }
     self->applying = true;
     job->task = (worker_task){.run = apply_on_worker, .done = finish_applying};
-    worker_lane lane = job->write->heavy ? LANE_LONG : job->write->bulk ? LANE_MEDIUM : LANE_SHORT;
+    worker_lane lane = budget_lane(job->write->heavy  ? WORK_HEAVY
+                                   : job->write->bulk ? WORK_BULK
+                                                      : WORK_SMALL);
     workers_run(self->set->workers, lane, &job->task);
 }
 

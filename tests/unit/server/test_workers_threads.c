@@ -72,6 +72,7 @@ static void only_bulk_lanes_give_way(void **state) {
     stop(&self);
     assert_int_equal(niceness[LANE_SHORT], ours);
     assert_int_equal(niceness[LANE_COMMIT], ours);
+    assert_int_equal(niceness[LANE_JOURNAL], ours);
     assert_true(niceness[LANE_MEDIUM] > ours);
     assert_true(niceness[LANE_LONG] > ours);
     assert_true(niceness[LANE_UPKEEP] > ours);
