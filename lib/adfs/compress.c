@@ -5,6 +5,7 @@
 #include <zstd_errors.h>
 
 #include "adfs/streams.h"
+#include "internal/shares.h"
 #include "voxeld/memory.h"
 
 enum {
@@ -12,8 +13,6 @@ enum {
     MIN_BLOCK_BYTES = 128,
     /* A context's buffer and tables grow with the window. */
     WINDOW_BITS = 18,
-    /* Contexts are outside the heap's count, so a thread keeps one only while it is small. */
-    KEPT_CONTEXT_PARTS = 256,
 };
 
 static pthread_once_t keys_once = PTHREAD_ONCE_INIT;
@@ -49,7 +48,7 @@ static ZSTD_CCtx *thread_compressor(void) {
 }
 
 static void drop_compressor_if_large(ZSTD_CCtx *context) {
-    if (ZSTD_sizeof_CCtx(context) > vx_memory_share(KEPT_CONTEXT_PARTS, UINT64_MAX) &&
+    if (ZSTD_sizeof_CCtx(context) > vx_memory_share(VX_COMPRESSOR_PARTS, UINT64_MAX) &&
         pthread_setspecific(compressor_key, NULL) == 0)
         ZSTD_freeCCtx(context);
 }

@@ -17,16 +17,11 @@
 
 #include "base/heap.h"
 #include "base/spin.h"
+#include "internal/shares.h"
 #include "kdtree/index.h"
 #include "voxeld/memory.h"
 
 enum {
-    /* Outside vx_alloc's count: stacks, and the libraries' own buffers. */
-    UNCOUNTED_BYTES = 4 << 20,
-    /* This part of the budget stays loaded however full the heap, so that reads make headway. */
-    MIN_CLOCK_PARTS = 32,
-    /* Older worlds may always keep this part. */
-    MIN_SPARED_PARTS = 4,
     MAX_SECOND_CHANCES = 64, /* for one eviction, which bounds the time under the lock */
     TYPICAL_MAX_VOXEL_BYTES = 4,
 };
@@ -273,9 +268,9 @@ static uint8_t queue_to_evict_from(void) {
     uint64_t heap_bytes = vx_heap_bytes();
     if (heap_bytes <= heap_limit_bytes)
         return NO_QUEUE;
-    if (queues[CLOCK].size_bytes > budget.size_bytes / MIN_CLOCK_PARTS)
+    if (queues[CLOCK].size_bytes > budget.size_bytes / VX_LOADED_FLOOR_PARTS)
         return CLOCK;
-    bool hoarding = queues[SPARED].size_bytes > budget.size_bytes / MIN_SPARED_PARTS;
+    bool hoarding = queues[SPARED].size_bytes > budget.size_bytes / VX_SUPERSEDED_PARTS;
     return hoarding && heap_bytes > budget.size_bytes ? SPARED : NO_QUEUE;
 }
 
@@ -324,12 +319,11 @@ void vx_memory_exempt_thread(void) {
     exempt = true;
 }
 
-/* The last quarter is for the gaps between allocations, and for what arrives before eviction. */
 void vx_memory_set_budget(vx_budget wanted) {
     budget = wanted;
-    uint64_t quarter_bytes = budget.size_bytes / 4;
-    heap_limit_bytes =
-        budget.size_bytes ? 3 * quarter_bytes - vx_memory_share(4, UNCOUNTED_BYTES) : UINT64_MAX;
+    uint64_t free_bytes = budget.size_bytes / VX_HEADROOM_PARTS +
+                          vx_memory_share(VX_UNCOUNTED_PARTS, VX_UNCOUNTED_MAX_BYTES);
+    heap_limit_bytes = budget.size_bytes ? budget.size_bytes - free_bytes : UINT64_MAX;
     vx_heap_watch(evict_unless_exempt);
 }
 
@@ -339,7 +333,7 @@ uint64_t vx_memory_share(unsigned parts, uint64_t most_bytes) {
 }
 
 uint64_t vx_cast_allowance_bytes(void) {
-    return vx_memory_share(8 * (budget.casters ? budget.casters : 1), UINT64_MAX);
+    return vx_memory_share(VX_RAY_CHUNKS_PARTS * (budget.casters ? budget.casters : 1), UINT64_MAX);
 }
 
 bool vx_memory_is_tight(void) {

@@ -2,6 +2,7 @@
 
 #include <stdatomic.h>
 
+#include "internal/shares.h"
 #include "voxeld/memory.h"
 
 #define KIB(count) ((uint64_t)(count) << 10)
@@ -11,7 +12,7 @@
 
 /*
  * Shares are limits, not reservations, and add up to more than the budget. Loaded chunks take what
- * the others leave, and are evicted as those grow. docs/operations.md has this table for operators.
+ * the others leave, and are evicted as those grow. The manual repeats these figures.
  */
 static const struct {
     unsigned parts; /* it is one of this many equal parts of the budget */
@@ -49,6 +50,14 @@ static const struct {
     [SHARE_MALLOC_BLOCK] = {16, MIB(32)},
     /* Free memory at the end of one arena. Past it, malloc gives it back to the system. */
     [SHARE_MALLOC_SPARE] = {16, MIB(128)},
+
+    /* The engine enforces these itself. internal/shares.h defines and explains them. */
+    [SHARE_HEADROOM] = {VX_HEADROOM_PARTS, BUDGET_UNLIMITED},
+    [SHARE_UNCOUNTED] = {VX_UNCOUNTED_PARTS, VX_UNCOUNTED_MAX_BYTES},
+    [SHARE_LOADED_FLOOR] = {VX_LOADED_FLOOR_PARTS, BUDGET_UNLIMITED},
+    [SHARE_SUPERSEDED_CHUNKS] = {VX_SUPERSEDED_PARTS, BUDGET_UNLIMITED},
+    [SHARE_RAY_CHUNKS] = {VX_RAY_CHUNKS_PARTS, BUDGET_UNLIMITED},
+    [SHARE_COMPRESSOR] = {VX_COMPRESSOR_PARTS, BUDGET_UNLIMITED},
 };
 
 /* What is freed in one arena is of no use to the threads of another. */
@@ -82,7 +91,7 @@ unsigned budget_malloc_arenas(void) {
 
 #define NEVER UINT64_MAX
 
-/* docs/limits.md tells users what makes a request heavy. */
+/* docs/use/limits.md tells users what makes a request heavy. */
 static const struct {
     uint64_t bulk_above, heavy_above;
 } THRESHOLDS[MEASURE_COUNT] = {

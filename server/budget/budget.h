@@ -1,6 +1,6 @@
 /*
  * How the server divides what it has: the memory budget into shares, and work into lanes. The
- * figures are in the tables of budget.c, and nowhere else. Any thread may call these functions.
+ * figures are in the tables of budget.c. Any thread may call these functions.
  */
 #ifndef SERVER_BUDGET_BUDGET_H
 #define SERVER_BUDGET_BUDGET_H
@@ -25,6 +25,12 @@ typedef enum budget_share {
     SHARE_COMMIT_COPY,
     SHARE_MALLOC_BLOCK,
     SHARE_MALLOC_SPARE,
+    SHARE_HEADROOM,
+    SHARE_UNCOUNTED,
+    SHARE_LOADED_FLOOR,
+    SHARE_SUPERSEDED_CHUNKS,
+    SHARE_RAY_CHUNKS,
+    SHARE_COMPRESSOR,
     SHARE_COUNT,
 } budget_share;
 
