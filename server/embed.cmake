@@ -2,7 +2,7 @@
 #
 #   const embedded_file TABLE[];
 #
-# which ends with an entry whose name is NULL. server/routes/embedded.h has the type. The table is
+# which ends with an entry whose name is NULL. server/api/embedded.h has the type. The table is
 # made again whenever a file changes, by running this file as a script.
 
 function(embed_files target table)
@@ -40,7 +40,7 @@ function(write_embedded_table table paths output)
     string(APPEND rows "    {\"${name}\", {FILE_${number}, ${size_bytes}}, UINT64_C(0x${hash})},\n")
     math(EXPR number "${number} + 1")
   endforeach()
-  file(WRITE "${output}" "/* Made by server/embed.cmake. */\n#include \"routes/embedded.h\"\n"
+  file(WRITE "${output}" "/* Made by server/embed.cmake. */\n#include \"api/embedded.h\"\n"
                          "${arrays}const embedded_file ${table}[] = {\n${rows}    {0},\n};\n")
 endfunction()
 

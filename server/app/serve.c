@@ -2,9 +2,9 @@
 
 #include <signal.h>
 
+#include "api/api.h"
 #include "journal/file/file.h"
 #include "journal/nats/nats.h"
-#include "routes/routes.h"
 #include "runtime/heap.h"
 #include "store/upgrade.h"
 #include "voxeld/memory.h"
@@ -16,19 +16,21 @@ static const int SIGNALS[] = {SIGTERM, SIGINT, SIGHUP};
 typedef struct app {
     uv_loop_t loop;
     service service;
+    api *routes;
     http_server *http;
-    heap_keeper heap;
+    heap_keeper *heap;
     uv_signal_t signals[VX_COUNT(SIGNALS)];
     size_t signal_count;
 } app;
 
 static void stop_workers(void *context) {
     app *self = context;
-    if (self->service.workers) {
-        reply_budget_stop(&self->service.replies);
-        heap_keeper_stop(&self->heap);
+    if (self->service.replies)
+        reply_budget_stop(self->service.replies);
+    if (self->heap)
+        heap_keeper_stop(self->heap);
+    if (self->service.workers)
         workers_stop(self->service.workers);
-    }
     for (size_t index = 0; index < self->signal_count; index++)
         uv_close((uv_handle_t *)&self->signals[index], NULL);
 }
@@ -61,7 +63,7 @@ static void on_signal(uv_signal_t *handle, int number) {
     if (!self->http)
         return;
     if (number == SIGHUP) {
-        routes_reload(&self->service);
+        api_reload(self->routes);
         return;
     }
     log_info("stopping", log_text("signal", number == SIGINT ? "SIGINT" : "SIGTERM"));
@@ -84,26 +86,22 @@ static bool start(app *self, vx_error *error) {
     const config *settings = parts->settings;
     watch_signals(self);
     if (!access_check_exposure(&settings->access, &settings->listen, error) ||
-        !access_open(&parts->gate, &settings->access, error) ||
-        !(parts->requests = routes_new_tally(error)))
+        !access_open(&parts->gate, &settings->access, error))
         return false;
     heap_set_budget(settings->memory_bytes, settings->workers);
-    parts->chunks = chunk_cache_new(budget_bytes(SHARE_CHUNK_CACHE), error);
-    if (parts->chunks)
-        parts->db = store_open(settings->data_directory, error);
+    parts->db = store_open(settings->data_directory, error);
     if (parts->db && store_upgrade(parts->db, error))
         parts->workers = workers_start(&self->loop, settings->workers, error);
-    if (!parts->workers)
+    if (!parts->workers || !(self->heap = heap_keeper_start(&self->loop, parts->workers, error)) ||
+        !(parts->replies = reply_budget_start(&self->loop, error)))
         return false;
-    heap_keeper_start(&self->heap, &self->loop, parts->workers);
-    reply_budget_start(&parts->replies, &self->loop);
     parts->worlds = worlds_open(&self->loop, parts->db, parts->workers, settings->history, error);
     feed_options feeds = {&self->loop,
                           parts->worlds,
                           parts->workers,
                           settings->max_subscribers,
                           settings->heartbeat_ms,
-                          &parts->replies};
+                          parts->replies};
     if (parts->worlds)
         parts->feeds = feed_hub_new(&feeds, error);
     if (!parts->feeds)
@@ -121,7 +119,9 @@ static bool start(app *self, vx_error *error) {
     } else if (!worlds_resume_after_restore(parts->worlds, error)) {
         return false;
     }
-    http_application routes = routes_application(parts);
+    if (!(self->routes = api_new(parts, error)))
+        return false;
+    http_application routes = api_application(self->routes);
     http_limits limits = settings->http;
     if (limits.max_buffered_bytes > budget_bytes(SHARE_BODIES))
         limits.max_buffered_bytes = budget_bytes(SHARE_BODIES);
@@ -142,8 +142,7 @@ static void announce(const app *self) {
 }
 
 bool app_serve(const config *settings, vx_error *error) {
-    app self = {
-        .service = {.loop = &self.loop, .settings = settings, .started_ms = wall_clock_ms()}};
+    app self = {.service = {.settings = settings, .started_ms = wall_clock_ms()}};
     int code = uv_loop_init(&self.loop);
     if (code != 0)
         return vx_fail(error, VX_IO, "no_loop", "cannot start an event loop: %s",
@@ -157,8 +156,9 @@ bool app_serve(const config *settings, vx_error *error) {
     uv_loop_close(&self.loop);
     bool failed = started && store_has_failed(self.service.db);
     store_close(self.service.db);
-    chunk_cache_free(self.service.chunks);
-    vx_free(self.service.requests);
+    api_free(self.routes);
+    vx_free(self.service.replies);
+    vx_free(self.heap);
     access_close(&self.service.gate);
     if (started && !failed)
         log_info("stopped");

@@ -20,6 +20,15 @@ enum {
     RESIDENT_CHECK_EVERY_NS = 500000,
 };
 
+struct heap_keeper {
+    uv_timer_t timer;
+    uv_prepare_t before_polling;
+    _Atomic bool evicting; /* cleared by the worker */
+    worker_pool *workers;
+    worker_activity at_last_tick;
+    uint64_t bulk_tasks_at_last_trim;
+};
+
 static void tune_malloc(void) {
 #ifdef __GLIBC__
     mallopt(M_MMAP_THRESHOLD, (int)budget_bytes(SHARE_MALLOC_BLOCK));
@@ -77,12 +86,18 @@ static void tick(uv_timer_t *timer) {
     workers_hand_off(self->workers, LANE_SHORT, return_freed_memory, NULL);
 }
 
-void heap_keeper_start(heap_keeper *self, uv_loop_t *loop, worker_pool *workers) {
+heap_keeper *heap_keeper_start(uv_loop_t *loop, worker_pool *workers, vx_error *error) {
+    heap_keeper *self = vx_alloc(sizeof *self);
+    if (!self) {
+        vx_no_memory(error);
+        return NULL;
+    }
     *self = (heap_keeper){.workers = workers};
     uv_prepare_init(loop, &self->before_polling);
     uv_prepare_start(&self->before_polling, evict_if_needed);
     uv_timer_init(loop, &self->timer);
     uv_timer_start(&self->timer, tick, TICK_MS, TICK_MS);
+    return self;
 }
 
 void heap_keeper_stop(heap_keeper *self) {

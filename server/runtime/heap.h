@@ -5,20 +5,13 @@
 #include "runtime/workers.h"
 
 /* Belongs to the loop thread. */
-typedef struct heap_keeper {
-    uv_timer_t timer;
-    uv_prepare_t before_polling;
-    _Atomic bool evicting; /* cleared by the worker */
-    worker_pool *workers;
-    worker_activity at_last_tick;
-    uint64_t bulk_tasks_at_last_trim;
-} heap_keeper;
+typedef struct heap_keeper heap_keeper;
 
 /* Call it before any other thread starts. */
 void heap_set_budget(uint64_t size_bytes, unsigned workers);
 
-void heap_keeper_start(heap_keeper *self, uv_loop_t *loop, worker_pool *workers);
-/* Call before stopping the workers. `self` must last until the loop has run again. */
+heap_keeper *heap_keeper_start(uv_loop_t *loop, worker_pool *workers, vx_error *error);
+/* Call before stopping the workers. Free it with vx_free once the loop has ended. */
 void heap_keeper_stop(heap_keeper *self);
 
 #endif

@@ -9,6 +9,21 @@ enum {
     REVIEW_EVERY_MS = 250,
 };
 
+typedef enum reply_size {
+    REPLY_SMALL, /* may also use a spare part, so that large replies cannot shut it out */
+    REPLY_LARGE,
+    REPLY_OVERSIZE, /* larger than the whole budget; one at a time, beside the others */
+    REPLY_SIZE_COUNT,
+} reply_size;
+
+struct reply_budget {
+    uint64_t limit_bytes, spare_bytes;
+    uint64_t held_bytes[REPLY_SIZE_COUNT];
+    TAILQ_HEAD(reply_queue, reply_claim) waiting[REPLY_SIZE_COUNT];
+    uint64_t moved_ms[REPLY_SIZE_COUNT]; /* when each queue last let one through */
+    uv_timer_t timer;
+};
+
 static reply_size size_of(const reply_budget *self, uint64_t size_bytes) {
     if (size_bytes > self->limit_bytes)
         return REPLY_OVERSIZE;
@@ -126,12 +141,18 @@ void reply_budget_finish(reply_budget *self, reply_claim *claim, http_exchange *
     claim->wanted_bytes = claim->held_bytes = 0;
 }
 
-void reply_budget_start(reply_budget *self, uv_loop_t *loop) {
+reply_budget *reply_budget_start(uv_loop_t *loop, vx_error *error) {
+    reply_budget *self = vx_alloc(sizeof *self);
+    if (!self) {
+        vx_no_memory(error);
+        return NULL;
+    }
     *self = (reply_budget){.limit_bytes = budget_bytes(SHARE_REPLIES),
                            .spare_bytes = budget_bytes(SHARE_SMALL_REPLIES)};
     for (reply_size size = 0; size < REPLY_SIZE_COUNT; size++)
         TAILQ_INIT(&self->waiting[size]);
     uv_timer_init(loop, &self->timer);
+    return self;
 }
 
 void reply_budget_stop(reply_budget *self) {

@@ -15,13 +15,6 @@ enum {
     REPLY_SMALL_BYTES = 256 << 10,
 };
 
-typedef enum reply_size {
-    REPLY_SMALL, /* may also use a spare part, so that large replies cannot shut it out */
-    REPLY_LARGE,
-    REPLY_OVERSIZE, /* larger than the whole budget; one at a time, beside the others */
-    REPLY_SIZE_COUNT,
-} reply_size;
-
 /* Lives in its request; {0} holds nothing. */
 typedef struct reply_claim {
     uint64_t held_bytes;
@@ -31,27 +24,21 @@ typedef struct reply_claim {
     TAILQ_ENTRY(reply_claim) link;
 } reply_claim;
 
-typedef struct reply_budget {
-    uint64_t limit_bytes, spare_bytes;
-    uint64_t held_bytes[REPLY_SIZE_COUNT];
-    TAILQ_HEAD(reply_queue, reply_claim) waiting[REPLY_SIZE_COUNT];
-    uint64_t moved_ms[REPLY_SIZE_COUNT]; /* when each queue last let one through */
-    uv_timer_t timer;
-} reply_budget;
+typedef struct reply_budget reply_budget;
 
-void reply_budget_start(reply_budget *self, uv_loop_t *loop);
-/* No claim may be waiting. `self` must last until the loop has run again. */
+reply_budget *reply_budget_start(uv_loop_t *loop, vx_error *error);
+/* No claim may be waiting. Free it with vx_free once the loop has ended. */
 void reply_budget_stop(reply_budget *self);
 
 uint64_t reply_budget_held_bytes(const reply_budget *self);
 
 /*
- * Has the claim hold at least `size_bytes`, and calls `done`, at once if there is room. It fails
+ * Has the claim hold at least `size_bytes`, and calls `done`, at once if that fits. It fails
  * with VX_UNAVAILABLE if the replies ahead of it are not being read.
  */
 void reply_budget_reserve(reply_budget *self, reply_claim *claim, uint64_t size_bytes,
                           void (*done)(reply_claim *claim, const vx_error *error));
-/* Sets the claim to the size of a reply that is made. If there is no room it holds nothing. */
+/* Sets the claim to the size of a reply that is made. If that does not fit it holds nothing. */
 bool reply_budget_settle(reply_budget *self, reply_claim *claim, uint64_t size_bytes);
 /* The same for one that cannot be refused any more. */
 void reply_budget_hold(reply_budget *self, reply_claim *claim, uint64_t size_bytes);

@@ -9,12 +9,12 @@
 #include "config/config.h"
 #include "fuzz.h"
 #include "journal/nats/streams.h"
+#include "pipeline/query.h"
 #include "proto/coding.h"
 #include "proto/format.h"
 #include "proto/json_write.h"
 #include "proto/rays.h"
 #include "proto/timestamp.h"
-#include "routes/query.h"
 
 enum {
     MAX_WORDS = 16
@@ -61,17 +61,17 @@ static void read_parameters(const query *given) {
 }
 
 static void parse_query(vx_slice text) {
-    uint8_t *room = malloc(text.size ? text.size : 1);
+    uint8_t *scratch = malloc(text.size ? text.size : 1);
     vx_error error = {0};
     query given = {0};
-    if (fuzz_accepted(query_parse(&given, text, (UINT64_C(1) << PARAM_COUNT) - 1, room, &error),
+    if (fuzz_accepted(query_parse(&given, text, (UINT64_C(1) << PARAM_COUNT) - 1, scratch, &error),
                       &error))
         read_parameters(&given);
     vx_buffer reply = {0};
     if (error.status != VX_OK)
         proto_json_error(&reply, &error);
     vx_buffer_free(&reply);
-    free(room);
+    free(scratch);
 }
 
 static void parse_header(vx_slice text) {

@@ -1,6 +1,6 @@
 #include <pthread.h>
 
-#include "routes/chunk_cache.h"
+#include "api/chunk_cache.h"
 #include "support/test.h"
 
 enum {

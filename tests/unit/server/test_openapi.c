@@ -1,9 +1,9 @@
 /* The embedded OpenAPI document, held against the tables of routes and formats. */
 #include <jansson.h>
 
+#include "api/embedded.h"
+#include "api/routes.h"
 #include "proto/format.h"
-#include "routes/embedded.h"
-#include "routes/table.h"
 #include "support/test.h"
 
 #define VOXELS_PATH "/v1/worlds/{world}/voxels"

@@ -1,0 +1,303 @@
+/* The life of a request: running its steps, and the ways in which it meets its world. */
+#include "pipeline/request.h"
+
+#include <xxhash.h>
+
+#include "pipeline/etag.h"
+#include "pipeline/internal.h"
+#include "proto/json_write.h"
+#include "proto/params.h"
+#include "proto/revert.h"
+#include "proto/text.h"
+
+request *request_new(pipeline *owner, http_exchange *exchange, const route *entry) {
+    request *self = vx_alloc(sizeof *self + http_path(exchange).size + http_query(exchange).size);
+    if (self)
+        *self = (request){
+            .pipeline = owner, .exchange = exchange, .route = entry, .reply = reply_blank()};
+    return self;
+}
+
+void request_keep(request *self, void *state, void (*release)(void *state)) {
+    if (self->state)
+        self->release_state(self->state);
+    self->state = state;
+    self->release_state = release;
+}
+
+static void free_edit(void *edit) {
+    vx_edit_free(edit);
+}
+
+/* Bulk work waits for this, so what waits to be freed cannot pile up. */
+static void discard_large_parts(request *self) {
+    worker_pool *workers = self->pipeline->workers;
+    world_view_discard(&self->read.view, workers);
+    if (self->body.size)
+        workers_hand_off(workers, LANE_MEDIUM, vx_free, http_take_body(self->exchange));
+    if (self->write.edit)
+        workers_hand_off(workers, LANE_MEDIUM, free_edit, self->write.edit);
+    self->write.edit = NULL;
+}
+
+void request_free(request *self) {
+    reply_budget_finish(self->pipeline->replies, &self->reply.claim, self->exchange);
+    load_release(self);
+    request_keep(self, NULL, NULL);
+    /* The next request's body may arrive before a worker has freed this one's. */
+    if (self->weight >= WORK_BULK && self->body.size < budget_bytes(SHARE_LINGERING_BODY))
+        discard_large_parts(self);
+    world_view_release(&self->read.view);
+    vx_edit_free(self->write.edit);
+    vx_buffer_free(&self->actor);
+    vx_buffer_free(&self->tags);
+    reply_free(&self->reply);
+    vx_free(self);
+}
+
+bool request_authorize(const request *self, vx_error *error) {
+    return access_require(self->pipeline->gate, self->exchange, self->route->role, self->world,
+                          error);
+}
+
+/* ---- Running steps ---- */
+
+bool request_defer(request *self, work_weight weight, vx_error *error) {
+    self->weight = work_heavier(self->weight, weight);
+    return vx_fail(error, VX_WOULD_BLOCK, "would_block", "this needs a worker");
+}
+
+static void step_on_worker(worker_task *task) {
+    request *self = CONTAINER_OF(task, request, task);
+    self->failed = !self->step(self, VX_WAIT, &self->error);
+}
+
+static void finish_step(worker_task *task) {
+    request *self = CONTAINER_OF(task, request, task);
+    self->load.spent_ns += task->spent_ns;
+    if (self->failed)
+        request_fail(self, &self->error);
+    else
+        self->next(self);
+}
+
+static void start_step(request *self) {
+    if (!load_is_wanted(self, &self->error)) {
+        request_fail(self, &self->error);
+        return;
+    }
+    self->task = (worker_task){.run = step_on_worker, .done = finish_step};
+    load_run(self, &self->task, WORK_SMALL);
+}
+
+void request_run_on_worker(request *self, request_step *step, request_stage *next) {
+    self->step = step;
+    self->next = next;
+    if (request_admit(self, &self->error))
+        request_await_memory(self, start_step);
+    else
+        request_fail(self, &self->error);
+}
+
+static void do_nothing(worker_task *task) {
+    (void)task;
+}
+
+static void resume(worker_task *task) {
+    request *self = CONTAINER_OF(task, request, task);
+    self->next(self);
+}
+
+void request_resume_later(request *self, request_stage *next) {
+    self->next = next;
+    self->task = (worker_task){.run = do_nothing, .done = resume};
+    workers_run(self->pipeline->workers, LANE_SHORT, &self->task);
+}
+
+void request_run(request *self, request_step *step, request_stage *next) {
+    size_t header_bytes = self->reply.headers.size;
+    if (step(self, VX_NO_WAIT, &self->error)) {
+        next(self);
+    } else if (self->error.status != VX_WOULD_BLOCK) {
+        request_fail(self, &self->error);
+    } else {
+        self->reply.headers.size = header_bytes;
+        self->reply.body.size = 0;
+        request_run_on_worker(self, step, next);
+    }
+}
+
+void serve_plain(request *self) {
+    request_run(self, self->route->step, request_reply);
+}
+
+/* ---- Reading ---- */
+
+static void finish_read(world_read *read, const vx_error *error) {
+    request *self = CONTAINER_OF(read, request, read);
+    if (error)
+        request_fail(self, error);
+    else
+        self->next(self);
+}
+
+void request_note_position(request *self, vx_slice text) {
+    uint64_t revision;
+    vx_error ignored;
+    if (text.size && proto_parse_unsigned("since", text, 0, INT64_MAX, &revision, &ignored))
+        self->read.since = revision;
+}
+
+void request_read(request *self, request_stage *next) {
+    if (!query_number(&self->query, PARAM_MIN_REVISION, 0, INT64_MAX, &self->read.min_revision,
+                      &self->error)) {
+        request_fail(self, &self->error);
+        return;
+    }
+    self->next = next;
+    self->read.done = finish_read;
+    self->pipeline->journal->read(self->pipeline->journal, self->world, &self->read);
+}
+
+bool request_region(request *self, vx_box *box, vx_error *error) {
+    if (!query_box(&self->query, box, error))
+        return false;
+    vx_world_info info = vx_world_describe(request_voxels(self));
+    double cells = vx_box_cells(vx_box_intersection(*box, info.bounds));
+    double most_voxels = cells < (double)info.voxels ? cells : (double)info.voxels;
+    self->most_voxels = (uint64_t)most_voxels;
+    request_weigh(self, MEASURE_REGION_VOXELS, self->most_voxels);
+    return true;
+}
+
+void serve_read(request *self) {
+    request_note_position(self, self->query.values[PARAM_SINCE]);
+    request_read(self, serve_plain);
+}
+
+/* ---- Who made an edit, and whether it is a retry: Voxel-Actor and Idempotency-Key ---- */
+
+enum {
+    MAX_KEY_BYTES = 255
+};
+
+/* Browsers and Python send a header such as "Zoë" in Latin-1; curl sends it in UTF-8. */
+static bool read_actor(request *self, vx_error *error) {
+    vx_slice actor = http_header(self->exchange, "voxel-actor");
+    if (!proto_is_utf8(actor)) {
+        for (size_t index = 0; index < actor.size; index++)
+            proto_utf8_append(&self->actor, actor.data[index]);
+        actor = vx_buffer_slice(&self->actor);
+    }
+    if (actor.size > PROTO_MAX_ACTOR_BYTES)
+        return vx_fail(error, VX_INVALID, "bad_header",
+                       "Voxel-Actor has %zu bytes; the limit is %d", actor.size,
+                       PROTO_MAX_ACTOR_BYTES);
+    self->write.actor = actor;
+    return vx_buffer_check(&self->actor, error);
+}
+
+static uint64_t hash_onto(uint64_t hash, vx_slice bytes) {
+    return XXH3_64bits_withSeed(bytes.data, bytes.size, hash);
+}
+
+/* Parameters count by their decoded values, since a retry may spell its URL differently. */
+static uint64_t fingerprint_of(const request *self) {
+    uint64_t hash = hash_onto(0, vx_slice_of(self->route->path));
+    for (param which = 0; which < PARAM_COUNT; which++)
+        if (query_has(&self->query, which))
+            hash +=
+                hash_onto(hash_onto(0, vx_slice_of(param_name(which))), self->query.values[which]);
+    return hash_onto(hash, self->body);
+}
+
+bool request_identify(request *self, vx_error *error) {
+    vx_slice key = http_header(self->exchange, "idempotency-key");
+    if (key.data && (key.size == 0 || key.size > MAX_KEY_BYTES))
+        return vx_fail(error, VX_INVALID, "bad_header",
+                       "Idempotency-Key has %zu bytes; use 1 to %d", key.size, MAX_KEY_BYTES);
+    if (key.data) {
+        XXH128_canonical_t digest;
+        XXH128_canonicalFromHash(&digest, XXH3_128bits(key.data, key.size));
+        self->write.key = (retry_key){.given = true, .fingerprint = fingerprint_of(self)};
+        memcpy(self->write.key.digest, digest.digest, sizeof digest.digest);
+    }
+    return read_actor(self, error);
+}
+
+/* ---- Writing ---- */
+
+static void describe_write(request *self) {
+    const world_result *result = &self->write.result;
+    vx_buffer *out = &self->reply.body;
+    if (self->write.action == WORLD_DELETE) {
+        self->reply.status = 204;
+        self->reply.content_type = NULL;
+        return;
+    }
+    http_add_number_header(self->exchange, "Voxel-Revision", result->revision);
+    if (result->replayed)
+        http_add_header(self->exchange, "Idempotent-Replayed", "true");
+    vx_buffer_text(out, "{\"revision\":");
+    proto_json_unsigned(out, result->revision);
+    if (self->write.action == WORLD_CREATE) {
+        self->reply.status = result->created ? 201 : 200;
+        vx_buffer_text(out, ",\"name\":");
+        proto_json_string(out, vx_slice_of(self->world));
+    } else {
+        vx_buffer_text(out, ",\"changed\":");
+        proto_json_unsigned(out, result->changed);
+    }
+    vx_buffer_text(out, "}\n");
+}
+
+static void finish_write(world_write *write, const vx_error *error) {
+    request *self = CONTAINER_OF(write, request, write);
+    if (error) {
+        request_fail(self, error);
+        return;
+    }
+    describe_write(self);
+    request_reply(self);
+}
+
+bool request_replay(request *self) {
+    vx_error error;
+    bool ok = worlds_find_reply(self->pipeline->worlds, self->world, &self->write, &error);
+    if (ok && !self->write.result.replayed)
+        return false;
+    world_view_release(&self->read.view);
+    finish_write(&self->write, ok ? NULL : &error);
+    return true;
+}
+
+void request_submit(request *self) {
+    work_weight weight = load_weight(self);
+    self->write.heavy = weight == WORK_HEAVY;
+    self->write.bulk = weight >= WORK_BULK;
+    self->write.done = finish_write;
+    self->write.request_bytes = self->body.size;
+    self->pipeline->journal->write(self->pipeline->journal, self->world, &self->write);
+}
+
+static bool decode_write(request *self, vx_wait wait, vx_error *error) {
+    return self->route->step(self, wait, error) && request_read_precondition(self, error) &&
+           (self->write.action != WORLD_EDIT || request_identify(self, error));
+}
+
+/* Only the size of a body that it frees may be used afterwards. */
+static void drop_large_body(request *self) {
+    if (self->body.size < budget_bytes(SHARE_LINGERING_BODY))
+        return;
+    vx_free(http_take_body(self->exchange));
+    self->body.data = NULL;
+}
+
+static void write_decoded(request *self) {
+    drop_large_body(self);
+    request_write(self);
+}
+
+void serve_write(request *self) {
+    request_run(self, decode_write, write_decoded);
+}
