@@ -3,7 +3,6 @@
  * A value that loses is still checked, so a mistake does not lie in wait behind an override. Paths
  * are the exception: what one means depends on the disk, so only the winner is looked at.
  */
-#include "config/literal.h"
 #include "config/paths.h"
 #include "config/syntax.h"
 #include "proto/text.h"

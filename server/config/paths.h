@@ -22,4 +22,10 @@ static inline bool config_is_path(const config_setting *setting) {
  */
 bool config_choose_path(config *settings, const config_path *given, vx_error *error);
 
+/*
+ * The path that the literal reading of `file` gives `setting`, or empty. That is the default if the
+ * reading misses the setting's line and finds no fault. May wait for DNS.
+ */
+void config_literal_path(vx_slice file, const config_setting *setting, char path[PATH_MAX]);
+
 #endif

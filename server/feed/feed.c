@@ -1,12 +1,12 @@
 /*
- * One event stream. It has a single position, and two ways to move it:
+ * Event streams. Each has a single position, and two ways to move it:
  *
  * - level with the world, it takes each small edit as it becomes durable;
  * - behind, it ignores those and has a worker read the history from its position.
  *
  * So no edit is missed or repeated, and a backlog waits in the history rather than in memory.
  */
-#include "feed/subscriber.h"
+#include "feed/feed.h"
 
 #include "internal/change.h"
 #include "log/log.h"
@@ -20,6 +20,34 @@ enum {
     TYPICAL_EVENT_BYTES = 100,
     TYPICAL_ROW_BYTES = 20,
     KEPT_BUFFER_BYTES = 4096,
+    SENDS_PER_TURN = 32,
+};
+
+typedef struct subscriber {
+    feed_hub *hub;
+    subscription wanted;
+    world_watcher watcher;
+    uint64_t position; /* every change up to this revision is in `unsent`, or sent */
+    uint64_t latest;   /* the world's revision */
+    vx_buffer unsent;
+    reply_claim claim; /* for the history that is being read, or what its socket has not taken */
+    uint64_t missed_bytes; /* about what it was not sent since its socket filled up */
+    bool begun;            /* the reply's head is sent */
+    bool ending;
+    struct catch_up *reading; /* while a worker reads history for it */
+    bool due;                 /* it is in the hub's queue */
+    TAILQ_ENTRY(subscriber) due_link;
+    LIST_ENTRY(subscriber) link;
+} subscriber;
+
+struct feed_hub {
+    feed_options options;
+    feed_stats stats;
+    LIST_HEAD(, subscriber) subscribers;
+    TAILQ_HEAD(, subscriber) due; /* those with something unsent, longest waiting first */
+    uv_idle_t sender;
+    uv_timer_t heartbeat;
+    vx_buffer scratch; /* the voxels of a change that lie in one subscriber's box */
 };
 
 typedef struct catch_up {
@@ -32,6 +60,71 @@ typedef struct catch_up {
     bool read;
     vx_error error;
 } catch_up;
+
+/* ---- Sending to subscribers in turns ---- */
+
+/*
+ * A socket write costs far more than making an event, so events
+ * gather until a subscriber's turn: with few subscribers that is at once, and with many each write
+ * carries more events. Other requests are served between the turns.
+ */
+
+/* May end the subscriber. */
+static void subscriber_send(subscriber *self);
+
+static void send_due(uv_idle_t *handle) {
+    feed_hub *hub = CONTAINER_OF(handle, feed_hub, sender);
+    for (int sent = 0; sent < SENDS_PER_TURN && !TAILQ_EMPTY(&hub->due); sent++) {
+        subscriber *member = TAILQ_FIRST(&hub->due);
+        TAILQ_REMOVE(&hub->due, member, due_link);
+        member->due = false;
+        subscriber_send(member);
+    }
+    if (TAILQ_EMPTY(&hub->due))
+        uv_idle_stop(handle);
+}
+
+/* Has subscriber_send called when its turn comes. */
+static void hub_schedule(feed_hub *hub, subscriber *member) {
+    if (member->due)
+        return;
+    member->due = true;
+    TAILQ_INSERT_TAIL(&hub->due, member, due_link);
+    uv_idle_start(&hub->sender, send_due);
+}
+
+static void beat(uv_timer_t *timer) {
+    feed_hub *hub = CONTAINER_OF(timer, feed_hub, heartbeat);
+    subscriber *member;
+    LIST_FOREACH(member, &hub->subscribers, link) {
+        if (!member->begun || member->ending || http_stream_queued_bytes(member->wanted.exchange))
+            continue;
+        change_write_position(&member->unsent, member->position);
+        hub_schedule(hub, member);
+    }
+}
+
+static bool hub_add(feed_hub *hub, subscriber *member, vx_error *error) {
+    const feed_options *options = &hub->options;
+    if (hub->stats.subscribers >= options->max_subscribers)
+        return vx_fail(error, VX_UNAVAILABLE, "too_many_subscribers",
+                       "%u event streams are open, which is the limit (max-subscribers)",
+                       options->max_subscribers);
+    LIST_INSERT_HEAD(&hub->subscribers, member, link);
+    if (hub->stats.subscribers++ == 0)
+        uv_timer_start(&hub->heartbeat, beat, options->heartbeat_ms, options->heartbeat_ms);
+    return true;
+}
+
+static void hub_remove(feed_hub *hub, subscriber *member) {
+    LIST_REMOVE(member, link);
+    if (member->due)
+        TAILQ_REMOVE(&hub->due, member, due_link);
+    if (--hub->stats.subscribers == 0)
+        uv_timer_stop(&hub->heartbeat);
+}
+
+/* ---- A subscriber's stream, and catching up from the history ---- */
 
 /* `why` is the answer if the head is not sent yet. Later the client learns it by reconnecting. */
 static void end(subscriber *self, const vx_error *why) {
@@ -80,7 +173,7 @@ static void read_on_worker(worker_task *task) {
 
 static void finish_reading(worker_task *task);
 
-static void read_with_room(reply_claim *claim, const vx_error *refusal) {
+static void read_with_memory(reply_claim *claim, const vx_error *refusal) {
     subscriber *self = CONTAINER_OF(claim, subscriber, claim);
     if (refusal) {
         end(self, refusal);
@@ -112,10 +205,10 @@ static void read_with_room(reply_claim *claim, const vx_error *refusal) {
 /* However small a subscriber's backlog is kept, one event can be most of this. */
 static void start_reading(subscriber *self) {
     reply_budget_reserve(self->hub->options.replies, &self->claim, REPLY_SMALL_BYTES,
-                         read_with_room);
+                         read_with_memory);
 }
 
-void subscriber_send(subscriber *self) {
+static void subscriber_send(subscriber *self) {
     if (self->unsent.failed) {
         end(self, NULL);
         return;
@@ -186,6 +279,8 @@ static void finish_reading(worker_task *task) {
     vx_free(job);
 }
 
+/* ---- Edits as they become durable ---- */
+
 /* The part of a small change that lies in the box. It borrows the hub's scratch buffer. */
 static vx_change_cut cut_to_box(subscriber *self, const vx_change_cut *whole) {
     vx_buffer *inside = &self->hub->scratch;
@@ -232,7 +327,7 @@ static bool may_concern(const subscriber *self, const world_news *news) {
     return !vx_world_visit_chunks(news->voxels, &touched, stop_at_first, NULL);
 }
 
-static bool has_room_for(const subscriber *self, uint64_t cells) {
+static bool fits_in_backlog(const subscriber *self, uint64_t cells) {
     size_t held_bytes = self->unsent.size + queued_bytes(self), most_bytes = backlog_bytes(self);
     return held_bytes < most_bytes &&
            held_bytes + cells * PROTO_MAX_ROW_BYTES < most_bytes + REPLY_FREE_BYTES;
@@ -253,7 +348,7 @@ static void on_edit(world_watcher *watcher, const world_news *news) {
         }
     }
     bool shown = change_is_shown(&cut) || self->unsent.failed;
-    if (level && (!shown || has_room_for(self, cut.changed))) {
+    if (level && (!shown || fits_in_backlog(self, cut.changed))) {
         self->position = record->revision;
         if (shown) {
             change_write_event(&self->unsent, record, &cut);
@@ -266,6 +361,40 @@ static void on_edit(world_watcher *watcher, const world_news *news) {
 
 static void on_deletion(world_watcher *watcher) {
     end(CONTAINER_OF(watcher, subscriber, watcher), NULL);
+}
+
+/* ---- The hub ---- */
+
+feed_hub *feed_hub_new(const feed_options *options, vx_error *error) {
+    feed_hub *hub = vx_alloc_zeroed(1, sizeof *hub);
+    if (!hub) {
+        vx_no_memory(error);
+        return NULL;
+    }
+    hub->options = *options;
+    TAILQ_INIT(&hub->due);
+    uv_idle_init(options->loop, &hub->sender);
+    uv_timer_init(options->loop, &hub->heartbeat);
+    return hub;
+}
+
+feed_stats feed_statistics(const feed_hub *hub) {
+    return hub->stats;
+}
+
+static void free_hub(uv_handle_t *heartbeat) {
+    feed_hub *hub = CONTAINER_OF(heartbeat, feed_hub, heartbeat);
+    vx_buffer_free(&hub->scratch);
+    vx_free(hub);
+}
+
+static void close_heartbeat(uv_handle_t *sender) {
+    uv_close((uv_handle_t *)&CONTAINER_OF(sender, feed_hub, sender)->heartbeat, free_hub);
+}
+
+void feed_hub_close(feed_hub *hub) {
+    if (hub)
+        uv_close((uv_handle_t *)&hub->sender, close_heartbeat);
 }
 
 void feed_subscribe(feed_hub *hub, const subscription *wanted) {
