@@ -97,9 +97,8 @@ bool access_require(const access_gate *gate, const http_exchange *exchange, acce
 /* ---- Keeping web pages out ---- */
 
 /*
- * A browser lets any page send a request to any server, but says where the
- * page is from in Origin. A page that has its own name resolve to this machine passes that test,
- * and shows in Host.
+ * A browser lets any page send a request to any server, but says where the page is from in Origin.
+ * A page that has its own name resolve to this machine passes that test, and shows in Host.
  */
 
 enum {

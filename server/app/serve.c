@@ -3,6 +3,7 @@
 #include <signal.h>
 
 #include "api/api.h"
+#include "budget/budget.h"
 #include "journal/file/file.h"
 #include "journal/nats/nats.h"
 #include "runtime/heap.h"

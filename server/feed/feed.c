@@ -8,6 +8,7 @@
  */
 #include "feed/feed.h"
 
+#include "budget/budget.h"
 #include "internal/change.h"
 #include "log/log.h"
 #include "proto/json_write.h"
@@ -64,9 +65,9 @@ typedef struct catch_up {
 /* ---- Sending to subscribers in turns ---- */
 
 /*
- * A socket write costs far more than making an event, so events
- * gather until a subscriber's turn: with few subscribers that is at once, and with many each write
- * carries more events. Other requests are served between the turns.
+ * A socket write costs far more than making an event, so events gather until a subscriber's turn:
+ * with few subscribers that is at once, and with many each write carries more events. Other
+ * requests are served between the turns.
  */
 
 /* May end the subscriber. */

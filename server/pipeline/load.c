@@ -142,9 +142,9 @@ void load_release(request *self) {
 /* ---- One request's work on all the workers ---- */
 
 /*
- * Each turn is one grain and then goes to the back of the
- * queue, so that other requests get theirs. There are twice as many turns out as workers, so that
- * none idles while the loop hands out the next.
+ * Each turn is one grain and then goes to the back of the queue, so that other requests get theirs.
+ * There are twice as many turns out as workers, so that none idles while the loop hands out the
+ * next.
  */
 
 enum {

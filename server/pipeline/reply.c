@@ -119,8 +119,8 @@ static void compress_and_reply(request *self) {
 /* ---- Streams ---- */
 
 /*
- * A worker makes the next piece while the socket takes the last, and no further,
- * so a download holds two pieces however large it is and however slow its reader.
+ * A worker makes the next piece while the socket takes the last, and no further, so a download
+ * holds two pieces however large it is and however slow its reader.
  *
  * The head waits for the first piece: an early failure is then a proper error, and a short body a
  * plain reply.

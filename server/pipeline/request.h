@@ -9,6 +9,7 @@
 #define SERVER_PIPELINE_REQUEST_H
 
 #include "access/access.h"
+#include "budget/budget.h"
 #include "journal/journal.h"
 #include "pipeline/query.h"
 #include "proto/coding.h"

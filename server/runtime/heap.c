@@ -10,6 +10,7 @@
 #include <malloc.h>
 #include <stdatomic.h>
 
+#include "budget/budget.h"
 #include "metrics/process.h"
 #include "voxeld/memory.h"
 
