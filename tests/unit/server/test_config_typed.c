@@ -125,7 +125,7 @@ static void marks_within_a_value_are_part_of_it(void **state) {
         assert_data(values[i]);
     }
     load("nats = nats://me:a#b;'c'" NBSP "d@one," NBSP "nats://two # both\n");
-    assert_string_equal(settings.cluster.nats.urls, "nats://me:a#b;'c'" NBSP "d@one,nats://two");
+    assert_string_equal(settings.nats.urls, "nats://me:a#b;'c'" NBSP "d@one,nats://two");
 }
 
 static void other_values_take_quotes_comments_and_blanks_too(void **state) {
