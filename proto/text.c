@@ -182,10 +182,10 @@ vx_slice proto_text_line(vx_slice *rest) {
 proto_excerpt proto_excerpt_of(vx_slice text) {
     static const char ellipsis[] = "...";
     proto_excerpt excerpt = {{0}};
-    size_t room = sizeof excerpt.text - sizeof ellipsis;
-    for (size_t i = 0; i < text.size && i < room; i++)
+    size_t capacity = sizeof excerpt.text - sizeof ellipsis;
+    for (size_t i = 0; i < text.size && i < capacity; i++)
         excerpt.text[i] = (char)(text.data[i] >= ' ' && text.data[i] <= '~' ? text.data[i] : '?');
-    if (text.size > room)
-        memcpy(excerpt.text + room, ellipsis, sizeof ellipsis);
+    if (text.size > capacity)
+        memcpy(excerpt.text + capacity, ellipsis, sizeof ellipsis);
     return excerpt;
 }

@@ -31,7 +31,7 @@ static bool write_bodies(vx_change_reader *reader, void *context, vx_error *erro
     vx_change_bodies bodies;
     if (!vx_change_read_bodies(reader, &bodies, error))
         return false;
-    bodies.after = vx_sharing_trade(&job->sharing, bodies.after, NULL);
+    bodies.after = vx_sharing_intern(&job->sharing, bodies.after, NULL);
     bool ok = vx_draft_write(job->draft, reader->place, bodies.after, &bodies.mask, error);
     vx_change_bodies_release(&bodies);
     return ok;

@@ -58,7 +58,7 @@ static bool cut_source(const copying *job, vx_point place, uint64_t blocks, vx_c
     int64_t back[3];
     for (int axis = 0; axis < 3; axis++)
         back[axis] = (int64_t)job->copy->from.min.v[axis] - job->copy->to.min.v[axis];
-    vx_point first = vx_window_aim(&window, place, back);
+    vx_point first = vx_window_locate(&window, place, back);
     for (unsigned part = 0; part < VX_WINDOW_PARTS; part++)
         if (vx_part_is_reached(part, window.corner, VX_CHUNK_SIDE))
             window.parts[part] = source_at(job, vx_part_place(first, part));
@@ -75,7 +75,7 @@ static bool copy_into(copying *job, vx_point place) {
               cut_source(job, place, blocks, &values) &&
               vx_chunk_overlay(before, values, &mask, &after, job->error);
     vx_chunk_release(values);
-    after = vx_sharing_trade(&job->sharing, after, before);
+    after = vx_sharing_intern(&job->sharing, after, before);
     ok = ok && (after == before || vx_draft_put(job->draft, place, after, job->error));
     vx_chunk_release(before);
     vx_chunk_release(after);

@@ -7,7 +7,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "octree/builder.h"
+#include "octree/block.h"
 
 enum {
     NEW_VALUES_END = 1 << 24 /* a larger value would be taken for a colour */

@@ -32,7 +32,7 @@ typedef struct vx_operation {
 struct vx_edit {
     vx_conditions conditions;
     vx_buffer operations;
-    vx_buffer scope; /* of a revert, encoded: see history/scope.h */
+    vx_buffer scope; /* of a revert, encoded: see history/undo.c */
     uint64_t shape_chunks;
     bool admitted; /* it was decoded, so its sender has held it to the limit on memory */
 };

@@ -32,7 +32,7 @@ static bool cut_source(const pasting *job, vx_point place, vx_chunk **values) {
     vx_window window = {0};
     const int32_t *offset = job->paste->offset.v;
     const int64_t back[3] = {-(int64_t)offset[0], -(int64_t)offset[1], -(int64_t)offset[2]};
-    vx_point first = vx_window_aim(&window, place, back);
+    vx_point first = vx_window_locate(&window, place, back);
     bool ok = true;
     for (unsigned part = 0; ok && part < VX_WINDOW_PARTS; part++) {
         if (!vx_part_is_reached(part, window.corner, VX_CHUNK_SIDE))

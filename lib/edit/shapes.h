@@ -52,8 +52,6 @@ bool vx_fill_apply(const vx_fill *fill, vx_draft *draft, vx_error *error);
 
 /* Gives a fill its shape. VX_INVALID if the radius is negative or NaN. */
 bool vx_sphere_plan(vx_fill *fill, vx_point center, double radius, vx_error *error);
-/* Sets the mask to the cells of the chunk at `place` that lie in the fill's sphere. */
-void vx_mask_of_sphere(vx_mask *mask, vx_point place, const vx_fill *sphere);
 
 /* VX_INVALID if the copy would leave the int32 range. */
 bool vx_copy_plan(vx_copy *copy, vx_box from, vx_point to, vx_error *error);

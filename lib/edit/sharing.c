@@ -51,7 +51,7 @@ static vx_chunk *trade_chunk(vx_sharing *sharing, vx_chunk *chunk) {
     return vx_chunk_retain(*slot);
 }
 
-vx_chunk *vx_sharing_trade(vx_sharing *sharing, vx_chunk *chunk, const vx_chunk *before) {
+vx_chunk *vx_sharing_intern(vx_sharing *sharing, vx_chunk *chunk, const vx_chunk *before) {
     /* Only a chunk that nothing else holds may have its children swapped. */
     if (!chunk || atomic_load(&chunk->references) > 1)
         return chunk;

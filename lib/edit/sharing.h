@@ -17,9 +17,9 @@ typedef struct vx_sharing {
 void vx_sharing_free(vx_sharing *sharing);
 
 /*
- * Trades the caller's reference to `chunk`, just made from `before`, for one to an equal chunk.
+ * Exchanges the caller's reference to `chunk`, just made from `before`, for one to an equal chunk.
  * Both may be NULL.
  */
-vx_chunk *vx_sharing_trade(vx_sharing *sharing, vx_chunk *chunk, const vx_chunk *before);
+vx_chunk *vx_sharing_intern(vx_sharing *sharing, vx_chunk *chunk, const vx_chunk *before);
 
 #endif

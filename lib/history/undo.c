@@ -13,14 +13,44 @@
  *
  * Each pass reads the history once, and tests each edit against the reverts whose scopes span it.
  */
-#include "internal/undo.h"
-
 #include <stdlib.h>
 
 #include "edit/change.h"
 #include "edit/operation.h"
 #include "history/revert.h"
-#include "history/scope.h"
+#include "internal/undo.h"
+
+static void scope_encode(const vx_undo_scope *scope, vx_buffer *out) {
+    vx_buffer_varint(out, scope->first);
+    vx_buffer_varint(out, scope->last);
+    vx_buffer_varint(out, scope->reach);
+    vx_buffer_append(out, &scope->box, sizeof scope->box);
+    vx_buffer_append(out, scope->actors.data, scope->actors.size);
+}
+
+/* The scope borrows from `bytes`. VX_DAMAGED if they are malformed. */
+static bool scope_decode(vx_slice bytes, vx_undo_scope *scope, vx_error *error) {
+    vx_reader reader = vx_reader_of(bytes);
+    scope->first = vx_read_varint(&reader);
+    scope->last = vx_read_varint(&reader);
+    scope->reach = vx_read_varint(&reader);
+    vx_read_into(&reader, &scope->box, sizeof scope->box);
+    vx_reader actors = reader;
+    scope->actors = vx_read_slice(&reader, vx_reader_left(&reader));
+    while (!actors.failed && vx_reader_left(&actors))
+        vx_read_sized(&actors);
+    return (!actors.failed && scope->reach > 0 && scope->reach <= scope->first) ||
+           vx_fail(error, VX_DAMAGED, "damaged_change", "change: its revert's scope is malformed");
+}
+
+bool vx_scope_includes(const vx_undo_scope *scope, uint64_t revision, vx_slice actor) {
+    if (revision < scope->first || revision > scope->last)
+        return false;
+    for (vx_reader listed = vx_reader_of(scope->actors); vx_reader_left(&listed);)
+        if (vx_slice_equal(vx_read_sized(&listed), actor))
+            return true;
+    return scope->actors.size == 0;
+}
 
 enum {
     MAX_BOXES_PER_REVERT = 4096
@@ -118,7 +148,7 @@ static bool read_scope(const plan *self, const vx_past_edit *edit, bool *is_reve
                        vx_undo_scope *scope, vx_error *error) {
     vx_change_reader change;
     if (!vx_change_open(&change, edit->change, error) ||
-        (change.scope.size && !vx_scope_decode(change.scope, scope, error)))
+        (change.scope.size && !scope_decode(change.scope, scope, error)))
         return false;
     *is_revert = change.scope.size && scope->reach >= self->history.oldest;
     return true;
@@ -293,6 +323,6 @@ bool vx_edit_undo(vx_edit *edit, const vx_undo_scope *scope, vx_history history,
         return false;
     vx_undo_scope recorded = *scope;
     recorded.reach = self.reach;
-    vx_scope_encode(&recorded, &edit->scope);
+    scope_encode(&recorded, &edit->scope);
     return vx_buffer_check(&edit->scope, error);
 }

@@ -1,30 +1,145 @@
 /*
- * The kd-tree inside a chunk.
+ * The kd-tree inside a chunk: its voxels are merged into cuboids, which planes then divide.
  *
  * Faces lie at 0 to 64, so sorting them is a histogram, and one sweep over it prices every plane.
  * A level of the tree therefore costs O(N) and the build O(N log N). A cuboid that a split cuts is
  * clipped to each side.
  */
 #include "kdtree/build.h"
-#include "octree/block.h"
+#include "octree/chunk.h"
 
 #ifdef __SSE2__
 #include <emmintrin.h>
 #endif
 
+/*
+ * A box of a chunk's cells, as its distances from the chunk's low and high sides. So the smaller
+ * of each byte gives the box around two cuboids, and the larger gives what they share.
+ */
+typedef struct cell_box {
+    uint8_t margins[2][4]; /* [low or high][axis]; the fourth is unused */
+} cell_box;
+
+enum {
+    MAX_CUBOIDS = 16384
+};
+
 enum {
     SIDE = VX_CHUNK_SIDE,
+    BRICKS = SIDE / 4, /* along an axis */
+};
+
+/* Bit z of rows[x][y] is a cell. The rows past the end are empty, and stop a cuboid's growth. */
+typedef struct grid {
+    uint64_t rows[SIDE + 1][SIDE + 1];
+} grid;
+
+/* Transposes a 16 by 16 matrix of 4-bit entries. */
+static void transpose(uint64_t words[BRICKS]) {
+    uint64_t mask = UINT32_MAX;
+    for (unsigned half = 8; half; half /= 2, mask ^= mask << 4 * half) {
+        for (unsigned base = 0; base < BRICKS; base += 2 * half) {
+            for (unsigned i = base; i < base + half; i++) {
+                uint64_t swapped = (words[i] >> 4 * half ^ words[i + half]) & mask;
+                words[i] ^= swapped << 4 * half;
+                words[i + half] ^= swapped;
+            }
+        }
+    }
+}
+
+/* Reads the 16 bricks along z whose lowest cells are at x and y. */
+static void read_bricks(const vx_chunk *chunk, unsigned x, unsigned y, uint64_t words[BRICKS]) {
+    for (unsigned z = 0; z < SIDE; z += 16) {
+        vx_subtree subtree = vx_chunk_subtree(chunk, vx_child_at(x, y, z, 4));
+        uint64_t uniform = subtree.value ? VX_ALL_CHILDREN : 0;
+        unsigned first = vx_child_at(x, y, 0, 2);
+        for (unsigned i = 0; i < 4; i++)
+            words[z / 4 + i] =
+                subtree.block ? vx_block_occupancy(subtree.block, first + i) : uniform;
+    }
+}
+
+static void read_grid(const vx_chunk *chunk, bool whole_bricks, grid *cells) {
+    memset(cells, 0, sizeof *cells);
+    for (unsigned x = chunk->min[0] & ~3U; x <= chunk->max[0]; x += 4) {
+        for (unsigned y = chunk->min[1] & ~3U; y <= chunk->max[1]; y += 4) {
+            uint64_t words[BRICKS];
+            read_bricks(chunk, x, y, words);
+            for (unsigned i = 0; whole_bricks && i < BRICKS; i++)
+                words[i] = words[i] ? VX_ALL_CHILDREN : 0;
+            transpose(words);
+            for (unsigned i = 0; i < 4; i++)
+                memcpy(&cells->rows[x + i][y], &words[4 * i], 4 * sizeof words[0]);
+        }
+    }
+}
+
+/* Removes a run of cells from `height` rows if all of them hold it. */
+static bool take_layer(uint64_t *rows, unsigned height, uint64_t run) {
+    for (unsigned y = 0; y < height; y++) {
+        if (run & ~rows[y])
+            return false;
+    }
+    for (unsigned y = 0; y < height; y++)
+        rows[y] ^= run;
+    return true;
+}
+
+/* Removes the first run of a row, grown as far as it goes along y and then along x. */
+static cell_box take_cuboid(grid *cells, unsigned x, unsigned y) {
+    uint64_t row = cells->rows[x][y];
+    uint64_t run = row & ~(row + (row & -row));
+    unsigned end_y = y;
+    while (take_layer(&cells->rows[x][end_y], 1, run))
+        end_y++;
+    unsigned end_x = x + 1;
+    while (take_layer(&cells->rows[end_x][y], end_y - y, run))
+        end_x++;
+    return (cell_box){{{x, y, vx_lowest(run)}, {SIDE - end_x, SIDE - end_y, __builtin_clzll(run)}}};
+}
+
+/* Greedy, 64 cells to an operation: a cuboid costs the rows that it spans. 0 if too many. */
+static size_t merge(grid *cells, cell_box *cuboids) {
+    size_t count = 0;
+    for (unsigned x = 0; x < SIDE; x++) {
+        for (unsigned y = 0; y < SIDE; y++) {
+            while (cells->rows[x][y]) {
+                if (count == MAX_CUBOIDS)
+                    return 0;
+                cuboids[count++] = take_cuboid(cells, x, y);
+            }
+        }
+    }
+    return count;
+}
+
+/*
+ * Covers a chunk's voxels, whatever their values, with disjoint cuboids and returns how many.
+ * They hold no empty cell, unless that takes too many: then they cover whole bricks.
+ */
+static size_t merge_cuboids(const vx_chunk *chunk, cell_box cuboids[MAX_CUBOIDS]) {
+    grid cells;
+    read_grid(chunk, false, &cells);
+    size_t count = merge(&cells, cuboids);
+    if (count)
+        return count;
+    read_grid(chunk, true, &cells);
+    return merge(&cells, cuboids);
+}
+
+enum {
     LOW = 0,
     HIGH = 1,
 };
 
-static const vx_cuboid NOTHING = {{{SIDE, SIDE, SIDE, SIDE}, {SIDE, SIDE, SIDE, SIDE}}};
+static const cell_box NOTHING = {{{SIDE, SIDE, SIDE, SIDE}, {SIDE, SIDE, SIDE, SIDE}}};
 
 /* The cuboids of one kd cell. */
 typedef struct part {
     size_t first; /* in the builder's `cuboids` */
     unsigned count;
-    vx_cuboid bounds;
+    cell_box bounds;
 } part;
 
 typedef struct split {
@@ -35,7 +150,7 @@ typedef struct split {
 
 /* The cuboids that have one margin in common. */
 typedef struct bin {
-    vx_cuboid bounds;
+    cell_box bounds;
     uint64_t count;
 } bin;
 
@@ -45,7 +160,7 @@ typedef struct builder {
     bin bins[2][3][SIDE + 1]; /* by side, axis and margin; empty between sweeps */
 } builder;
 
-static vx_cuboid around(vx_cuboid a, vx_cuboid b) {
+static cell_box around(cell_box a, cell_box b) {
 #ifdef __SSE2__
     _mm_storeu_si64(&a, _mm_min_epu8(_mm_loadu_si64(&a), _mm_loadu_si64(&b)));
 #else
@@ -59,23 +174,23 @@ static vx_cuboid around(vx_cuboid a, vx_cuboid b) {
     return a;
 }
 
-static unsigned extent(const vx_cuboid *box, int axis) {
+static unsigned extent(const cell_box *box, int axis) {
     return SIDE - box->margins[LOW][axis] - box->margins[HIGH][axis];
 }
 
 /* Half the surface area of a box that is cut to `length` along an axis. */
-static unsigned area(const vx_cuboid *box, int axis, unsigned length) {
+static unsigned area(const cell_box *box, int axis, unsigned length) {
     unsigned width = extent(box, (axis + 1) % 3);
     unsigned height = extent(box, (axis + 2) % 3);
     return width * height + length * (width + height);
 }
 
-static vx_cuboid *cuboids_of(const builder *build, const part *cell) {
-    return (vx_cuboid *)build->cuboids.data + cell->first;
+static cell_box *cuboids_of(const builder *build, const part *cell) {
+    return (cell_box *)build->cuboids.data + cell->first;
 }
 
 /* Prices one side of each plane, going inwards from that side, and empties the bins. */
-static inline void sweep(bin *bins, const vx_cuboid *bounds, int side, int axis, uint64_t *costs) {
+static inline void sweep(bin *bins, const cell_box *bounds, int side, int axis, uint64_t *costs) {
     bin passed = {NOTHING, 0};
     unsigned end = SIDE - bounds->margins[!side][axis];
     for (unsigned margin = bounds->margins[side][axis]; margin < end; margin++) {
@@ -88,7 +203,7 @@ static inline void sweep(bin *bins, const vx_cuboid *bounds, int side, int axis,
     }
 }
 
-static inline void try_axis(builder *build, const vx_cuboid *bounds, int axis, split *best) {
+static inline void try_axis(builder *build, const cell_box *bounds, int axis, split *best) {
     uint64_t below[SIDE + 1];
     uint64_t above[SIDE + 1];
     sweep(build->bins[LOW][axis], bounds, LOW, axis, below);
@@ -103,9 +218,9 @@ static inline void try_axis(builder *build, const vx_cuboid *bounds, int axis, s
 
 /* The plane with the least N_L * SA_L + N_R * SA_R, over the tight boxes of its two sides. */
 static split choose_split(builder *build, const part *cell) {
-    const vx_cuboid *cuboids = cuboids_of(build, cell);
+    const cell_box *cuboids = cuboids_of(build, cell);
     for (unsigned i = 0; i < cell->count; i++) {
-        vx_cuboid cuboid = cuboids[i];
+        cell_box cuboid = cuboids[i];
         for (int side = LOW; side <= HIGH; side++) {
             for (int axis = 0; axis < 3; axis++) {
                 bin *same = &build->bins[side][axis][cuboid.margins[side][axis]];
@@ -122,7 +237,7 @@ static split choose_split(builder *build, const part *cell) {
 }
 
 static void measure(const builder *build, part *cell) {
-    const vx_cuboid *cuboids = cuboids_of(build, cell);
+    const cell_box *cuboids = cuboids_of(build, cell);
     cell->bounds = NOTHING;
     for (unsigned i = 0; i < cell->count; i++)
         cell->bounds = around(cell->bounds, cuboids[i]);
@@ -130,10 +245,10 @@ static void measure(const builder *build, part *cell) {
 
 /* Leaves the lower side in `low`, where it was, and puts the upper on the stack. */
 static bool divide(builder *build, split at, part *low, part *high) {
-    vx_cuboid *above = (vx_cuboid *)vx_buffer_reserve(&build->cuboids, low->count * sizeof *above);
+    cell_box *above = (cell_box *)vx_buffer_reserve(&build->cuboids, low->count * sizeof *above);
     if (!above)
         return false;
-    vx_cuboid *below = cuboids_of(build, low);
+    cell_box *below = cuboids_of(build, low);
     unsigned count = low->count;
     unsigned count_below = 0;
     unsigned count_above = 0;
@@ -159,7 +274,7 @@ static unsigned next_to_split(const part *parts, unsigned count) {
     unsigned chosen = count;
     unsigned largest = 0;
     for (unsigned i = 0; i < count; i++) {
-        const vx_cuboid *bounds = &parts[i].bounds;
+        const cell_box *bounds = &parts[i].bounds;
         unsigned size = parts[i].count > VX_KD_SLOTS ? area(bounds, 0, extent(bounds, 0)) : 0;
         chosen = size > largest ? i : chosen;
         largest = size > largest ? size : largest;
@@ -167,7 +282,7 @@ static unsigned next_to_split(const part *parts, unsigned count) {
     return chosen;
 }
 
-static void set_slot(vx_chunk_node *node, unsigned slot, const vx_cuboid *box) {
+static void set_slot(vx_chunk_node *node, unsigned slot, const cell_box *box) {
     for (int axis = 0; axis < 3; axis++) {
         node->faces[axis][slot] = box->margins[LOW][axis];
         node->faces[3 + axis][slot] = SIDE - box->margins[HIGH][axis];
@@ -224,11 +339,11 @@ bool vx_chunk_tree_build(const vx_chunk *chunk, vx_buffer *nodes) {
                 build.bins[side][axis][margin].bounds = NOTHING;
         }
     }
-    bool ok = vx_buffer_reserve(&build.cuboids, VX_MAX_CUBOIDS * sizeof(vx_cuboid)) &&
+    bool ok = vx_buffer_reserve(&build.cuboids, MAX_CUBOIDS * sizeof(cell_box)) &&
               vx_buffer_reserve(nodes, sizeof(vx_chunk_node));
     if (ok) {
-        part all = {.count = (unsigned)vx_cuboids_merge(chunk, (vx_cuboid *)build.cuboids.data)};
-        build.cuboids.size = all.count * sizeof(vx_cuboid);
+        part all = {.count = (unsigned)merge_cuboids(chunk, (cell_box *)build.cuboids.data)};
+        build.cuboids.size = all.count * sizeof(cell_box);
         nodes->size = sizeof(vx_chunk_node);
         measure(&build, &all);
         ok = build_node(&build, &all, 0, 0);

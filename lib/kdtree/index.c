@@ -1,18 +1,154 @@
-/* Carries ray indexes over edits. When memory runs out the successor simply has none. */
+/* Attaching views to indexes, building their trees when due, and passing them on to edits. */
 #include "kdtree/index.h"
 
+#include "base/spin.h"
+#include "kdtree/build.h"
 #include "kdtree/view.h"
+
+static _Atomic uint64_t chunk_trees_built;
+
+/* An index is a cache, so it may change inside a const chunk or world. */
+static vx_index *lock(const vx_index *index) {
+    vx_index *changeable = (vx_index *)index;
+    vx_spin_lock(&changeable->locked);
+    return changeable;
+}
+
+vx_view *vx_view_acquire(const vx_index *index) {
+    vx_index *held = lock(index);
+    vx_view *view = (vx_view *)held->view;
+    if (view)
+        atomic_fetch_add_explicit(&view->references, 1, memory_order_relaxed);
+    vx_spin_unlock(&held->locked);
+    return view;
+}
+
+void vx_view_release(vx_view *view) {
+    if (!view || atomic_fetch_sub(&view->references, 1) != 1)
+        return;
+    if (atomic_fetch_sub(&view->tree->references, 1) == 1) {
+        vx_free(view->tree->memory);
+        vx_free(view->tree);
+    }
+    vx_free(view);
+}
+
+static void release_attached(vx_attachment *view) {
+    vx_view_release((vx_view *)view);
+}
+
+/* Attaches `view`, taking over the reference, if the index still holds `expected`. */
+static bool view_replace(const vx_index *index, const vx_view *expected, vx_view *view) {
+    vx_index *held = lock(index);
+    vx_view *old = (vx_view *)held->view;
+    bool replaced = old == expected;
+    if (replaced)
+        held->view = (vx_attachment *)view;
+    vx_spin_unlock(&held->locked);
+    vx_view_release(replaced ? old : view);
+    return replaced;
+}
+
+/* A new view of the same tree with other added leaves. NULL if memory ran out. */
+static vx_view *view_derive(const vx_view *view, const void *added, size_t added_bytes) {
+    vx_view *derived = vx_alloc(sizeof *derived + added_bytes);
+    if (!derived)
+        return NULL;
+    *derived = (vx_view){.attachment = {release_attached},
+                         .references = 1,
+                         .added_bytes = (uint16_t)added_bytes,
+                         .tree = view->tree};
+    memcpy(derived->added, added, added_bytes);
+    atomic_fetch_add_explicit(&view->tree->references, 1, memory_order_relaxed);
+    return derived;
+}
+
+/*
+ * Attaches a view with an unbuilt tree if one is due, and gives the caller a reference to it as
+ * `claimed`. That is NULL if there is nothing to build.
+ */
+static bool claim(const vx_index *index, vx_view **claimed, vx_error *error) {
+    *claimed = NULL;
+    vx_view *old = vx_view_acquire(index);
+    if (!vx_view_is_due(old)) {
+        vx_view_release(old);
+        return true;
+    }
+    vx_view *view = vx_alloc(sizeof *view);
+    vx_kd_tree *tree = vx_alloc(sizeof *tree);
+    bool ok = view && tree;
+    if (ok) {
+        *tree = (vx_kd_tree){.references = 1};
+        *view = (vx_view){.attachment = {release_attached}, .references = 2, .tree = tree};
+        if (view_replace(index, old, view))
+            *claimed = view;
+        else
+            vx_view_release(view);
+    } else {
+        vx_free(view);
+        vx_free(tree);
+    }
+    vx_view_release(old);
+    return ok || vx_no_memory(error);
+}
+
+/* Ends a claim, moving the nodes to memory of their own size that starts on a cache line. */
+static bool publish(vx_view *claimed, bool built, vx_buffer *nodes, vx_error *error) {
+    vx_kd_tree *tree = claimed->tree;
+    uint8_t *memory = built ? vx_alloc(nodes->size + VX_KD_ALIGNMENT - 1) : NULL;
+    if (memory) {
+        uint8_t *aligned = memory + -(uintptr_t)memory % VX_KD_ALIGNMENT;
+        memcpy(aligned, nodes->data, nodes->size);
+        tree->memory = memory;
+        tree->size_bytes = nodes->size;
+        atomic_store_explicit(&tree->nodes, aligned, memory_order_release);
+    } else {
+        atomic_store(&tree->failed, true);
+    }
+    vx_buffer_free(nodes);
+    vx_view_release(claimed);
+    return memory || vx_no_memory(error);
+}
+
+bool vx_chunk_refresh(const vx_chunk *chunk, vx_error *error) {
+    vx_view *claimed;
+    if (!claim(&chunk->index, &claimed, error))
+        return false;
+    if (!claimed)
+        return true;
+    vx_buffer nodes = {0};
+    if (!publish(claimed, vx_chunk_tree_build(chunk, &nodes), &nodes, error))
+        return false;
+    atomic_fetch_add_explicit(&chunk_trees_built, 1, memory_order_relaxed);
+    return true;
+}
+
+bool vx_world_refresh(const vx_index *index, const vx_node *root, vx_error *error) {
+    if (!root || root->chunks == 0)
+        return true;
+    vx_view *claimed;
+    if (!claim(index, &claimed, error))
+        return false;
+    vx_buffer nodes = {0};
+    return !claimed || publish(claimed, vx_world_tree_build(root, &nodes), &nodes, error);
+}
+
+uint64_t vx_chunk_trees_built(void) {
+    return atomic_load_explicit(&chunk_trees_built, memory_order_relaxed);
+}
+
+/* Carries ray indexes over edits. When memory runs out the successor simply has none. */
 
 enum {
     MAX_ADDED_NODES = VX_MAX_ADDED / VX_KD_SLOTS,
     MAX_CHANGED_BLOCKS = 16, /* a wider edit is not worth looking through */
-    /* The tree of a world this small takes microseconds, so one added box wears it out. */
+    /* The tree of a world this small takes microseconds, so one added box calls for a rebuild. */
     SMALL_WORLD_CHUNKS = 128,
 };
 
 typedef struct chunk_patch {
     vx_chunk_node added[MAX_ADDED_NODES];
-    unsigned count, wear;
+    unsigned count, staleness;
 } chunk_patch;
 
 /* Adds the box around some cells of a brick. */
@@ -52,7 +188,7 @@ static bool patch_chunk(chunk_patch *patch, const vx_chunk *after, const vx_chun
                 continue;
             uint64_t was = vx_subtree_occupancy(old, brick);
             uint64_t is = vx_subtree_occupancy(new, brick);
-            patch->wear += was != is && patch->wear < VX_WORN_OUT;
+            patch->staleness += was != is && patch->staleness < VX_REBUILD_STALENESS;
             if (is & ~was && !add_cells(patch, block, brick, is & ~was))
                 return false;
         }
@@ -61,15 +197,15 @@ static bool patch_chunk(chunk_patch *patch, const vx_chunk *after, const vx_chun
 }
 
 /* Gives `index` the tree of `view` with these added leaves, unless it has a view already. */
-static void pass_on(vx_index *index, const vx_view *view, const void *added, size_t node_bytes,
-                    unsigned count, unsigned wear) {
+static void attach_derived(vx_index *index, const vx_view *view, const void *added,
+                           size_t node_bytes, unsigned count, unsigned staleness) {
     size_t nodes = (count + VX_KD_SLOTS - 1) / VX_KD_SLOTS;
-    vx_view *derived = vx_view_derive(view, added, nodes * node_bytes);
+    vx_view *derived = view_derive(view, added, nodes * node_bytes);
     if (!derived)
         return;
     derived->added_count = (uint8_t)count;
-    derived->wear = (uint8_t)wear;
-    vx_view_replace(index, NULL, derived);
+    derived->staleness = (uint8_t)staleness;
+    view_replace(index, NULL, derived);
 }
 
 void vx_chunk_index_inherit(vx_chunk *after, const vx_chunk *before, const vx_mask *changed) {
@@ -81,16 +217,17 @@ void vx_chunk_index_inherit(vx_chunk *after, const vx_chunk *before, const vx_ma
         return;
     chunk_patch patch;
     patch.count = view->added_count;
-    patch.wear = view->wear;
+    patch.staleness = view->staleness;
     memcpy(patch.added, view->added, view->added_bytes);
     if (patch_chunk(&patch, after, before, changed))
-        pass_on(&after->index, view, patch.added, sizeof patch.added[0], patch.count, patch.wear);
+        attach_derived(&after->index, view, patch.added, sizeof patch.added[0], patch.count,
+                       patch.staleness);
     vx_view_release(view);
 }
 
 typedef struct world_patch {
     vx_world_node added[MAX_ADDED_NODES];
-    unsigned count, wear;
+    unsigned count, staleness;
     bool changed;
 } world_patch;
 
@@ -109,7 +246,7 @@ static bool add_chunk(world_patch *patch, vx_point place, vx_box bounds) {
         if (i % VX_KD_SLOTS == 0)
             vx_world_node_clear(&patch->added[i / VX_KD_SLOTS]);
         patch->count++;
-        patch->wear++;
+        patch->staleness++;
     }
     vx_world_node_set(&patch->added[i / VX_KD_SLOTS], i % VX_KD_SLOTS, bounds);
     patch->changed = true;
@@ -124,7 +261,7 @@ static bool patch_world(world_patch *patch, const vx_node *before, const vx_plac
                         size_t count) {
     for (size_t i = 0; i < count; i++) {
         if (!chunks[i].chunk) {
-            patch->wear += patch->wear < VX_WORN_OUT;
+            patch->staleness += patch->staleness < VX_REBUILD_STALENESS;
             patch->changed = true;
             continue;
         }
@@ -144,18 +281,19 @@ void vx_world_index_inherit(vx_index *after, const vx_index *before, const vx_no
         return;
     world_patch patch;
     patch.count = view->added_count;
-    patch.wear = view->wear;
+    patch.staleness = view->staleness;
     patch.changed = false;
     memcpy(patch.added, view->added, view->added_bytes);
     bool fits = patch_world(&patch, before_root, chunks, count);
     if (fits && !patch.changed) {
-        vx_view_replace(after, NULL, view);
+        view_replace(after, NULL, view);
         return;
     }
     if (patch.count && before_root && before_root->chunks <= SMALL_WORLD_CHUNKS)
-        patch.wear = VX_WORN_OUT;
+        patch.staleness = VX_REBUILD_STALENESS;
     if (fits)
-        pass_on(after, view, patch.added, sizeof patch.added[0], patch.count, patch.wear);
+        attach_derived(after, view, patch.added, sizeof patch.added[0], patch.count,
+                       patch.staleness);
     vx_view_release(view);
 }
 

@@ -2,7 +2,7 @@
  * A view is what a chunk or a world knows of its index: a kd-tree, perhaps built for an ancestor,
  * and a short list of boxes added since. Together they cover every voxel, and may cover more.
  *
- * Views never change once they hang on an index, hold no chunk or world, and are
+ * Views never change once they are attached to an index, hold no chunk or world, and are
  * reference-counted. Any thread may call these functions.
  */
 #ifndef VX_KDTREE_VIEW_H
@@ -12,11 +12,11 @@
 #include "octree/tree.h"
 
 enum {
-    VX_MAX_ADDED = 64, /* an edit that would add more leaves no view */
-    VX_WORN_OUT = 16,  /* the wear at which a new tree pays */
+    VX_MAX_ADDED = 64,         /* an edit that would add more leaves no view */
+    VX_REBUILD_STALENESS = 16, /* the staleness at which a new tree pays */
 };
 
-/* A tree is hung up before it is built, so that edits made meanwhile inherit it. */
+/* A tree is attached before it is built, so that edits made meanwhile inherit it. */
 typedef struct vx_kd_tree {
     _Atomic uint32_t references;
     atomic_bool failed;
@@ -28,14 +28,14 @@ typedef struct vx_kd_tree {
 typedef struct vx_view {
     vx_attachment attachment;
     _Atomic uint32_t references;
-    uint8_t wear; /* boxes added, and bricks that lost cells, since the tree was built */
+    uint8_t staleness; /* boxes added, and bricks that lost cells, since the tree was built */
     uint8_t added_count;
     uint16_t added_bytes;
     vx_kd_tree *tree;
     uint64_t added[]; /* leaves of the tree's kind of node, filled in order */
 } vx_view;
 
-_Static_assert(VX_WORN_OUT + VX_MAX_ADDED <= UINT8_MAX &&
+_Static_assert(VX_REBUILD_STALENESS + VX_MAX_ADDED <= UINT8_MAX &&
                    VX_MAX_ADDED / VX_KD_SLOTS * sizeof(vx_world_node) <= UINT16_MAX,
                "a view's counts fit their fields");
 
@@ -43,10 +43,6 @@ _Static_assert(VX_WORN_OUT + VX_MAX_ADDED <= UINT8_MAX &&
 vx_view *vx_view_acquire(const vx_index *index);
 /* Accepts NULL. */
 void vx_view_release(vx_view *view);
-/* Hangs up `view`, taking over the reference, if the index still holds `expected`. */
-bool vx_view_replace(const vx_index *index, const vx_view *expected, vx_view *view);
-/* A new view of the same tree with other added leaves. NULL if memory ran out. */
-vx_view *vx_view_derive(const vx_view *view, const void *added, size_t added_bytes);
 
 /* NULL if there is no view or its tree is not built. */
 static inline const void *vx_view_nodes(const vx_view *view) {
@@ -59,7 +55,7 @@ static inline unsigned vx_view_added_nodes(const vx_view *view) {
 
 /* Whether a view, which may be NULL, calls for a new tree. */
 static inline bool vx_view_is_due(const vx_view *view) {
-    return !view || view->wear >= VX_WORN_OUT || atomic_load(&view->tree->failed);
+    return !view || view->staleness >= VX_REBUILD_STALENESS || atomic_load(&view->tree->failed);
 }
 
 /* Both build a tree if one is due and no other thread has begun. */

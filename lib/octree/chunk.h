@@ -11,7 +11,7 @@ typedef struct vx_attachment {
     void (*release)(struct vx_attachment *attachment);
 } vx_attachment;
 
-/* Where a ray index hangs. One thread may replace it while others read it. All zeros is none. */
+/* A node's ray index, which one thread may replace while others read it. All zeros is none. */
 typedef struct vx_index {
     vx_attachment *view; /* a reference, or NULL */
     atomic_bool locked;  /* guards `view` */

@@ -4,7 +4,7 @@
  */
 #include "octree/window.h"
 
-#include "octree/builder.h"
+#include "octree/block.h"
 #include "octree/mask.h"
 
 /* The cells of a source brick that land `part` bricks back, and how far their bits move up. */

@@ -27,7 +27,8 @@ static inline vx_point vx_part_place(vx_point first, unsigned part) {
 }
 
 /* Puts the cube `offset` cells from the chunk at `place`. Returns the place of its first part. */
-static inline vx_point vx_window_aim(vx_window *window, vx_point place, const int64_t offset[3]) {
+static inline vx_point vx_window_locate(vx_window *window, vx_point place,
+                                        const int64_t offset[3]) {
     for (int axis = 0; axis < 3; axis++) {
         place.v[axis] += (int32_t)(offset[axis] >> VX_CHUNK_BITS);
         window->corner[axis] = (unsigned)(offset[axis] & (VX_CHUNK_SIDE - 1));

@@ -13,8 +13,8 @@ static inline bool vx_palette_entry_equal(vx_palette_entry a, vx_palette_entry b
     return a.value == b.value && a.color == b.color && vx_slice_equal(a.name, b.name);
 }
 
-/* Copies an entry's name to `room` and points the entry there. Returns the room after it. */
-uint8_t *vx_palette_move_name(vx_palette_entry *entry, uint8_t *room);
+/* Copies an entry's name to `target` and points the entry there. Returns the end of the copy. */
+uint8_t *vx_palette_move_name(vx_palette_entry *entry, uint8_t *target);
 
 /* Gives the caller a palette with a copy of the entries, which are in rising order of value. */
 vx_palette *vx_palette_of(const vx_palette_entry *entries, size_t count, uint64_t revision,

@@ -118,9 +118,9 @@ static bool scan_brick(walk *state, vx_subtree subtree, unsigned brick, cube pla
     if (subtree.block)
         cells &= vx_block_occupancy(subtree.block, brick);
     uint64_t unread = 0;
-    size_t room = state->capacity - state->count;
-    if (vx_popcount(cells) > room) {
-        for (unread = cells; room; room--)
+    size_t space_left = state->capacity - state->count;
+    if (vx_popcount(cells) > space_left) {
+        for (unread = cells; space_left; space_left--)
             unread &= unread - 1;
         cells &= ~unread;
         state->scan.position = vx_child_corner(place.corner, vx_lowest(unread), CELL_SHIFT);

@@ -1,7 +1,7 @@
 /* Checks the invariants, working each out in a different way from the code that keeps it. */
 #include <string.h>
 
-#include "octree/builder.h"
+#include "octree/block.h"
 #include "world/world.h"
 
 static bool broken(vx_error *error, const char *invariant) {

@@ -30,8 +30,6 @@ bool proto_csv_read_row(proto_csv_scanner *scanner, proto_csv_row *row, vx_error
 vx_slice proto_csv_read_line(proto_csv_scanner *scanner);
 /* If a comment is next, the bytes up to the end of its marker; else 0. */
 size_t proto_csv_comment(const proto_csv_scanner *scanner);
-/* The size of the space, plain or non-breaking, that the text starts with; else 0. */
-size_t proto_csv_space(vx_slice text);
 
 static inline vx_slice proto_csv_field(const proto_csv_row *row, size_t column) {
     return column < row->count ? row->fields[column] : (vx_slice){0};
@@ -64,8 +62,6 @@ typedef struct proto_csv_layout {
 
 /* Reads past titles and the header, and leaves the scanner at the data with its separator set. */
 bool proto_csv_find_layout(proto_csv_scanner *scanner, proto_csv_layout *layout, vx_error *error);
-/* Whether a row is meant as a header, usable or not. */
-bool proto_csv_is_header(const proto_csv_row *row, uint8_t separator);
 /* Fills in all of the layout but `is_table`. */
 bool proto_csv_read_header(const proto_csv_row *row, proto_csv_layout *layout, vx_error *error);
 /* Whether a row is the header again, as in files that were joined. */

@@ -60,9 +60,4 @@ void proto_vox_free(proto_vox_file *file);
 proto_vox_node *proto_vox_find_node(const proto_vox_file *file, int32_t id);
 bool proto_vox_is_hidden(const proto_vox_file *file, const proto_vox_node *node);
 
-/* Reads the content of an nTRN, nGRP or nSHP chunk. If it is cut short, `content` has failed. */
-bool proto_vox_read_node(vx_slice kind, vx_reader *content, proto_vox_node *node, vx_error *error);
-/* The same for a LAYR chunk. */
-void proto_vox_read_layer(vx_reader *content, int32_t *id, bool *hidden);
-
 #endif

@@ -78,7 +78,7 @@ static void small_edits_keep_a_tree_until_they_wear_it_out(void **state) {
     for (int32_t edit = 1; edit <= VX_MAX_ADDED + 1; edit++) {
         vx_point cell = {{edit % 64, 20 + edit / 64, 10}};
         set_both(&world, &map, cell, 5);
-        if (edit < VX_WORN_OUT)
+        if (edit < VX_REBUILD_STALENESS)
             world_index(world);
         vx_ray ray = DOWN;
         ray.origin[0] = cell.v[0];
