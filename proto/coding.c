@@ -27,12 +27,12 @@ static bool find_coding(vx_slice name, proto_coding *coding) {
 bool proto_coding_parse(vx_slice header, proto_coding *coding, vx_error *error) {
     *coding = PROTO_IDENTITY;
     for (vx_slice rest = header; rest.size;) {
-        vx_slice name = proto_text_trim(proto_text_split(&rest, ','));
+        vx_slice name = vx_text_trim(vx_text_split(&rest, ','));
         proto_coding found = PROTO_IDENTITY;
         if ((name.size && !find_coding(name, &found)) || (found && *coding))
             return vx_fail(error, VX_INVALID, "bad_encoding",
                            "Content-Encoding is \"%s\", not one of gzip, zstd and identity",
-                           proto_excerpt_of(header).text);
+                           vx_excerpt_of(header).text);
         *coding = found ? found : *coding;
     }
     return true;
@@ -40,11 +40,11 @@ bool proto_coding_parse(vx_slice header, proto_coding *coding, vx_error *error) 
 
 /* A weight that cannot be read counts as a refusal, since identity is always understood. */
 static double read_weight(vx_slice parameter) {
-    vx_slice name = proto_text_trim(proto_text_split(&parameter, '='));
+    vx_slice name = vx_text_trim(vx_text_split(&parameter, '='));
     proto_number number;
     if (!proto_text_is(name, "q"))
         return 1;
-    if (!proto_number_read(proto_text_trim(parameter), &number) || number.negative)
+    if (!proto_number_read(vx_text_trim(parameter), &number) || number.negative)
         return 0;
     return proto_number_real(&number);
 }
@@ -52,8 +52,8 @@ static double read_weight(vx_slice parameter) {
 proto_coding proto_coding_accepted(vx_slice header) {
     double weights[] = {-1, -1, -1}, others = 0;
     while (header.size) {
-        vx_slice item = proto_text_split(&header, ',');
-        vx_slice name = proto_text_trim(proto_text_split(&item, ';'));
+        vx_slice item = vx_text_split(&header, ',');
+        vx_slice name = vx_text_trim(vx_text_split(&item, ';'));
         proto_coding coding;
         if (find_coding(name, &coding))
             weights[coding] = read_weight(item);

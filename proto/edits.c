@@ -74,7 +74,7 @@ static bool read_kind(proto_scanner *scanner, op_fields *op, vx_error *error) {
         if (vx_slice_is(name, op->kind->name))
             return true;
     return vx_fail(error, VX_INVALID, "unknown_op", "op is \"%s\", not set, fill, sphere or copy",
-                   proto_excerpt_of(name).text);
+                   vx_excerpt_of(name).text);
 }
 
 static bool read_op_field(proto_scanner *scanner, size_t field, void *context, vx_error *error) {

@@ -22,13 +22,13 @@ const proto_format *proto_format_named(vx_slice name, vx_error *error) {
             return proto_formats[i];
     }
     vx_error_set(error, VX_INVALID, "bad_format", "format is \"%s\", not one of",
-                 proto_excerpt_of(name).text);
+                 vx_excerpt_of(name).text);
     append_names(error);
     return NULL;
 }
 
 static bool has_media_type(vx_slice content_type, const char *media_type) {
-    return proto_text_is(proto_text_trim(proto_text_split(&content_type, ';')), media_type);
+    return proto_text_is(vx_text_trim(vx_text_split(&content_type, ';')), media_type);
 }
 
 static bool owns_content_type(const proto_format *format, vx_slice content_type) {

@@ -9,7 +9,7 @@ static vx_slice rest_of(const proto_scanner *scanner) {
 
 int proto_scan_peek(proto_scanner *scanner) {
     for (; scanner->offset < scanner->text.size; scanner->offset++) {
-        if (!proto_is_space(scanner->text.data[scanner->offset]))
+        if (!vx_is_space(scanner->text.data[scanner->offset]))
             return scanner->text.data[scanner->offset];
     }
     return -1;
@@ -45,7 +45,7 @@ bool proto_scan_expected(proto_scanner *scanner, const char *wanted, vx_error *e
     found.size = found.size < SHOWN_BYTES ? found.size : SHOWN_BYTES;
     if (found.size)
         vx_error_set(error, VX_INVALID, "bad_json", "expected %s, found `%s`", wanted,
-                     proto_excerpt_of(found).text);
+                     vx_excerpt_of(found).text);
     else
         vx_error_set(error, VX_INVALID, "bad_json", "expected %s, but the text ends", wanted);
     return vx_context(error, "line %zu, column %zu", line, column);
@@ -58,7 +58,7 @@ static const char *describe_next(proto_scanner *scanner) {
             return words[i];
     }
     int first = proto_scan_peek(scanner);
-    if (first == '-' || proto_is_digit(first))
+    if (first == '-' || vx_is_digit(first))
         return "a number";
     return first == '"'   ? "a string"
            : first == '[' ? "an array"
@@ -77,18 +77,18 @@ bool proto_scan_mismatch(proto_scanner *scanner, const char *name, const char *w
 /* JSON has no leading zeros, and wants a digit on both sides of a point. */
 static bool is_strict(vx_slice text) {
     size_t first = text.data[0] == '-', at = first;
-    while (at < text.size && proto_is_digit(text.data[at]))
+    while (at < text.size && vx_is_digit(text.data[at]))
         at++;
     if (at == first || (text.data[first] == '0' && at > first + 1))
         return false;
     return at == text.size || text.data[at] != '.' ||
-           (at + 1 < text.size && proto_is_digit(text.data[at + 1]));
+           (at + 1 < text.size && vx_is_digit(text.data[at + 1]));
 }
 
 bool proto_scan_number(proto_scanner *scanner, const char *name, proto_number *number,
                        vx_error *error) {
     int first = proto_scan_peek(scanner);
-    if (first != '-' && !proto_is_digit(first))
+    if (first != '-' && !vx_is_digit(first))
         return proto_scan_mismatch(scanner, name, "a number", error);
     if (!proto_number_read(rest_of(scanner), number) || !is_strict(number->text)) {
         bool too_long = number->text.size > PROTO_MAX_NUMBER_BYTES;
@@ -101,7 +101,7 @@ bool proto_scan_number(proto_scanner *scanner, const char *name, proto_number *n
 /* Reads \uXXXX at `at`. */
 static bool read_code_unit(vx_slice text, size_t at, uint32_t *unit) {
     return text.size >= at + 6 && text.data[at] == '\\' && text.data[at + 1] == 'u' &&
-           proto_hex_read((vx_slice){text.data + at + 2, 4}, unit);
+           vx_hex_read((vx_slice){text.data + at + 2, 4}, unit);
 }
 
 /* Appends what the escape that starts `text` stands for. Gives its size, or 0 if it is bad. */
@@ -135,7 +135,7 @@ static bool read_escaped_string(proto_scanner *scanner, vx_slice *text, vx_error
         if (rest.data[0] == '"')
             break;
         bool escaped = rest.data[0] == '\\';
-        size_t size = escaped ? unescape(rest, out) : proto_utf8_size(rest);
+        size_t size = escaped ? unescape(rest, out) : vx_utf8_size(rest);
         if (size == 0)
             return proto_scan_expected(scanner, escaped ? "a valid escape" : "UTF-8", error);
         if (!escaped)
@@ -182,7 +182,7 @@ bool proto_scan_array(proto_scanner *scanner, const char *name, proto_value_read
 
 static bool refuse_field(vx_slice key, const proto_fields *fields, vx_error *error) {
     vx_error_set(error, VX_INVALID, "unknown_field", "unknown field \"%s\"; the fields are %s",
-                 proto_excerpt_of(key).text, fields->names[0]);
+                 vx_excerpt_of(key).text, fields->names[0]);
     for (size_t i = 1; i < fields->count; i++)
         vx_error_set(error, error->status, error->code, "%s, %s", error->message, fields->names[i]);
     return false;

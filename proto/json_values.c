@@ -122,7 +122,7 @@ static bool take_plain_row(proto_scanner *scanner, vx_voxel *voxel) {
         at += negative;
         int64_t number = 0;
         int digits = 0;
-        for (; digits < MAX_DIGITS && proto_is_digit(at[digits]); digits++)
+        for (; digits < MAX_DIGITS && vx_is_digit(at[digits]); digits++)
             number = number * 10 + (at[digits] - '0');
         if (digits == 0 || (digits > 1 && *at == '0') || at[digits] != (i < 3 ? ',' : ']'))
             return false;

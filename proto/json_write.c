@@ -5,58 +5,16 @@
 #include <stdlib.h>
 
 #include "proto/params.h"
-#include "proto/text.h"
 
 enum {
     NUMBER_BYTES = 32, /* room for any one number */
     ROW_BYTES = 64,    /* and for any one row */
 };
 
-static void write_escape(vx_buffer *out, uint8_t byte) {
-    if (byte >= 0x80)
-        vx_buffer_text(out, "\xef\xbf\xbd");
-    else if (byte == '"' || byte == '\\')
-        vx_buffer_printf(out, "\\%c", byte);
-    else if (byte == '\n')
-        vx_buffer_text(out, "\\n");
-    else
-        vx_buffer_printf(out, "\\u%04x", byte);
-}
-
-void proto_json_string(vx_buffer *out, vx_slice text) {
-    vx_buffer_u8(out, '"');
-    for (size_t at = 0; at < text.size;) {
-        uint8_t byte = text.data[at];
-        size_t size = proto_utf8_size((vx_slice){text.data + at, text.size - at});
-        if (size == 0 || byte < ' ' || byte == '"' || byte == '\\')
-            write_escape(out, byte);
-        else
-            vx_buffer_append(out, text.data + at, size);
-        at += size ? size : 1;
-    }
-    vx_buffer_u8(out, '"');
-}
-
-/* The put_ functions write into reserved room and return the new end. */
-static inline uint8_t *put_unsigned(uint8_t *at, uint64_t number) {
-    int length = 1;
-    for (uint64_t power = 10; length < 20 && number >= power; power *= 10)
-        length++;
-    uint8_t *end = at + length, *digit = end;
-    for (; number >= 100; number /= 100) {
-        unsigned pair = (unsigned)(number % 100);
-        *--digit = (uint8_t)('0' + pair % 10);
-        *--digit = (uint8_t)('0' + pair / 10);
-    }
-    /* If one digit is left, the second store lands on the first. */
-    at[0] = (uint8_t)('0' + (unsigned)number / 10);
-    digit[-1] = (uint8_t)('0' + (unsigned)number % 10);
-    return end;
-}
-
+/* The put_ functions write into reserved space and return the new end. */
 static inline uint8_t *put_int(uint8_t *at, int64_t number) {
     *at = '-';
-    return put_unsigned(at + (number < 0), number < 0 ? -(uint64_t)number : (uint64_t)number);
+    return vx_put_decimal(at + (number < 0), number < 0 ? -(uint64_t)number : (uint64_t)number);
 }
 
 /*
@@ -73,7 +31,7 @@ static uint8_t *put_fixed(uint8_t *at, double number) {
     __uint128_t one = (__uint128_t)1 << point;
     __uint128_t fraction = (__uint128_t)mantissa << 2 & (one - 1);
     __uint128_t above = 2, below = mantissa == implicit_bit ? 1 : 2;
-    at = put_unsigned(at, (uint64_t)number);
+    at = vx_put_decimal(at, (uint64_t)number);
     *at++ = '.';
     for (;;) {
         fraction *= 10;
@@ -113,12 +71,6 @@ void proto_json_int(vx_buffer *out, int64_t number) {
     uint8_t *at = vx_buffer_reserve(out, NUMBER_BYTES);
     if (at)
         out->size += (size_t)(put_int(at, number) - at);
-}
-
-void proto_json_unsigned(vx_buffer *out, uint64_t number) {
-    uint8_t *at = vx_buffer_reserve(out, NUMBER_BYTES);
-    if (at)
-        out->size += (size_t)(put_unsigned(at, number) - at);
 }
 
 void proto_json_real(vx_buffer *out, double number) {
@@ -173,7 +125,7 @@ void proto_json_rows(vx_buffer *out, const vx_voxel *voxels, size_t count) {
             at = put_int(at, voxels[i].cell.v[axis]);
             *at++ = ',';
         }
-        at = put_unsigned(at, voxels[i].value);
+        at = vx_put_decimal(at, voxels[i].value);
         *at++ = ']';
         out->size += (size_t)(at - start);
     }
@@ -187,12 +139,4 @@ void proto_json_cursor(vx_buffer *out, const vx_point *position) {
     char text[PROTO_CURSOR_BYTES];
     proto_cursor_encode(*position, text);
     proto_json_string(out, vx_slice_of(text));
-}
-
-void proto_json_error(vx_buffer *out, const vx_error *error) {
-    vx_buffer_text(out, "{\"error\":{\"code\":");
-    proto_json_string(out, vx_slice_of(error->code));
-    vx_buffer_text(out, ",\"message\":");
-    proto_json_string(out, vx_slice_of(error->message));
-    vx_buffer_text(out, "}}\n");
 }

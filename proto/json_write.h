@@ -5,7 +5,7 @@
 #ifndef PROTO_JSON_WRITE_H
 #define PROTO_JSON_WRITE_H
 
-#include "voxeld/bytes.h"
+#include "internal/text.h"
 #include "voxeld/geometry.h"
 
 /* The most that proto_json_rows writes for a voxel. */
@@ -14,9 +14,15 @@ enum {
 };
 
 /* With its quotes. Each byte that is not valid UTF-8 becomes U+FFFD. */
-void proto_json_string(vx_buffer *out, vx_slice text);
+static inline void proto_json_string(vx_buffer *out, vx_slice text) {
+    vx_buffer_json_string(out, text);
+}
+
+static inline void proto_json_unsigned(vx_buffer *out, uint64_t number) {
+    vx_buffer_decimal(out, number);
+}
+
 void proto_json_int(vx_buffer *out, int64_t number);
-void proto_json_unsigned(vx_buffer *out, uint64_t number);
 /* The fewest digits that read back as the same double: 9, not 9.0. null unless it is finite. */
 void proto_json_real(vx_buffer *out, double number);
 void proto_json_bool(vx_buffer *out, bool truth);
@@ -29,7 +35,5 @@ void proto_json_box(vx_buffer *out, vx_box box);
 void proto_json_rows(vx_buffer *out, const vx_voxel *voxels, size_t count);
 /* The position's cursor as a string, or null if `position` is NULL. */
 void proto_json_cursor(vx_buffer *out, const vx_point *position);
-/* {"error":{"code":...,"message":...}} and a newline. */
-void proto_json_error(vx_buffer *out, const vx_error *error);
 
 #endif

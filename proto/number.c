@@ -12,7 +12,7 @@ const char *const proto_axis_names[3] = {"x", "y", "z"};
 static size_t read_digits(vx_slice text, size_t at, bool fraction, bool *full,
                           proto_number *number) {
     uint64_t digits = number->digits;
-    for (; at < text.size && proto_is_digit(text.data[at]); at++) {
+    for (; at < text.size && vx_is_digit(text.data[at]); at++) {
         unsigned digit = text.data[at] - '0';
         if (digits >= UINT64_MAX / 10)
             *full |= digits > UINT64_MAX / 10 || digit > UINT64_MAX % 10;
@@ -43,7 +43,7 @@ static size_t read_exponent(vx_slice text, size_t start, proto_number *number) {
     bool negative;
     size_t first = read_sign(text, start + 1, &negative), at = first;
     int exponent = 0;
-    for (; at < text.size && proto_is_digit(text.data[at]); at++)
+    for (; at < text.size && vx_is_digit(text.data[at]); at++)
         exponent = exponent < SATURATED ? exponent * 10 + (text.data[at] - '0') : exponent;
     number->exponent += negative ? -exponent : exponent;
     return at == first ? start : at;
@@ -67,11 +67,11 @@ bool proto_number_read(vx_slice text, proto_number *number) {
 }
 
 bool proto_number_parse(const char *name, vx_slice text, proto_number *number, vx_error *error) {
-    text = proto_text_trim(text);
+    text = vx_text_trim(text);
     if (proto_number_read(text, number) && number->text.size == text.size)
         return true;
     return vx_fail(error, VX_INVALID, "bad_number", "%s is \"%s\", not a number", name,
-                   proto_excerpt_of(text).text);
+                   vx_excerpt_of(text).text);
 }
 
 /*
@@ -110,7 +110,7 @@ bool proto_number_finite(const char *name, const proto_number *number, double *r
     *real = proto_number_real(number);
     return isfinite(*real) ||
            vx_fail(error, VX_INVALID, "bad_number", "%s is %s, too large for a double", name,
-                   proto_excerpt_of(number->text).text);
+                   vx_excerpt_of(number->text).text);
 }
 
 typedef struct integer_range {
@@ -129,11 +129,11 @@ static bool magnitude_in(const char *name, const proto_number *number, integer_r
         digits *= 10;
     if (exponent < 0 || (number->truncated && number->exponent <= 0))
         return vx_fail(error, VX_INVALID, range.code, "%s is %s, not an integer", name,
-                       proto_excerpt_of(number->text).text);
+                       vx_excerpt_of(number->text).text);
     uint64_t limit = number->negative ? (uint64_t)-range.min_signed : range.max;
     if (exponent > 0 || number->truncated || digits > limit || digits < range.min)
         return vx_fail(error, VX_INVALID, range.code, "%s is %s, outside %s%" PRIu64 " to %" PRIu64,
-                       name, proto_excerpt_of(number->text).text, range.min_signed ? "-" : "",
+                       name, vx_excerpt_of(number->text).text, range.min_signed ? "-" : "",
                        range.min_signed ? (uint64_t)-range.min_signed : range.min, range.max);
     *magnitude = digits;
     return true;
@@ -164,23 +164,11 @@ bool proto_number_value(const char *name, const proto_number *number, uint32_t *
     return true;
 }
 
-bool proto_hex_read(vx_slice text, uint32_t *number) {
-    *number = 0;
-    for (size_t i = 0; i < text.size; i++) {
-        int character = text.data[i], lower = character | 0x20;
-        if (!proto_is_digit(character) && (lower < 'a' || lower > 'f'))
-            return false;
-        *number = *number << 4 | (proto_is_digit(character) ? character - '0' : lower - 'a' + 10);
-    }
-    return text.size >= 1 && text.size <= 8;
-}
-
 bool proto_parse_color(const char *name, vx_slice text, uint32_t *value, vx_error *error) {
-    if (text.size != 7 || text.data[0] != '#' ||
-        !proto_hex_read((vx_slice){text.data + 1, 6}, value))
+    if (text.size != 7 || text.data[0] != '#' || !vx_hex_read((vx_slice){text.data + 1, 6}, value))
         return vx_fail(error, VX_INVALID, "bad_value",
                        "%s is \"%s\", not a colour like \"#ff8800\"", name,
-                       proto_excerpt_of(text).text);
+                       vx_excerpt_of(text).text);
     *value |= 0xff000000;
     return true;
 }

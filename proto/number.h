@@ -2,7 +2,7 @@
 #ifndef PROTO_NUMBER_H
 #define PROTO_NUMBER_H
 
-#include "voxeld/bytes.h"
+#include "internal/text.h"
 
 enum {
     PROTO_MAX_NUMBER_BYTES = 400
@@ -39,8 +39,6 @@ bool proto_number_coordinate(const char *name, const proto_number *number, int32
 bool proto_number_value(const char *name, const proto_number *number, uint32_t *value,
                         vx_error *error);
 
-/* Reads text that is all hexadecimal digits, 1 to 8 of them. */
-bool proto_hex_read(vx_slice text, uint32_t *number);
 /* #rrggbb as 0xFFrrggbb. */
 bool proto_parse_color(const char *name, vx_slice text, uint32_t *value, vx_error *error);
 

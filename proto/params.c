@@ -29,10 +29,10 @@ static bool parse_triple(const char *name, vx_slice text, proto_number numbers[3
                          vx_error *error) {
     vx_slice rest = text;
     for (int axis = 0; axis < 3; axis++) {
-        vx_slice part = proto_text_split(&rest, ',');
+        vx_slice part = vx_text_split(&rest, ',');
         if ((rest.data == NULL) != (axis == 2))
             return vx_fail(error, VX_INVALID, "bad_vector", "%s is \"%s\", not three numbers x,y,z",
-                           name, proto_excerpt_of(text).text);
+                           name, vx_excerpt_of(text).text);
         if (!proto_number_parse(proto_axis_names[axis], part, &numbers[axis], error))
             return vx_context(error, "%s", name);
     }
@@ -75,7 +75,7 @@ bool proto_parse_values(const char *name, vx_slice text, proto_values *list, vx_
         if (list->count == PROTO_MAX_VALUES)
             return vx_fail(error, VX_INVALID, "too_many_values", "%s lists more than %d values",
                            name, PROTO_MAX_VALUES);
-        vx_slice part = proto_text_trim(proto_text_split(&rest, ','));
+        vx_slice part = vx_text_trim(vx_text_split(&rest, ','));
         if (!parse_value(part, &list->values[list->count], error))
             return vx_context(error, "%s[%zu]", name, list->count);
     }
@@ -94,10 +94,10 @@ bool proto_parse_cursor(const char *name, vx_slice text, vx_point *position, vx_
     for (int axis = 0; axis < 3; axis++) {
         uint32_t bits;
         if (text.size != PROTO_CURSOR_BYTES - 1 ||
-            !proto_hex_read((vx_slice){text.data + axis * AXIS_DIGITS, AXIS_DIGITS}, &bits))
+            !vx_hex_read((vx_slice){text.data + axis * AXIS_DIGITS, AXIS_DIGITS}, &bits))
             return vx_fail(error, VX_INVALID, "bad_cursor",
                            "%s is \"%s\", not the `next` of an earlier page", name,
-                           proto_excerpt_of(text).text);
+                           vx_excerpt_of(text).text);
         position->v[axis] = (int32_t)bits;
     }
     return true;

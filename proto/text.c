@@ -63,28 +63,10 @@ int proto_text_first(vx_slice body) {
     encoding form = detect(body);
     for (size_t at = form.mark_bytes; at + form.unit_bytes <= body.size; at += form.unit_bytes) {
         int unit = (int)unit_at(body.data + at, form);
-        if (!proto_is_space(unit))
+        if (!vx_is_space(unit))
             return unit;
     }
     return -1;
-}
-
-size_t proto_utf8_size(vx_slice text) {
-    static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
-    uint8_t lead = text.data[0];
-    if (lead < 0x80)
-        return 1;
-    size_t size = lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : 2;
-    if (lead < 0xc0 || lead > 0xf4 || size > text.size)
-        return 0;
-    uint32_t character = lead & (0x7f >> size);
-    for (size_t i = 1; i < size; i++) {
-        if ((text.data[i] & 0xc0) != 0x80)
-            return 0;
-        character = character << 6 | (text.data[i] & 0x3f);
-    }
-    bool surrogate = character >= 0xd800 && character <= 0xdfff;
-    return character < smallest[size] || character > 0x10ffff || surrogate ? 0 : size;
 }
 
 void proto_utf8_append(vx_buffer *out, uint32_t code_point) {
@@ -100,33 +82,13 @@ bool proto_text_is(vx_slice text, const char *word) {
            (text.size == 0 || strncasecmp((const char *)text.data, word, text.size) == 0);
 }
 
-vx_slice proto_text_trim(vx_slice text) {
-    while (text.size && proto_is_space(text.data[text.size - 1]))
-        text.size--;
-    while (text.size && proto_is_space(text.data[0]))
-        text = (vx_slice){text.data + 1, text.size - 1};
-    return text;
-}
-
-vx_slice proto_text_split(vx_slice *rest, char separator) {
-    vx_slice first = *rest;
-    const uint8_t *found = first.size ? memchr(first.data, separator, first.size) : NULL;
-    *rest = (vx_slice){0};
-    if (found) {
-        size_t size = (size_t)(found - first.data);
-        *rest = (vx_slice){found + 1, first.size - size - 1};
-        first.size = size;
-    }
-    return first;
-}
-
 static vx_slice after(vx_slice text, size_t size) {
     return size ? (vx_slice){text.data + size, text.size - size} : text;
 }
 
 bool proto_is_utf8(vx_slice text) {
     for (size_t size = 0; text.size; text = after(text, size))
-        if (!(size = proto_utf8_size(text)))
+        if (!(size = vx_utf8_size(text)))
             return false;
     return true;
 }
@@ -138,7 +100,7 @@ size_t proto_blank_size(vx_slice text) {
     if (text.size == 0)
         return 0;
     if (text.data[0] < 0x80)
-        return proto_is_space(text.data[0]) || text.data[0] == '\f' || text.data[0] == '\v';
+        return vx_is_space(text.data[0]) || text.data[0] == '\f' || text.data[0] == '\v';
     for (size_t i = 0; i < VX_COUNT(blanks); i++) {
         vx_slice blank = vx_slice_of(blanks[i]);
         if (proto_starts_with(text, blank))
@@ -154,7 +116,7 @@ vx_slice proto_text_skip_blanks(vx_slice text) {
 }
 
 vx_slice proto_text_skip_character(vx_slice text) {
-    size_t size = proto_utf8_size(text);
+    size_t size = vx_utf8_size(text);
     return after(text, size ? size : 1);
 }
 
@@ -177,15 +139,4 @@ vx_slice proto_text_line(vx_slice *rest) {
     if (rest->size)
         *rest = after(*rest, rest->size >= 2 && memcmp(rest->data, "\r\n", 2) == 0 ? 2 : 1);
     return line;
-}
-
-proto_excerpt proto_excerpt_of(vx_slice text) {
-    static const char ellipsis[] = "...";
-    proto_excerpt excerpt = {{0}};
-    size_t capacity = sizeof excerpt.text - sizeof ellipsis;
-    for (size_t i = 0; i < text.size && i < capacity; i++)
-        excerpt.text[i] = (char)(text.data[i] >= ' ' && text.data[i] <= '~' ? text.data[i] : '?');
-    if (text.size > capacity)
-        memcpy(excerpt.text + capacity, ellipsis, sizeof ellipsis);
-    return excerpt;
 }

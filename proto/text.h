@@ -2,7 +2,7 @@
 #ifndef PROTO_TEXT_H
 #define PROTO_TEXT_H
 
-#include "voxeld/bytes.h"
+#include "internal/text.h"
 
 /*
  * Gives a body as UTF-8 without a byte-order mark. `text` points into the body or, if that was
@@ -16,8 +16,6 @@ static inline bool proto_starts_with(vx_slice text, vx_slice start) {
     return text.size >= start.size && memcmp(text.data, start.data, start.size) == 0;
 }
 
-/* The size of the UTF-8 character that non-empty `text` starts with; 0 if it is not valid. */
-size_t proto_utf8_size(vx_slice text);
 bool proto_is_utf8(vx_slice text);
 void proto_utf8_append(vx_buffer *out, uint32_t code_point);
 /* The character that two UTF-16 code units make, or 0 if they are not a surrogate pair. */
@@ -25,10 +23,6 @@ uint32_t proto_utf16_pair(uint32_t high, uint32_t low);
 
 /* Whether the text is `word`, in any case of its ASCII letters. */
 bool proto_text_is(vx_slice text, const char *word);
-/* The text without white space at its ends. */
-vx_slice proto_text_trim(vx_slice text);
-/* Gives what precedes the first `separator` and leaves what follows it; NULL `data` if none did. */
-vx_slice proto_text_split(vx_slice *rest, char separator);
 
 /*
  * For text that people type or paste. A blank is any character that shows nothing: ASCII white
@@ -43,20 +37,5 @@ vx_slice proto_text_trim_blanks(vx_slice text);
 vx_slice proto_text_skip_character(vx_slice text);
 /* Takes the first line off `rest`. It ends with LF, CRLF or CR, which is in neither. */
 vx_slice proto_text_line(vx_slice *rest);
-
-typedef struct proto_excerpt {
-    char text[44];
-} proto_excerpt;
-
-/* The start of a client's text, in printable ASCII, for an error message. */
-proto_excerpt proto_excerpt_of(vx_slice text);
-
-static inline bool proto_is_space(int character) {
-    return character == ' ' || character == '\n' || character == '\r' || character == '\t';
-}
-
-static inline bool proto_is_digit(int character) {
-    return character >= '0' && character <= '9';
-}
 
 #endif

@@ -24,7 +24,7 @@ static int read_part(vx_reader *reader, int digits, int max, const char *followe
     int number = 0;
     while (digits--) {
         uint8_t next = vx_read_u8(reader);
-        reader->failed |= !proto_is_digit(next);
+        reader->failed |= !vx_is_digit(next);
         number = number * 10 + (next - '0');
     }
     if (number > max || (followers && !take(reader, followers)))
@@ -68,7 +68,7 @@ bool proto_parse_time(const char *name, vx_slice text, int64_t *time_ms, vx_erro
     if (reader.failed || vx_reader_left(&reader) > 0 || parts.tm_mon != month)
         return vx_fail(error, VX_INVALID, "bad_time",
                        "%s is \"%s\", not an RFC 3339 time such as 2026-01-31T18:30:00Z", name,
-                       proto_excerpt_of(text).text);
+                       vx_excerpt_of(text).text);
     *time_ms = seconds * MS_PER_SECOND + fraction_ms;
     return true;
 }

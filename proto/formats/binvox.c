@@ -23,9 +23,9 @@ static bool recognize(vx_slice body) {
 }
 
 static vx_slice take_word(vx_slice *line) {
-    vx_slice rest = proto_text_trim(*line);
+    vx_slice rest = vx_text_trim(*line);
     size_t size = 0;
-    while (size < rest.size && !proto_is_space(rest.data[size]))
+    while (size < rest.size && !vx_is_space(rest.data[size]))
         size++;
     *line = size ? (vx_slice){rest.data + size, rest.size - size} : rest;
     return (vx_slice){rest.data, size};
@@ -36,8 +36,8 @@ static bool read_header(vx_slice body, grid *self, vx_error *error) {
     if (!recognize(body))
         return vx_fail(error, VX_INVALID, "bad_binvox", "it does not start with %s", MAGIC);
     for (size_t number = 1; body.size; number++) {
-        vx_slice line = proto_text_split(&body, '\n');
-        line = proto_text_split(&line, '#');
+        vx_slice line = vx_text_split(&body, '\n');
+        line = vx_text_split(&line, '#');
         vx_slice key = take_word(&line);
         if (vx_slice_is(key, "data")) {
             self->runs = body;
@@ -62,7 +62,7 @@ static bool measure_runs(grid *self, vx_error *error) {
         voxels += self->runs.data[size] ? self->runs.data[size + 1] : 0;
     }
     vx_reader rest = {.bytes = self->runs, .offset = size};
-    bool goes_on = proto_text_trim(vx_read_slice(&rest, vx_reader_left(&rest))).size > 0;
+    bool goes_on = vx_text_trim(vx_read_slice(&rest, vx_reader_left(&rest))).size > 0;
     self->runs.size = size;
     if (covered != cells || goes_on)
         return vx_fail(error, VX_INVALID, "bad_binvox",

@@ -65,7 +65,7 @@ static bool settle_values(proto_csv_scanner scanner, proto_csv_layout *layout, v
            vx_fail(error, VX_INVALID, "bad_csv",
                    "line %zu, column %zu: \"%s\" is ambiguous: it may be a number or a colour; in "
                    "a header, name the column value for numbers or RRGGBB for colours",
-                   first_line, column + 1, proto_excerpt_of(first).text);
+                   first_line, column + 1, vx_excerpt_of(first).text);
 }
 
 /* Reads a line of four plain integers in range. False, without moving, for anything else. */
@@ -78,7 +78,7 @@ static bool read_plain_row(proto_csv_scanner *scanner, const proto_csv_layout *l
         bool negative = at < end && *at == '-';
         const uint8_t *first = at += negative;
         int64_t number = 0;
-        for (; at < end && at - first < MAX_PLAIN_DIGITS && proto_is_digit(*at); at++)
+        for (; at < end && at - first < MAX_PLAIN_DIGITS && vx_is_digit(*at); at++)
             number = number * 10 + (*at - '0');
         bool last = column == PROTO_CSV_ROLES - 1;
         at += last && end - at > 1 && at > first && at[0] == '\r' && at[1] == '\n';

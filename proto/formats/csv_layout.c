@@ -86,7 +86,7 @@ bool proto_csv_read_header(const proto_csv_row *row, proto_csv_layout *layout, v
             return vx_fail(error, VX_INVALID, "bad_csv",
                            "line %zu, column %zu: the header names \"%s\" twice", row->line,
                            layout->columns[role] + 1,
-                           proto_excerpt_of(row->fields[layout->columns[role]]).text);
+                           vx_excerpt_of(row->fields[layout->columns[role]]).text);
     }
     vx_slice name = row->fields[layout->columns[PROTO_CSV_VALUE]];
     layout->values = value_names[rank_of(name, PROTO_CSV_VALUE)].values;
@@ -180,7 +180,7 @@ static bool is_suspect(proto_csv_scanner start, uint8_t separator, size_t width)
     vx_slice line = proto_csv_read_line(&start);
     size_t digits = 0, letters = 0;
     for (size_t i = 0; i < line.size; i++) {
-        digits += proto_is_digit(line.data[i]);
+        digits += vx_is_digit(line.data[i]);
         letters += isalpha(line.data[i]) != 0;
     }
     return digits > letters && letters < 2;
@@ -196,7 +196,7 @@ static bool check_titles(proto_csv_scanner top, const proto_csv_scanner *data, s
             return vx_fail(error, VX_INVALID, "bad_csv",
                            "line %zu, \"%s\", is neither a row of numbers nor a header that names "
                            "x, y, z and value; if it is a title, put # before it",
-                           start.line, proto_excerpt_of(line).text);
+                           start.line, vx_excerpt_of(line).text);
     }
     return true;
 }

@@ -179,7 +179,7 @@ static const struct {
 static uint8_t take_character(vx_slice *field) {
     size_t size = space_size(*field);
     uint8_t character = size && field->data[0] != '\t' ? '_' : field->data[0];
-    for (size_t i = 0; !size && !proto_is_digit(character) && i < VX_COUNT(marks); i++) {
+    for (size_t i = 0; !size && !vx_is_digit(character) && i < VX_COUNT(marks); i++) {
         size_t mark_size = strlen(marks[i].written);
         if (mark_size <= field->size && memcmp(field->data, marks[i].written, mark_size) == 0) {
             size = mark_size;
@@ -193,7 +193,7 @@ static uint8_t take_character(vx_slice *field) {
 
 static size_t digits_at(const spelling *cell, size_t start) {
     size_t at = start;
-    while (at < cell->size && proto_is_digit(cell->text[at]))
+    while (at < cell->size && vx_is_digit(cell->text[at]))
         at++;
     return at - start;
 }
@@ -240,12 +240,12 @@ bool proto_csv_is_number(vx_slice field) {
 
 bool proto_csv_is_hex(vx_slice field) {
     uint32_t color;
-    return field.size == COLOR_DIGITS && proto_hex_read(field, &color);
+    return field.size == COLOR_DIGITS && vx_hex_read(field, &color);
 }
 
 static bool refuse(const char *name, vx_slice field, const char *reason, vx_error *error) {
     return vx_fail(error, VX_INVALID, "bad_number", "%s is \"%s\", %s", name,
-                   proto_excerpt_of(field).text, reason);
+                   vx_excerpt_of(field).text, reason);
 }
 
 static bool read_number(const char *name, vx_slice field, uint8_t separator, spelling *cell,
@@ -277,7 +277,7 @@ bool proto_csv_coordinate(const char *name, vx_slice field, uint8_t separator, i
 
 static bool has_letter(vx_slice hex) {
     for (size_t i = 0; i < hex.size; i++) {
-        if (!proto_is_digit(hex.data[i]))
+        if (!vx_is_digit(hex.data[i]))
             return true;
     }
     return false;
@@ -288,7 +288,7 @@ bool proto_csv_value(vx_slice field, uint8_t separator, bool hex, uint32_t *valu
     if (field.size && field.data[0] == '#')
         return proto_parse_color("value", field, value, error);
     if (hex) {
-        if (field.size != COLOR_DIGITS || !proto_hex_read(field, value))
+        if (field.size != COLOR_DIGITS || !vx_hex_read(field, value))
             return refuse("value", field, "not a colour of six hexadecimal digits", error);
         *value |= 0xff000000;
         return true;

@@ -77,7 +77,7 @@ static bool read_number(proto_nbt top, const char *name, uint32_t max, uint32_t 
 }
 
 static bool names_air(vx_slice state) {
-    vx_slice name = proto_text_split(&state, '['), space = proto_text_split(&name, ':');
+    vx_slice name = vx_text_split(&state, '['), space = vx_text_split(&name, ':');
     if (name.size == 0)
         name = space;
     else if (!vx_slice_is(space, "minecraft"))
@@ -102,7 +102,7 @@ static bool read_states(schematic *self, proto_nbt palette, vx_error *error) {
         if (!member.name.size || !proto_nbt_unsigned(member, &state.id))
             return vx_fail(error, VX_INVALID, "bad_schem",
                            "Palette: \"%s\" is not a name with a number",
-                           proto_excerpt_of(member.name).text);
+                           vx_excerpt_of(member.name).text);
         vx_buffer_append(&self->states, &state, sizeof state);
     }
     if (count == 0 || !vx_buffer_check(&self->states, error))

@@ -25,7 +25,7 @@ static vx_slice read_string(vx_reader *content) {
 static dictionary read_dictionary(vx_reader *content) {
     dictionary entries = {0};
     for (uint32_t left = vx_read_u32(content); left && !content->failed; left--) {
-        vx_slice key = read_string(content), value = proto_text_trim(read_string(content));
+        vx_slice key = read_string(content), value = vx_text_trim(read_string(content));
         if (vx_slice_is(key, "_hidden"))
             entries.hidden = value;
         else if (vx_slice_is(key, "_f"))
@@ -67,8 +67,8 @@ static bool parse_rotation(vx_slice text, proto_vox_transform *transform, vx_err
 static bool parse_translation(vx_slice text, proto_vox_transform *transform, vx_error *error) {
     for (int axis = 0; axis < 3; axis++) {
         int32_t coordinate;
-        text = proto_text_trim(text);
-        vx_slice part = axis < 2 ? proto_text_split(&text, ' ') : text;
+        text = vx_text_trim(text);
+        vx_slice part = axis < 2 ? vx_text_split(&text, ' ') : text;
         if (!parse_integer(proto_axis_names[axis], part, &coordinate, error))
             return vx_context(error, "_t");
         transform->translation[axis] = coordinate;
@@ -244,7 +244,7 @@ static bool read_chunk(vx_reader *reader, chunk *next, vx_error *error) {
     return !reader->failed ||
            vx_fail(error, VX_INVALID, "bad_vox",
                    "%s chunk at byte %zu: it declares %zu bytes, but only %zu follow",
-                   proto_excerpt_of(next->kind).text, next->offset, content_bytes + children_bytes,
+                   vx_excerpt_of(next->kind).text, next->offset, content_bytes + children_bytes,
                    left);
 }
 
@@ -260,7 +260,7 @@ static bool read_children(vx_reader *reader, proto_vox_file *file, vx_error *err
             ok = vx_fail(error, VX_INVALID, "bad_vox", "its %zu bytes are too few for its content",
                          next.content.size);
         if (!ok)
-            return vx_context(error, "%s chunk at byte %zu", proto_excerpt_of(next.kind).text,
+            return vx_context(error, "%s chunk at byte %zu", vx_excerpt_of(next.kind).text,
                               next.offset);
     }
     return file->models.size || file->nodes.size ||
@@ -311,7 +311,7 @@ bool proto_vox_read(vx_slice body, proto_vox_file *file, vx_error *error) {
     chunk root;
     if (!read_chunk(&reader, &root, error))
         return false;
-    proto_excerpt kind = proto_excerpt_of(root.kind);
+    vx_excerpt kind = vx_excerpt_of(root.kind);
     if (strcmp(kind.text, "MAIN") != 0)
         return vx_fail(error, VX_INVALID, "bad_vox", "byte %zu: the first chunk is %s, not MAIN",
                        root.offset, kind.text);

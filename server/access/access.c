@@ -68,8 +68,7 @@ void access_close(access_gate *gate) {
 
 static vx_slice bearer_token(const http_exchange *exchange) {
     vx_slice rest = http_header(exchange, "authorization");
-    return proto_text_is(proto_text_split(&rest, ' '), "bearer") ? proto_text_trim(rest)
-                                                                 : (vx_slice){0};
+    return proto_text_is(vx_text_split(&rest, ' '), "bearer") ? vx_text_trim(rest) : (vx_slice){0};
 }
 
 bool access_permits(const access_gate *gate, const http_exchange *exchange, access_role role,
@@ -120,7 +119,7 @@ static bool check_host(const access_gate *gate, vx_slice host, vx_error *error) 
     return vx_fail(error, VX_FORBIDDEN, "forbidden_host",
                    "the Host \"%s\" is not loopback; to be reached by other names, the server "
                    "needs --tokens or --insecure",
-                   proto_excerpt_of(host).text);
+                   vx_excerpt_of(host).text);
 }
 
 static bool check_origin(const access_gate *gate, http_exchange *exchange, vx_slice origin,
@@ -135,7 +134,7 @@ static bool check_origin(const access_gate *gate, http_exchange *exchange, vx_sl
     return origin_is_own(origin, host) ||
            vx_fail(error, VX_FORBIDDEN, "forbidden_origin",
                    "the Origin \"%s\" is neither this server's own nor in cors-origins",
-                   proto_excerpt_of(origin).text);
+                   vx_excerpt_of(origin).text);
 }
 
 /* The same for every path, so that it tells a stranger nothing. */

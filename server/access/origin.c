@@ -38,7 +38,7 @@ bool address_is_loopback(const struct sockaddr_storage *address) {
 static site split_authority(vx_slice text) {
     size_t start = text.size;
     int port = 0;
-    for (int weight = 1; weight <= UINT16_MAX && start && proto_is_digit(text.data[start - 1]);
+    for (int weight = 1; weight <= UINT16_MAX && start && vx_is_digit(text.data[start - 1]);
          weight *= 10)
         port += weight * (text.data[--start] - '0');
     if (start == 0 || start == text.size || text.data[start - 1] != ':' || port > UINT16_MAX)
@@ -82,7 +82,7 @@ static int default_port(vx_slice scheme) {
 
 /* SCHEME://HOST[:PORT], and the slash that comes along when one is copied from a browser. */
 static bool parse_origin(vx_slice text, site *parsed) {
-    vx_slice scheme = proto_text_split(&text, ':');
+    vx_slice scheme = vx_text_split(&text, ':');
     if (text.size <= 2 || memcmp(text.data, "//", 2) != 0)
         return false;
     *parsed = split_authority(
@@ -103,7 +103,7 @@ bool origin_is_own(vx_slice origin, vx_slice host) {
 }
 
 static vx_slice next_entry(vx_slice *list) {
-    return proto_text_trim(proto_text_split(list, ','));
+    return vx_text_trim(vx_text_split(list, ','));
 }
 
 bool origin_list_check(const char *list, vx_error *error) {
@@ -113,7 +113,7 @@ bool origin_list_check(const char *list, vx_error *error) {
         if (!vx_slice_is(entry, "*") && !parse_origin(entry, &parsed))
             return vx_fail(error, VX_INVALID, "bad_setting",
                            "\"%s\" is not * or an origin, such as https://example.org:8443",
-                           proto_excerpt_of(entry).text);
+                           vx_excerpt_of(entry).text);
     }
     return true;
 }

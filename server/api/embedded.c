@@ -47,7 +47,7 @@ bool get_viewer_file(request *self, vx_wait wait, vx_error *error) {
         file++;
     if (!file->name)
         return vx_fail(error, VX_NOT_FOUND, "route_not_found", "the viewer has no file \"%s\"",
-                       proto_excerpt_of(name).text);
+                       vx_excerpt_of(name).text);
     reply_header(self, "Content-Security-Policy", CONTENT_POLICY);
     reply_header(self, "X-Content-Type-Options", "nosniff");
     reply_embedded(self, file, type_of(file));

@@ -64,7 +64,7 @@ static bool read_up(const query *given, double up[3], vx_error *error) {
         up[axis] = vx_slice_is(text, proto_axis_names[axis]);
     return up[0] + up[1] + up[2] > 0 ||
            vx_fail(error, VX_INVALID, "bad_parameter", "up is \"%s\", not x, y, z or a vector",
-                   proto_excerpt_of(text).text);
+                   vx_excerpt_of(text).text);
 }
 
 static bool read_shot(const query *given, proto_values *ignore, vx_shot *shot, vx_error *error) {

@@ -30,7 +30,7 @@ static bool read_up(const query *given, int *up, vx_error *error) {
         if (vx_slice_is(name, proto_axis_names[*up]))
             return true;
     return vx_fail(error, VX_INVALID, "bad_parameter", "up is \"%s\", not x, y or z",
-                   proto_excerpt_of(name).text);
+                   vx_excerpt_of(name).text);
 }
 
 static int compare_values(const void *left, const void *right) {

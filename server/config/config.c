@@ -169,7 +169,7 @@ static bool read_entry(void *context, const config_entry *entry, vx_error *error
     if (entry->section.size && !proto_text_is(entry->section, "voxeld"))
         return vx_fail(error, VX_INVALID, "unknown_setting",
                        "%s is in the unknown section [%s]; use [voxeld] or none",
-                       proto_excerpt_of(entry->name).text, proto_excerpt_of(entry->section).text);
+                       vx_excerpt_of(entry->name).text, vx_excerpt_of(entry->section).text);
     if (!setting)
         return unknown(error, "setting", entry->name);
     if (names_the_file(setting))

@@ -37,7 +37,7 @@ static bool read_meant(const config_path *given, char meant[PATH_MAX], vx_error 
     if (given->in_file && !proto_is_utf8(value))
         return vx_fail(error, VX_INVALID, "bad_setting",
                        "the path is not UTF-8; save the file as UTF-8, or give the path as a flag");
-    vx_slice rest = value, first = proto_text_split(&rest, '/');
+    vx_slice rest = value, first = vx_text_split(&rest, '/');
     bool is_own =
         vx_slice_is(first, "~") || vx_slice_is(first, "$HOME") || vx_slice_is(first, "${HOME}");
     const char *home = is_own ? own_home(given->home) : named_home(first);
@@ -82,14 +82,14 @@ static char *next_line(char *line, int capacity_bytes, void *context) {
     reading *self = context;
     if (!self->rest.size)
         return NULL;
-    vx_slice text = proto_text_split(&self->rest, '\n');
+    vx_slice text = vx_text_split(&self->rest, '\n');
     size_t size_with_end = text.size + (self->rest.data != NULL);
     if (size_with_end >= (size_t)capacity_bytes ||
         (self->rest.size && memchr(text.data, 0, text.size))) {
         self->skipped_line = true;
         text.size = 0;
     }
-    text = proto_text_trim(text);
+    text = vx_text_trim(text);
     snprintf(line, (size_t)capacity_bytes, "%.*s", (int)text.size, (const char *)text.data);
     return complete_switch(line, capacity_bytes);
 }

@@ -262,7 +262,7 @@ static bool parse_list(const char *text, void *field, vx_error *error) {
                        PATH_MAX - 1);
     char *end = field;
     for (vx_slice rest = vx_slice_of(text); rest.data;) {
-        vx_slice entry = proto_text_trim_blanks(proto_text_split(&rest, ','));
+        vx_slice entry = proto_text_trim_blanks(vx_text_split(&rest, ','));
         end = mempcpy(end, entry.data, entry.size);
         *end++ = rest.data ? ',' : '\0';
     }

@@ -77,7 +77,7 @@ bool config_extract_value(vx_slice typed, bool has_comments, vx_slice *value, vx
 
 static bool read_section(vx_slice line, config_entry *entry, vx_error *error) {
     vx_slice rest = proto_text_skip_character(line);
-    entry->section = proto_text_trim_blanks(proto_text_split(&rest, ']'));
+    entry->section = proto_text_trim_blanks(vx_text_split(&rest, ']'));
     return rest.data || refuse("the section's name has no closing ]", error);
 }
 

@@ -6,7 +6,7 @@
 #include <strings.h>
 
 #include "http/internal.h"
-#include "proto/text.h"
+#include "internal/text.h"
 
 typedef struct field_counts {
     int hosts;
@@ -42,7 +42,7 @@ static http_verb verb_of(llhttp_method_t method) {
 }
 
 static bool next_line(vx_slice *rest, vx_slice *line, vx_error *error) {
-    *line = proto_text_split(rest, '\n');
+    *line = vx_text_split(rest, '\n');
     if (line->size == 0 || line->data[line->size - 1] != '\r')
         return vx_fail(error, VX_INVALID, "bad_request", "a line of the head does not end in CRLF");
     line->size--;
@@ -53,7 +53,7 @@ static bool next_line(vx_slice *rest, vx_slice *line, vx_error *error) {
 static bool take_authority(http_exchange *exchange, vx_slice *target, vx_error *error) {
     if (!starts_with(*target, "http://") && !starts_with(*target, "https://"))
         return vx_fail(error, VX_INVALID, "bad_target", "the target \"%s\" is not a path",
-                       proto_excerpt_of(*target).text);
+                       vx_excerpt_of(*target).text);
     size_t start = starts_with(*target, "https") ? strlen("https://") : strlen("http://");
     size_t end = start;
     while (end < target->size && target->data[end] != '/')
@@ -69,13 +69,13 @@ static bool take_authority(http_exchange *exchange, vx_slice *target, vx_error *
 }
 
 static bool read_target(http_exchange *exchange, vx_slice line, vx_error *error) {
-    proto_text_split(&line, ' ');
-    line = proto_text_trim(line);
-    vx_slice target = proto_text_split(&line, ' ');
-    if (!starts_with(proto_text_trim(line), "HTTP/"))
+    vx_text_split(&line, ' ');
+    line = vx_text_trim(line);
+    vx_slice target = vx_text_split(&line, ' ');
+    if (!starts_with(vx_text_trim(line), "HTTP/"))
         return vx_fail(error, VX_INVALID, "bad_request", "the request line names no HTTP version");
-    vx_slice query = proto_text_split(&target, '#');
-    vx_slice path = proto_text_split(&query, '?');
+    vx_slice query = vx_text_split(&target, '#');
+    vx_slice path = vx_text_split(&query, '?');
     bool is_path = (path.size > 0 && path.data[0] == '/') || vx_slice_is(path, "*");
     if (!is_path && !take_authority(exchange, &path, error))
         return false;
@@ -87,9 +87,9 @@ static bool read_target(http_exchange *exchange, vx_slice line, vx_error *error)
 static bool read_field(http_exchange *exchange, vx_slice line, field_counts *counts,
                        vx_error *error) {
     uint8_t *name = exchange->head.data + (line.data - exchange->head.data);
-    if (proto_is_space(name[0]))
+    if (vx_is_space(name[0]))
         return vx_fail(error, VX_INVALID, "bad_header", "a header is folded over lines, at \"%s\"",
-                       proto_excerpt_of(line).text);
+                       vx_excerpt_of(line).text);
     size_t size = 0;
     for (; size < line.size && name[size] != ':' && name[size] > ' '; size++) {
         if (name[size] >= 'A' && name[size] <= 'Z')
@@ -97,9 +97,9 @@ static bool read_field(http_exchange *exchange, vx_slice line, field_counts *cou
     }
     if (size == 0 || size == line.size || name[size] != ':')
         return vx_fail(error, VX_INVALID, "bad_header", "the header \"%s\" has no valid name",
-                       proto_excerpt_of(line).text);
+                       vx_excerpt_of(line).text);
     vx_slice value = {name + size + 1, line.size - size - 1};
-    http_field field = {{name, size}, proto_text_trim(value)};
+    http_field field = {{name, size}, vx_text_trim(value)};
     counts->hosts += vx_slice_is(field.name, "host");
     counts->transfer_encodings += vx_slice_is(field.name, "transfer-encoding");
     vx_buffer_append(&exchange->fields, &field, sizeof field);

@@ -1,5 +1,5 @@
 #include "http/internal.h"
-#include "proto/json_write.h"
+#include "internal/text.h"
 
 enum {
     /* Up to here, copying the body behind the head is cheaper than a gathering write. */
@@ -100,7 +100,7 @@ void http_add_header(http_exchange *exchange, const char *name, const char *valu
 void http_add_number_header(http_exchange *exchange, const char *name, uint64_t value) {
     append_on_one_line(&exchange->reply_headers, name);
     vx_buffer_text(&exchange->reply_headers, ": ");
-    proto_json_unsigned(&exchange->reply_headers, value);
+    vx_buffer_decimal(&exchange->reply_headers, value);
     vx_buffer_text(&exchange->reply_headers, "\r\n");
 }
 
@@ -140,7 +140,7 @@ vx_buffer *http_reply_start(http_exchange *exchange, int status, const char *con
     settle_connection(exchange);
     head->size = 0;
     vx_buffer_text(head, "HTTP/1.1 ");
-    proto_json_int(head, status);
+    vx_buffer_decimal(head, (uint64_t)status);
     vx_buffer_u8(head, ' ');
     vx_buffer_text(head, reason_of(status));
     vx_buffer_text(head, "\r\n");
@@ -191,7 +191,7 @@ static void answer(http_exchange *exchange, int status, const char *content_type
         bool has_body = status != 204 && status != 304;
         if (has_body) {
             vx_buffer_text(head, "Content-Length: ");
-            proto_json_unsigned(head, body.size);
+            vx_buffer_decimal(head, body.size);
             vx_buffer_text(head, "\r\n");
         }
         vx_buffer_text(head, "\r\n");
@@ -213,9 +213,17 @@ void http_reply_buffer(http_exchange *exchange, int status, const char *content_
     vx_buffer_free(&taken);
 }
 
+static void write_error(vx_buffer *out, const vx_error *error) {
+    vx_buffer_text(out, "{\"error\":{\"code\":");
+    vx_buffer_json_string(out, vx_slice_of(error->code));
+    vx_buffer_text(out, ",\"message\":");
+    vx_buffer_json_string(out, vx_slice_of(error->message));
+    vx_buffer_text(out, "}}\n");
+}
+
 void http_reply_error_as(http_exchange *exchange, int status, const vx_error *error) {
     vx_buffer document = {0};
-    proto_json_error(&document, error);
+    write_error(&document, error);
     exchange->error_code = error->code;
     http_reply_buffer(exchange, status, json_type, &document);
 }

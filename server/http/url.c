@@ -1,6 +1,5 @@
 #include "http/http.h"
-#include "proto/number.h"
-#include "proto/text.h"
+#include "internal/text.h"
 
 enum {
     ESCAPE_DIGITS = 2
@@ -8,9 +7,9 @@ enum {
 
 bool http_query_next(vx_slice *query, vx_slice *name, vx_slice *value) {
     while (query->size > 0) {
-        *value = proto_text_split(query, '&');
+        *value = vx_text_split(query, '&');
         if (value->size > 0) {
-            *name = proto_text_split(value, '=');
+            *name = vx_text_split(value, '=');
             return true;
         }
     }
@@ -28,8 +27,7 @@ bool http_percent_decode(vx_slice text, bool in_query, uint8_t *room, vx_slice *
         if (byte == '%') {
             uint32_t number;
             if (text.size - i <= ESCAPE_DIGITS ||
-                !proto_hex_read((vx_slice){text.data + i + 1, ESCAPE_DIGITS}, &number) ||
-                number == 0)
+                !vx_hex_read((vx_slice){text.data + i + 1, ESCAPE_DIGITS}, &number) || number == 0)
                 return false;
             byte = (uint8_t)number;
             i += ESCAPE_DIGITS;

@@ -79,7 +79,7 @@ static bool next_tag(tag_reader *reader, listed_tag *tag) {
         reader->rest = http_next_header(reader->exchange, reader->header, &reader->line);
     if (!reader->rest.data)
         return false;
-    vx_slice text = proto_text_trim(proto_text_split(&reader->rest, ','));
+    vx_slice text = vx_text_trim(vx_text_split(&reader->rest, ','));
     tag->weak = text.size >= 2 && memcmp(text.data, "W/", 2) == 0;
     tag->text = tag->weak ? (vx_slice){text.data + 2, text.size - 2} : text;
     tag->is_ours = read_hash(tag->text, &tag->hash);
@@ -125,7 +125,7 @@ bool request_read_precondition(request *self, vx_error *error) {
         !memchr(guard.data, '"', guard.size))
         return vx_fail(error, VX_INVALID, "bad_header",
                        "If-None-Match is \"%s\", not * or entity tags in quotes",
-                       proto_excerpt_of(guard).text);
+                       vx_excerpt_of(guard).text);
     return vx_buffer_check(&self->tags, error);
 }
 

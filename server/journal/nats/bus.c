@@ -153,7 +153,7 @@ static bool check_credentials(const char *path, vx_error *error) {
     vx_buffer file = {0};
     bool ok = config_read_file(path, MAX_CREDENTIALS_BYTES, &file, error);
     /* An empty file works with servers that ask for nothing. */
-    if (ok && proto_text_trim(vx_buffer_slice(&file)).size == 0)
+    if (ok && vx_text_trim(vx_buffer_slice(&file)).size == 0)
         log_warn("the NATS credentials file is empty", log_text("file", path));
     else if (ok)
         ok = check_nkey_seed(vx_buffer_slice(&file), error);

@@ -69,7 +69,7 @@ static void parse_query(vx_slice text) {
         read_parameters(&given);
     vx_buffer reply = {0};
     if (error.status != VX_OK)
-        proto_json_error(&reply, &error);
+        proto_json_string(&reply, vx_slice_of(error.message));
     vx_buffer_free(&reply);
     free(scratch);
 }

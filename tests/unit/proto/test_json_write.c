@@ -95,8 +95,6 @@ static void boxes_rows_and_errors_have_the_documented_shape(void **state) {
     const vx_voxel rows[] = {{{{0, 1, -2}}, 3}, {vx_box_all().min, UINT32_MAX}};
     proto_json_rows(&out, rows, 2);
     assert_written(&out, "[0,1,-2,3],[-2147483648,-2147483648,-2147483648,4294967295]");
-    proto_json_error(&out, &(vx_error){VX_INVALID, "bad", "a \"b\""});
-    assert_written(&out, "{\"error\":{\"code\":\"bad\",\"message\":\"a \\\"b\\\"\"}}\n");
 }
 
 int main(void) {

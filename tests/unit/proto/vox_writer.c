@@ -30,8 +30,8 @@ void write_dictionary(vx_buffer *out, const char *entries) {
         count += *at == '=';
     vx_buffer_u32(out, count);
     for (vx_slice rest = vx_slice_of(entries); rest.size;) {
-        write_string(out, proto_text_split(&rest, '='));
-        write_string(out, proto_text_split(&rest, ';'));
+        write_string(out, vx_text_split(&rest, '='));
+        write_string(out, vx_text_split(&rest, ';'));
     }
 }
 
