@@ -8,6 +8,7 @@
 
 #include "edit/shapes.h"
 #include "edit/sharing.h"
+#include "internal/compare.h"
 
 /*
  * A cube is inside a sphere if its farthest cell is, and outside if its nearest is. Only cubes that
@@ -111,11 +112,6 @@ typedef struct filling {
     vx_error *error;
 } filling;
 
-static int compare_values(const void *a, const void *b) {
-    uint32_t first = *(const uint32_t *)a, second = *(const uint32_t *)b;
-    return (first > second) - (first < second);
-}
-
 bool vx_fill_take_brush(vx_fill *fill, vx_brush brush, vx_error *error) {
     fill->value = brush.value;
     if (!brush.replace)
@@ -125,12 +121,12 @@ bool vx_fill_take_brush(vx_fill *fill, vx_brush brush, vx_error *error) {
     if (!fill->replace)
         return vx_no_memory(error);
     memcpy(fill->replace, brush.replace, brush.replace_count * sizeof *fill->replace);
-    qsort(fill->replace, fill->replace_count, sizeof *fill->replace, compare_values);
+    qsort(fill->replace, fill->replace_count, sizeof *fill->replace, vx_compare_u32);
     return true;
 }
 
 static bool replaces(const vx_fill *fill, uint32_t value) {
-    return bsearch(&value, fill->replace, fill->replace_count, sizeof value, compare_values);
+    return bsearch(&value, fill->replace, fill->replace_count, sizeof value, vx_compare_u32);
 }
 
 static uint64_t replaceable_cells(const vx_fill *fill, vx_subtree subtree, unsigned brick) {

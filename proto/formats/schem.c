@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "internal/compare.h"
 #include "proto/coding.h"
 #include "proto/formats/formats.h"
 #include "proto/formats/nbt.h"
@@ -86,11 +87,6 @@ static bool names_air(vx_slice state) {
            vx_slice_is(name, "void_air");
 }
 
-static int compare_ids(const void *a, const void *b) {
-    uint32_t first = *(const uint32_t *)a, second = *(const uint32_t *)b;
-    return (first > second) - (first < second);
-}
-
 static bool read_states(schematic *self, proto_nbt palette, vx_error *error) {
     vx_reader members = vx_reader_of(palette.payload);
     size_t count = 0;
@@ -108,7 +104,7 @@ static bool read_states(schematic *self, proto_nbt palette, vx_error *error) {
     if (count == 0 || !vx_buffer_check(&self->states, error))
         return count == 0;
     block_state *states = (block_state *)self->states.data;
-    qsort(states, count, sizeof *states, compare_ids);
+    qsort(states, count, sizeof *states, vx_compare_u32);
     for (size_t i = 1; i < count; i++)
         if (states[i].id == states[i - 1].id)
             return vx_fail(error, VX_INVALID, "bad_schem", "Palette gives the number %u twice",
@@ -149,7 +145,7 @@ static block_state *find_state(const schematic *self, uint64_t id) {
     if (id < count && states[id].id == id)
         return &states[id];
     uint32_t key = (uint32_t)id;
-    return count && key == id ? bsearch(&key, states, count, sizeof *states, compare_ids) : NULL;
+    return count && key == id ? bsearch(&key, states, count, sizeof *states, vx_compare_u32) : NULL;
 }
 
 /* Without a sink it checks and counts the cells, and numbers the states that occur. */

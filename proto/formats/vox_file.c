@@ -6,6 +6,7 @@
 
 #include <stdlib.h>
 
+#include "internal/compare.h"
 #include "proto/formats/formats.h"
 #include "proto/number.h"
 #include "proto/text.h"
@@ -268,20 +269,15 @@ static bool read_children(vx_reader *reader, proto_vox_file *file, vx_error *err
 }
 
 /* Orders layer ids, and nodes, which start with theirs. */
-static int compare_ids(const void *a, const void *b) {
-    int32_t first = *(const int32_t *)a, second = *(const int32_t *)b;
-    return (first > second) - (first < second);
-}
-
 static void sort_by_id(vx_buffer *list, size_t item_bytes) {
     if (list->size)
-        qsort(list->data, list->size / item_bytes, item_bytes, compare_ids);
+        qsort(list->data, list->size / item_bytes, item_bytes, vx_compare_u32);
 }
 
 static void *find_by_id(const vx_buffer *list, size_t item_bytes, int32_t id) {
     if (list->size == 0)
         return NULL;
-    return bsearch(&id, list->data, list->size / item_bytes, item_bytes, compare_ids);
+    return bsearch(&id, list->data, list->size / item_bytes, item_bytes, vx_compare_u32);
 }
 
 static bool index_graph(proto_vox_file *file, vx_error *error) {

@@ -71,7 +71,6 @@ http_server *http_server_start(uv_loop_t *loop, const struct sockaddr *address,
                                vx_error *error);
 /* Such as "http://127.0.0.1:7420", with the port really bound. The server owns the text. */
 const char *http_server_url(const http_server *server);
-size_t http_server_connection_count(const http_server *server);
 /*
  * Stops accepting, closes idle connections and endless streams, and lets begun requests finish.
  * Connections left after shutdown_timeout_ms are cut. Once the application has answered every

@@ -176,10 +176,6 @@ const char *http_server_url(const http_server *server) {
     return server->url;
 }
 
-size_t http_server_connection_count(const http_server *server) {
-    return server->connection_count;
-}
-
 void http_server_stop(http_server *server, void (*on_stopped)(void *context), void *context) {
     server->stopping = true;
     server->stop_deadline_ms = http_now_ms(server) + server->limits.shutdown_timeout_ms;

@@ -27,6 +27,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -37,6 +38,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
+sys.path.append(str(ROOT / "tests"))  # for ports.py, which the tests share
 PROGRAM = "tests/bench/voxeld_bench"  # in the build directory
 VOXEL_BYTES = 16
 RAY_BYTES = 56

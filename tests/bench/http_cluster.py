@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import os
 import re
-import socket
 import subprocess
 import tempfile
 import time
@@ -13,24 +12,16 @@ from collections.abc import Iterator
 from framework import ROOT, Bench, BenchError, Row, at_least, benchmark, timed
 from http_clients import WORLD
 from http_requests import seconds_a_request, terrain_target
+from ports import free_ports
 
 PORTS = 10
 SETTLE_S = 4  # for the checkpoint and snapshot that follow a turn
 
 
-def free_ports() -> int:
-    for first in range(31000, 32000, PORTS):
-        with contextlib.suppress(OSError), contextlib.ExitStack() as held:
-            for port in range(first, first + PORTS):
-                held.enter_context(socket.create_server(("127.0.0.1", port)))
-            return first
-    raise BenchError("there are no free ports")
-
-
 @contextlib.contextmanager
 def cluster(bench: Bench) -> Iterator[tuple[int, str]]:
     """Yields HAProxy's port, which the nodes' follow, and the NATS URLs."""
-    port = free_ports()
+    port = free_ports(PORTS, consecutive=True)[0]
     command = [str(ROOT / "deploy/cluster/local.sh"), "--port", str(port)]
     command += ["--data", tempfile.mkdtemp(dir=bench.work)]
     settings = os.environ | {"VOXELD": str(bench.build / "voxeld")}

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from framework import PATIENCE_S, BenchError
+from ports import free_ports
 
 NGINX_CONFIGURATION = """
 daemon off;
@@ -32,11 +33,6 @@ http {{
 """
 NGINX_SHORT_REPLY = """default_type application/json; return 200 '{"value":7}\\n';"""
 NGINX_FILES = 'root "{}"; sendfile on; tcp_nopush on; open_file_cache max=1000;'
-
-
-def _free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return int(listener.getsockname()[1])
 
 
 @contextlib.contextmanager
@@ -65,7 +61,7 @@ def _serving(command: Sequence[str], folder: Path, port: int) -> Iterator[None]:
 @contextlib.contextmanager
 def nginx(work: Path, files: Path | None = None) -> Iterator[str]:
     """One worker that serves `files`, or else always the same short reply. Yields its URL."""
-    folder, port = Path(tempfile.mkdtemp(dir=work)), _free_port()
+    folder, port = Path(tempfile.mkdtemp(dir=work)), free_ports(1)[0]
     content = NGINX_FILES.format(files) if files else NGINX_SHORT_REPLY
     (folder / "nginx.conf").write_text(NGINX_CONFIGURATION.format(port=port, content=content))
     with _serving(["nginx", "-p", str(folder), "-c", "nginx.conf", "-e", "stderr"], folder, port):
@@ -75,7 +71,7 @@ def nginx(work: Path, files: Path | None = None) -> Iterator[str]:
 @contextlib.contextmanager
 def redis(work: Path) -> Iterator[int]:
     """Syncs its log before every reply. Yields its port."""
-    folder, port = Path(tempfile.mkdtemp(dir=work)), _free_port()
+    folder, port = Path(tempfile.mkdtemp(dir=work)), free_ports(1)[0]
     command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
     with _serving([*command, "--appendonly", "yes", "--appendfsync", "always"], folder, port):
         yield port

@@ -1,22 +1,12 @@
 """deploy/cluster/local.sh, with its NATS and HAProxy configuration."""
 
 import contextlib
-import socket
 import subprocess
 
 from support import ROOT, Client, Test, environment
 from support.client import PATIENCE_S
+from support.cluster import free_ports
 from support.server import BINARY, require_no_sanitizer_report
-
-
-def first_of_free_ports(count):
-    """Below the range that the kernel gives out, so that nothing else takes one meanwhile."""
-    for first in range(21000, 30000, count):
-        with contextlib.suppress(OSError), contextlib.ExitStack() as held:
-            for port in range(first, first + count):
-                held.enter_context(socket.create_server(("127.0.0.1", port)))
-            return first
-    raise AssertionError("there are no free ports")
 
 
 class Script(Test):
@@ -24,7 +14,7 @@ class Script(Test):
         return self.enterContext(contextlib.closing(Client(lambda: ("127.0.0.1", port))))
 
     def test_the_proxy_gives_each_world_to_one_node_and_any_node_can_serve_it(self):
-        data, port = self.new_folder(), first_of_free_ports(10)
+        data, port = self.new_folder(), free_ports(10, consecutive=True)[0]
         command = [ROOT / "deploy/cluster/local.sh", "--port", str(port), "--data", data]
         script = self.enterContext(
             subprocess.Popen(command, env=environment({"VOXELD": BINARY}), stdout=subprocess.PIPE)

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "fuzz.h"
-#include "http/http.h"
+#include "http/internal.h"
 
 enum {
     MAX_BODY_BYTES = 2048,
@@ -89,7 +89,7 @@ static void converse(vx_slice input, size_t piece_bytes) {
     close(client);
     do
         turn();
-    while (http_server_connection_count(rig.server) || rig.held);
+    while (rig.server->connection_count || rig.held);
     turn();
     fuzz_assert(rig.unfinished == 0, "every exchange is done once its client has gone");
 }

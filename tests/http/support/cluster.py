@@ -5,13 +5,16 @@ import functools
 import http.client
 import shutil
 import signal
-import socket
 import subprocess
+import sys
 import time
 
 from .case import Test
 from .client import PATIENCE_S, Client, Refused
-from .server import BINARY
+from .server import BINARY, ROOT
+
+sys.path.append(str(ROOT / "tests"))
+from ports import free_ports  # noqa: E402
 
 STREAMS = 8
 NATS_SERVER = shutil.which("nats-server") or "/usr/sbin/nats-server"
@@ -24,14 +27,6 @@ def why_no_cluster():
     if b"built without libnats" in BINARY.read_bytes():
         return "voxeld was built without libnats"
     return None
-
-
-def free_ports(count):
-    with contextlib.ExitStack() as stack:
-        sockets = [
-            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
-        ]
-        return [each.getsockname()[1] for each in sockets]
 
 
 class Broker:

@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "http/internal.h"
+
 enum {
     HANG_MS = 30000,
     NEVER_MS = 600000,
@@ -140,6 +142,10 @@ void rig_settle(http_rig *rig) {
 
 static void on_stopped(void *context) {
     ((http_rig *)context)->stopped = true;
+}
+
+size_t rig_connection_count(const http_rig *rig) {
+    return rig->server->connection_count;
 }
 
 void rig_stop(http_rig *rig) {

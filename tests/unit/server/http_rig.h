@@ -76,6 +76,8 @@ void rig_turn(http_rig *rig);
 /* Enough turns for the server to do all that it can without its clients. */
 void rig_settle(http_rig *rig);
 void rig_stop(http_rig *rig);
+/* As the server counts them: without those that it is turning away. */
+size_t rig_connection_count(const http_rig *rig);
 /* Waits for /hold or /feed and takes the exchange. */
 http_exchange *rig_take_held(http_rig *rig);
 /* RIG_BIG_BYTES of seeded noise. */

@@ -171,7 +171,7 @@ static void a_stream_learns_once_that_its_client_has_gone(void **state) {
         rig_send(client, i < 2 ? RIG_GET("/feed") : RIG_GET("/export"));
         assert_int_equal(rig_read_head(client).status, 200);
         (i % 2 ? rig_vanish : rig_disconnect)(client);
-        rig_until(rig, http_server_connection_count(rig->server) == 0);
+        rig_until(rig, rig_connection_count(rig) == 0);
         rig_settle(rig);
         assert_int_equal(rig->stream_closes, i + 1);
     }

@@ -97,7 +97,7 @@ static void connections_past_the_limit_are_told_to_retry(void **state) {
     rig_reply reply = rig_expect(second, 503, "too_many_connections");
     assert_non_null(strstr(reply.head, "Retry-After: "));
     rig_disconnect(first);
-    rig_until(rig, http_server_connection_count(rig->server) == 0);
+    rig_until(rig, rig_connection_count(rig) == 0);
     rig_client *third = rig_connect(rig);
     rig_send(third, RIG_GET("/hello"));
     rig_expect(third, 200, "hi");
@@ -142,7 +142,7 @@ static void a_trickled_request_gets_408(void **state) {
         }
         rig_expect(client, 408, i == 0 ? "head came too slowly" : "body came too slowly");
         /* The client stays, and is not waited for without end. */
-        rig_until(rig, http_server_connection_count(rig->server) == 0);
+        rig_until(rig, rig_connection_count(rig) == 0);
     }
 }
 
@@ -153,7 +153,7 @@ static void a_client_that_does_not_read_is_cut_off(void **state) {
     rig_client *streamed = rig_connect(rig);
     rig_send(whole, RIG_GET("/big"));
     rig_send(streamed, "GET /export HTTP/1.0\r\n\r\n");
-    rig_until(rig, http_server_connection_count(rig->server) == 0);
+    rig_until(rig, rig_connection_count(rig) == 0);
     rig_settle(rig);
     assert_int_equal(rig->stream_closes, 1);
     assert_int_equal(rig_read(whole).status, 0);

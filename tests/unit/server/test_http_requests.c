@@ -37,7 +37,7 @@ static void a_client_may_leave_after_any_byte(void **state) {
         rig_client *client = rig_connect(rig);
         assert_true(rig_send_bytes(client, conversation, cut / 2));
         (cut % 2 ? rig_vanish : rig_disconnect)(client);
-        rig_until(rig, http_server_connection_count(rig->server) == 0);
+        rig_until(rig, rig_connection_count(rig) == 0);
         assert_int_equal(rig->unfinished, 0);
     }
 }
