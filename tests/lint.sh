@@ -73,6 +73,10 @@ compiled_sources() {
 }
 
 check clang-format --dry-run --Werror < <(matching '\.[ch](pp)?$')
+# A cycle can run through files that were not given, so this reads them all.
+if matching '^(lib|proto|server)/.*\.[ch]$' >/dev/null; then
+    python3 tests/layering.py || failed+=(layering)
+fi
 check shellcheck < <(shell_scripts)
 check black --line-length 100 --quiet --check --diff < <(matching '\.py$')
 check flake8 < <(matching '\.py$')

@@ -251,8 +251,9 @@ def threads_stage() -> list[Job]:
 
 
 def unit_stage() -> list[Job]:
-    """tests/unit with AddressSanitizer and UBSan"""
-    return ASAN.unit_jobs()
+    """tests/unit with AddressSanitizer and UBSan, and the layering check's own tests"""
+    command = [sys.executable, "-m", "unittest", "--verbose", "--buffer", "test_layering"]
+    return [*ASAN.unit_jobs(), Job("test_layering", command, UNITTEST, folder=ROOT / "tests")]
 
 
 # The longest jobs come first, so that the short ones fill the cores at the end.
