@@ -11,7 +11,8 @@ FIXED_PORTS = range(21000, 30000)
 def _bind_all(ports: Iterable[int]) -> list[int]:
     with contextlib.ExitStack() as held:
         listeners = [held.enter_context(socket.create_server(("127.0.0.1", p))) for p in ports]
-        return [listener.getsockname()[1] for listener in listeners]
+        bound = [listener.getsockname()[1] for listener in listeners]
+    return bound
 
 
 def free_ports(count: int, *, consecutive: bool = False) -> list[int]:

@@ -1,8 +1,9 @@
 /* Branches: finding, merging in and pruning leaves. Recursion is at most VX_TREE_LEVELS deep. */
 #include "octree/tree.h"
 
-#include <assert.h>
 #include <stdlib.h>
+
+#include "internal/assert.h"
 
 vx_node *vx_node_retain(const vx_node *node) {
     if (node)
@@ -14,7 +15,7 @@ void vx_node_release(vx_node *node, vx_leaf_destructor *destroy) {
     if (!node || !vx_count_release(&node->references))
         return;
     if (node->level == 0) {
-        assert(destroy);
+        VX_ASSERT(destroy);
         destroy(node);
         return;
     }
@@ -70,7 +71,7 @@ const vx_node *vx_node_find(const vx_node *root, vx_point place) {
 
 /* A branch over two children or more, in order. Takes over their references, even on failure. */
 static vx_node *branch_new(unsigned level, vx_node *const *children, unsigned count) {
-    assert(count >= 2);
+    VX_ASSERT(count >= 2);
     vx_branch *branch = vx_alloc(sizeof *branch + count * sizeof *children);
     if (!branch) {
         release_all(children, count);
