@@ -242,7 +242,9 @@ bool vx_batch_apply(const vx_batch *batch, vx_draft *draft, vx_error *error) {
     if (!vx_draft_spend(draft, batch->voxels, batch->buckets.count, error))
         return false;
     size_t most_blocks = batch->voxels < VX_FANOUT ? batch->voxels : VX_FANOUT;
-    uint32_t *scratch = vx_alloc(most_blocks * VX_BLOCK_CELLS * sizeof *scratch);
+    /* malloc sorts all its small free blocks before it serves a large one. */
+    uint32_t one_block[VX_BLOCK_CELLS];
+    uint32_t *scratch = most_blocks <= 1 ? one_block : vx_alloc(most_blocks * sizeof one_block);
     bool ok = scratch || vx_no_memory(error);
     scattered entries;
     for (size_t i = 0; ok && i < batch->buckets.count; i++) {
@@ -253,6 +255,7 @@ bool vx_batch_apply(const vx_batch *batch, vx_draft *draft, vx_error *error) {
              vx_draft_write(draft, bucket->place, values, &entries.mask, error);
         vx_chunk_release(values);
     }
-    vx_free(scratch);
+    if (scratch != one_block)
+        vx_free(scratch);
     return ok;
 }

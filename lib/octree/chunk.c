@@ -103,6 +103,7 @@ vx_chunk *vx_chunk_retain(const vx_chunk *chunk) {
 void vx_chunk_release(vx_chunk *chunk) {
     if (!chunk || !vx_count_release(&chunk->references))
         return;
+    vx_chunk_prefetch_blocks(chunk);
     for (uint64_t rest = chunk->mixed; rest; rest &= rest - 1)
         vx_subtree_release(vx_chunk_subtree(chunk, vx_lowest(rest)));
     vx_index_free(&chunk->index);

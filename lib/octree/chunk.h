@@ -5,7 +5,8 @@
 #include "octree/block.h"
 #include "voxeld/world.h"
 
-/* The start of whatever an index holds, so that a node can let go of it without knowing its type.
+/*
+ * The start of whatever an index holds, so that a node can let go of it without knowing its type.
  */
 typedef struct vx_attachment {
     void (*release)(struct vx_attachment *attachment);
@@ -52,6 +53,15 @@ static inline vx_subtree vx_chunk_subtree(const vx_chunk *chunk, unsigned child)
     if (chunk->mixed & vx_bit(child))
         return (vx_subtree){.block = entry.block};
     return (vx_subtree){.value = entry.value};
+}
+
+/*
+ * Counting a reference waits for the block's memory, and holds up the next. Asking for all of a
+ * chunk's blocks first lets those waits overlap. The chunk may be NULL.
+ */
+static inline void vx_chunk_prefetch_blocks(const vx_chunk *chunk) {
+    for (uint64_t rest = chunk ? chunk->mixed : 0; rest; rest &= rest - 1)
+        __builtin_prefetch(chunk->children[vx_rank(chunk->present, vx_lowest(rest))].block, 1);
 }
 
 /* Only the low six bits of each coordinate count. */

@@ -111,24 +111,33 @@ static bool palettes_agree(const vx_block *a, const vx_block *b) {
            memcmp(vx_block_palette(a), vx_block_palette(b), shared * sizeof(uint32_t)) == 0;
 }
 
-static uint64_t plane_difference(const vx_block *a, const vx_block *b, unsigned brick) {
-    const uint64_t *planes_a = vx_block_planes(a, brick), *planes_b = vx_block_planes(b, brick);
-    uint64_t differ = 0;
-    for (unsigned plane = 0; plane < a->planes; plane++)
-        differ |= planes_a[plane] ^ planes_b[plane];
-    return differ;
+/* For the bricks that are mixed in both, of two blocks whose palettes agree. */
+static uint32_t plane_difference(const vx_block *a, const vx_block *b, uint64_t cells[VX_FANOUT]) {
+    const uint64_t *planes_a = a->words, *planes_b = b->words;
+    unsigned planes = a->planes;
+    uint32_t count = 0;
+    for (uint64_t rest = a->mixed | b->mixed; rest; rest &= rest - 1) {
+        uint64_t brick = rest & -rest, differ = 0;
+        for (unsigned plane = 0; plane < planes && (a->mixed & b->mixed & brick); plane++)
+            differ |= planes_a[plane] ^ planes_b[plane];
+        cells[vx_lowest(brick)] = differ;
+        count += vx_popcount(differ);
+        planes_a += a->mixed & brick ? planes : 0;
+        planes_b += b->mixed & brick ? planes : 0;
+    }
+    return count;
 }
 
 static uint32_t block_difference(vx_subtree a, vx_subtree b, uint64_t cells[VX_FANOUT]) {
     bool comparable = a.block && b.block && palettes_agree(a.block, b.block);
     memset(cells, 0, VX_FANOUT * sizeof *cells);
-    uint32_t count = 0;
-    for (uint64_t rest = vx_subtree_bricks(a) | vx_subtree_bricks(b); rest; rest &= rest - 1) {
+    uint32_t count = comparable ? plane_difference(a.block, b.block, cells) : 0;
+    uint64_t compared = comparable ? a.block->mixed & b.block->mixed : 0;
+    for (uint64_t rest = (vx_subtree_bricks(a) | vx_subtree_bricks(b)) & ~compared; rest;
+         rest &= rest - 1) {
         unsigned brick = vx_lowest(rest);
-        if (!comparable || ((a.block->mixed ^ b.block->mixed) & vx_bit(brick)))
+        if (!comparable || ((a.block->mixed | b.block->mixed) & vx_bit(brick)))
             cells[brick] = brick_difference(a, b, brick);
-        else if (a.block->mixed & vx_bit(brick))
-            cells[brick] = plane_difference(a.block, b.block, brick);
         else if (vx_block_get(a.block, brick, 0) != vx_block_get(b.block, brick, 0))
             cells[brick] = VX_ALL_CHILDREN;
         count += vx_popcount(cells[brick]);
@@ -266,6 +275,7 @@ bool vx_chunk_overlay(const vx_chunk *base, const vx_chunk *values, const vx_mas
                       vx_chunk **result, vx_error *error) {
     *result = NULL;
     vx_subtree subtrees[VX_FANOUT] = {{0}};
+    vx_chunk_prefetch_blocks(base);
     uint64_t present = (base ? base->present : 0) | (values ? values->present : 0);
     for (; present; present &= present - 1) {
         unsigned child = vx_lowest(present);
