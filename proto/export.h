@@ -29,7 +29,8 @@ proto_exporter *proto_exporter_new(const proto_format *format, const vx_world *w
                                    const proto_export_options *options, vx_error *error);
 /* NULL if there is none. It lives as long as the exporter. */
 const proto_header *proto_exporter_header(const proto_exporter *exporter);
-/* Appends about `piece_bytes`, or the rest. Not to be called again once `done`, or after failing.
+/*
+ * Appends about `piece_bytes`, or the rest. Not to be called again once `done`, or after failing.
  */
 bool proto_exporter_next(proto_exporter *exporter, size_t piece_bytes, vx_buffer *out, bool *done,
                          vx_error *error);

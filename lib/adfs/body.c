@@ -153,3 +153,8 @@ uint64_t vx_adfs_payload_bytes(const vx_reader *reader) {
     uint8_t kind = vx_read_u8(&ahead);
     return kind == BODY_PLAIN || kind == BODY_ZSTD ? vx_read_varint(&ahead) : 0;
 }
+
+bool vx_adfs_body_is_empty(const vx_reader *reader) {
+    vx_reader ahead = *reader;
+    return vx_read_u8(&ahead) == BODY_EMPTY && !ahead.failed;
+}

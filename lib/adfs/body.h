@@ -17,6 +17,9 @@ bool vx_adfs_decode_body(vx_reader *reader, vx_chunk **chunk, vx_error *error);
 /* Steps over one body without looking into it. False if its kind is unknown or it is cut short. */
 bool vx_adfs_skip_body(vx_reader *reader);
 
+/* Whether the next body is that of an empty chunk. Reads nothing. */
+bool vx_adfs_body_is_empty(const vx_reader *reader);
+
 /* The bytes that decoding the next body would go through, once decompressed. Reads nothing. */
 uint64_t vx_adfs_payload_bytes(const vx_reader *reader);
 

@@ -5,6 +5,7 @@
 
 #include "adfs/body.h"
 #include "adfs/streams.h"
+#include "internal/stored.h"
 #include "octree/mask.h"
 #include "world/world.h"
 
@@ -282,4 +283,14 @@ vx_world *vx_adfs_decode(vx_slice document, uint64_t max_bytes, vx_error *error)
         vx_chunk_release(chunks[i].chunk);
     vx_buffer_free(&list);
     return world;
+}
+
+vx_slice vx_adfs_chunk_body(vx_slice document) {
+    vx_reader reader = vx_reader_of(document);
+    vx_read_slice(&reader, strlen(VX_ADFS_MAGIC) + 2); /* with the version and the chunk's mark */
+    for (int axis = 0; axis < 3; axis++)
+        vx_read_signed_varint(&reader);
+    size_t start = reader.offset;
+    return vx_adfs_skip_body(&reader) ? (vx_slice){document.data + start, reader.offset - start}
+                                      : (vx_slice){0};
 }

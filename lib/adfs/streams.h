@@ -1,4 +1,6 @@
-/* A chunk's tree as five byte streams, before any compression. docs/adfs.md gives the layout. */
+/*
+ * A chunk's tree as five byte streams, before any compression. docs/use/adfs.md gives the layout.
+ */
 #ifndef VX_ADFS_STREAMS_H
 #define VX_ADFS_STREAMS_H
 

@@ -2,6 +2,7 @@
 
 #include "adfs/body.h"
 #include "internal/change.h"
+#include "internal/stored.h"
 #include "octree/tree.h"
 
 static void write_brick_rows(const vx_draft_chunk *chunk, uint32_t first_cell, uint64_t cells,
@@ -195,4 +196,30 @@ bool vx_change_visit(vx_change_reader *reader, vx_change_visitor *visitor, void 
             !skip_unread(reader, error))
             return false;
     return vx_reader_left(&reader->bytes) == 0 || damaged(reader, "bytes follow its end", error);
+}
+
+typedef struct filled_search {
+    vx_filled_visitor *visitor;
+    void *context;
+} filled_search;
+
+static bool visit_if_filled(vx_change_reader *reader, void *context, vx_error *error) {
+    (void)error;
+    const filled_search *search = context;
+    vx_reader bodies = reader->bytes;
+    if (!vx_adfs_body_is_empty(&bodies) || !vx_adfs_skip_body(&bodies))
+        return true;
+    size_t start = bodies.offset;
+    if (vx_adfs_skip_body(&bodies))
+        search->visitor(search->context, reader->place, reader->cells,
+                        (vx_slice){bodies.bytes.data + start, bodies.offset - start});
+    return true;
+}
+
+bool vx_change_visit_filled(vx_slice change, vx_filled_visitor *visitor, void *context,
+                            vx_error *error) {
+    vx_change_reader reader;
+    return vx_change_open(&reader, change, error) &&
+           (reader.has_rows ||
+            vx_change_visit(&reader, visit_if_filled, &(filled_search){visitor, context}, error));
 }

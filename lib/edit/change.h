@@ -1,4 +1,7 @@
-/* Writing and reading changes: what an edit did to each cell. docs/changes.md gives the layout. */
+/*
+ * Writing and reading changes: what an edit did to each cell. docs/internals/changes.md gives the
+ * layout.
+ */
 #ifndef VX_EDIT_CHANGE_H
 #define VX_EDIT_CHANGE_H
 

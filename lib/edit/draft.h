@@ -58,7 +58,8 @@ bool vx_draft_spend(vx_draft *draft, uint64_t voxels, uint64_t blocks, vx_error 
 /* Lends the chunk at `place` as it is so far, NULL if empty, until that place is next written. */
 bool vx_draft_read(vx_draft *draft, vx_point place, const vx_chunk **contents, vx_error *error);
 
-/* Makes the cells in `mask` of the chunk at `place` what they are in `values`, which may be NULL.
+/*
+ * Makes the cells in `mask` of the chunk at `place` what they are in `values`, which may be NULL.
  */
 bool vx_draft_write(vx_draft *draft, vx_point place, const vx_chunk *values, const vx_mask *mask,
                     vx_error *error);

@@ -1,4 +1,5 @@
-/* Cutting a change to a box. Only chunks that the box cuts through, or that are listed, are read.
+/*
+ * Cutting a change to a box. Only chunks that the box cuts through, or that are listed, are read.
  */
 #include "edit/change.h"
 

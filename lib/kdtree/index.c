@@ -231,7 +231,8 @@ typedef struct world_patch {
     bool changed;
 } world_patch;
 
-/* Lists a chunk's bounds, in place of its earlier ones if it is listed. False if there is no room.
+/*
+ * Lists a chunk's bounds, in place of its earlier ones if it is listed. False if there is no room.
  */
 static bool add_chunk(world_patch *patch, vx_point place, vx_box bounds) {
     unsigned i = 0;

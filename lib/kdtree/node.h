@@ -21,7 +21,8 @@
 
 enum {
     VX_KD_SLOTS = 8,
-    /* The most nodes above a leaf. The builders keep to these, and the rays' stacks rely on them.
+    /*
+     * The most nodes above a leaf. The builders keep to these, and the rays' stacks rely on them.
      */
     VX_MAX_CHUNK_DEPTH = 12,
     VX_MAX_WORLD_DEPTH = 38,

@@ -146,7 +146,7 @@ bool vx_palette_merge(vx_palette **palette, const vx_palette_patch *patches, siz
     return ok;
 }
 
-/* Palettes in bytes, for changes and the store. docs/changes.md gives the layout. */
+/* Palettes in bytes, for changes and the store. docs/internals/changes.md gives the layout. */
 
 /* Takes the entry of `value` if it is the next one, and otherwise gives one without fields. */
 static vx_palette_entry take_entry(const vx_palette *palette, size_t *next, uint32_t value) {

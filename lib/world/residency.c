@@ -219,7 +219,9 @@ void vx_world_mark_stored(const vx_world *world, vx_point chunk, uint32_t stored
 
 /*
  * Storing an edit overwrites what older worlds would load, so the leaves that it replaces stay in
- * memory. The new world holds those pins, and an edit that is thrown away takes them with it.
+ * memory. The new world holds those pins, and an edit that is thrown away takes them with it. A
+ * source that tracks revisions overwrites nothing, and its replaced leaves are listed but not
+ * pinned.
  */
 bool vx_pins_take(vx_world *world, const vx_world *base, const vx_placed_chunk *chunks,
                   size_t count, vx_error *error) {
@@ -231,6 +233,8 @@ bool vx_pins_take(vx_world *world, const vx_world *base, const vx_placed_chunk *
         vx_leaf *leaf = (vx_leaf *)vx_world_find_leaf(base, chunks[i].place);
         vx_node_retain(&leaf->node);
         world->pinned[world->pinned_count++] = leaf;
+        if (base->source->tracks_revisions)
+            continue;
         atomic_fetch_add(&leaf->pins, 1);
         /* Off the clock first, and then given back what it may have lost since the edit read it. */
         requeue(leaf);
@@ -242,7 +246,8 @@ bool vx_pins_take(vx_world *world, const vx_world *base, const vx_placed_chunk *
 
 static void release_pinned(vx_world *world, void (*last_use)(vx_leaf *leaf)) {
     for (uint32_t i = 0; i < world->pinned_count; i++) {
-        last_use(world->pinned[i]);
+        if (last_use)
+            last_use(world->pinned[i]);
         vx_tree_release(&world->pinned[i]->node);
     }
     vx_free(world->pinned);
@@ -256,7 +261,7 @@ static void unpin(vx_leaf *leaf) {
 }
 
 void vx_pins_drop(vx_world *world) {
-    release_pinned(world, unpin);
+    release_pinned(world, world->source && world->source->tracks_revisions ? NULL : unpin);
 }
 
 /* No checkpoint is still to store a replaced leaf, so it no longer counts as dirty. */

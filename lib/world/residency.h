@@ -2,11 +2,16 @@
 #ifndef VX_WORLD_RESIDENCY_H
 #define VX_WORLD_RESIDENCY_H
 
+#include <pthread.h>
+
 #include "world/world.h"
 
 struct vx_shared_source {
     _Atomic uint32_t references;
     vx_source source;
+    bool tracks_revisions; /* see internal/stored.h */
+    pthread_mutex_t lock;  /* guards the next */
+    LIST_HEAD(, vx_world) worlds;
 };
 
 /* A leaf that retains `chunk`, which is NULL if it is emptied or still to be loaded. */

@@ -4,9 +4,42 @@
 #include <stdlib.h>
 
 #include "internal/revision.h"
+#include "internal/stored.h"
 #include "kdtree/index.h"
 #include "palette/palette.h"
 #include "world/residency.h"
+
+static void track(vx_world *world) {
+    struct vx_shared_source *source = world->source;
+    if (!source || !source->tracks_revisions)
+        return;
+    pthread_mutex_lock(&source->lock);
+    LIST_INSERT_HEAD(&source->worlds, world, in_source);
+    pthread_mutex_unlock(&source->lock);
+}
+
+static void untrack(vx_world *world) {
+    struct vx_shared_source *source = world->source;
+    if (!source || !source->tracks_revisions)
+        return;
+    pthread_mutex_lock(&source->lock);
+    LIST_REMOVE(world, in_source);
+    pthread_mutex_unlock(&source->lock);
+}
+
+void vx_world_track_revisions(vx_world *world) {
+    world->source->tracks_revisions = true;
+    track(world);
+}
+
+void vx_world_list_revisions(const vx_world *world, vx_buffer *revisions) {
+    struct vx_shared_source *source = world->source;
+    pthread_mutex_lock(&source->lock);
+    for (const vx_world *each = LIST_FIRST(&source->worlds); each;
+         each = LIST_NEXT(each, in_source))
+        vx_buffer_u64(revisions, each->revision);
+    pthread_mutex_unlock(&source->lock);
+}
 
 /* A world with no leaves yet, which shares `source`. */
 static vx_world *world_new(struct vx_shared_source *source, uint64_t revision, vx_error *error) {
@@ -19,6 +52,7 @@ static vx_world *world_new(struct vx_shared_source *source, uint64_t revision, v
         .references = 1, .revision = revision, .next_revision = revision + 1, .source = source};
     if (source)
         vx_count_retain(&source->references);
+    track(world);
     return world;
 }
 
@@ -51,6 +85,7 @@ static void release_source(struct vx_shared_source *shared) {
 void vx_world_release(vx_world *world) {
     if (!world || !vx_count_release(&world->references))
         return;
+    untrack(world);
     vx_index_free(&world->index);
     vx_pins_drop(world);
     vx_tree_release(world->root);
@@ -108,7 +143,8 @@ static int compare_leaves(const void *a, const void *b) {
                            vx_node_place(*(vx_node *const *)b));
 }
 
-/* Fresh pages are most of the cost of opening a world, so this sorts pointers and copies nothing.
+/*
+ * Fresh pages are most of the cost of opening a world, so this sorts pointers and copies nothing.
  */
 static bool insert_stored(vx_world *world, const vx_chunk_info *chunks, size_t count,
                           vx_error *error) {
@@ -140,7 +176,8 @@ vx_world *vx_world_open(vx_source source, uint64_t revision, const vx_chunk_info
         vx_no_memory(error);
         return NULL;
     }
-    *shared = (struct vx_shared_source){.references = 1, .source = source};
+    *shared = (struct vx_shared_source){
+        .references = 1, .source = source, .lock = PTHREAD_MUTEX_INITIALIZER};
     vx_world *world = world_new(shared, revision, error);
     release_source(shared);
 
@@ -297,4 +334,12 @@ bool vx_world_visit_chunks(const vx_world *world, const vx_chunk_filter *filter,
     visit walk = {
         filter, {vx_chunk_of(filter->box.min), vx_chunk_of(filter->box.max)}, visitor, context};
     return visit_node(&walk, world->root);
+}
+
+uint32_t vx_world_chunk_bytes(const vx_world *world, vx_point chunk) {
+    const vx_leaf *leaf = vx_world_find_leaf(world, chunk);
+    vx_chunk *contents = leaf ? vx_leaf_peek(leaf) : NULL;
+    uint32_t size_bytes = contents ? contents->memory_bytes : 0;
+    vx_chunk_release(contents);
+    return size_bytes;
 }

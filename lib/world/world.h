@@ -2,6 +2,8 @@
 #ifndef VX_WORLD_WORLD_H
 #define VX_WORLD_WORLD_H
 
+#include <sys/queue.h>
+
 #include "octree/tree.h"
 
 /* One chunk at one revision. Its contents may not be loaded: reach them by vx_leaf_load. */
@@ -18,6 +20,7 @@ struct vx_world {
     vx_index index;
     vx_leaf **pinned; /* references to the leaves that it replaced, until it is settled */
     uint32_t pinned_count;
+    LIST_ENTRY(vx_world) in_source; /* if that tracks revisions */
 };
 
 static inline const vx_node *vx_leaf_node(const vx_leaf *leaf) {

@@ -101,7 +101,8 @@ static bool read_plain_row(proto_csv_scanner *scanner, const proto_csv_layout *l
     return true;
 }
 
-/* Without a header, the columns are those that the first row fills; so the others must stay empty.
+/*
+ * Without a header, the columns are those that the first row fills; so the others must stay empty.
  */
 static bool check_gaps(const proto_csv_row *row, const proto_csv_layout *layout, vx_error *error) {
     for (size_t column = 0, role = 0; role < PROTO_CSV_ROLES; column++) {

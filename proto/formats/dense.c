@@ -55,7 +55,8 @@ static bool start(proto_exporter *exporter, vx_error *error) {
     return exporter->state || vx_no_memory(error);
 }
 
-/* The largest box of at most `most` cells that continues the output: planes, rows or part of one.
+/*
+ * The largest box of at most `most` cells that continues the output: planes, rows or part of one.
  */
 static vx_box next_part(vx_box box, size_t written, size_t most) {
     vx_box part = box;

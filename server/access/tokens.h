@@ -1,4 +1,5 @@
-/* The tokens of one file, and what each may do. A table never changes, so any thread may read it.
+/*
+ * The tokens of one file, and what each may do. A table never changes, so any thread may read it.
  */
 #ifndef SERVER_ACCESS_TOKENS_H
 #define SERVER_ACCESS_TOKENS_H

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "admin/commands.h"
+#include "journal/file/recovery.h"
 #include "store/verify.h"
 
 enum {
@@ -53,13 +54,35 @@ static void print_progress(const verify_report *report) {
     next_s = now_s + PROGRESS_EVERY_S;
 }
 
+static bool keep_record(void *records, journal_record *record, vx_error *error) {
+    return record_list_add(records, record, error);
+}
+
+static bool read_journal(store *db, const char *directory, record_list *records,
+                         verify_report *report, vx_error *error) {
+    journal_disk *disk = journal_disk_open(directory, error);
+    segment_set *segments = disk ? segments_open(disk, 0, error) : NULL;
+    bool ok = segments && recovery_read(db, segments, keep_record, records, error);
+    segments_close(segments);
+    if (disk)
+        disk->close(disk);
+    if (ok || error->status != VX_DAMAGED)
+        return ok;
+    report->damaged++;
+    print_damage(report, error);
+    return true;
+}
+
 bool admin_check(const char *directory, vx_error *error) {
     signal(SIGSEGV, report_broken_pages);
     signal(SIGBUS, report_broken_pages);
     signal(SIGABRT, report_broken_pages);
     store *db = admin_open(directory, error);
     verify_report report = {.on_damage = print_damage, .on_progress = print_progress};
-    bool ok = db && store_verify(db, &report, error);
+    record_list records = {0};
+    bool ok = db && read_journal(db, directory, &records, &report, error) &&
+              store_verify(db, &records, &report, error);
+    record_list_free(&records);
     store_close(db);
     if (ok && report.damaged)
         return vx_fail(error, VX_DAMAGED, "damaged",
@@ -68,6 +91,10 @@ bool admin_check(const char *directory, vx_error *error) {
     if (ok && report.erased_chunks)
         printf("unused: %" PRIu64 " erased chunks are still stored; the next start removes them\n",
                report.erased_chunks);
+    if (ok && report.leaked_chunks)
+        printf("unused: %" PRIu64
+               " stored chunks will never be freed; restoring a backup leaves them out\n",
+               report.leaked_chunks);
     if (ok)
         printf("no damage: worlds %" PRIu64 ", chunks %" PRIu64 ", edits %" PRIu64 "\n",
                report.worlds, report.chunks, report.edits);

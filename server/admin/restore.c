@@ -14,13 +14,8 @@
 #include "admin/commands.h"
 #include "store/dump.h"
 #include "store/gaps.h"
-#include "store/upgrade.h"
 
 #define STAGING "restoring"
-
-enum {
-    COMMIT_BYTES = 32 << 20
-};
 
 static bool system_failure(const char *doing, const char *path, vx_error *error) {
     return vx_fail(error, VX_IO, "io_failure", "cannot %s %s: %m", doing, path);
@@ -58,66 +53,32 @@ static bool map_file(const char *path, vx_slice *contents, vx_error *error) {
     return ok;
 }
 
-typedef struct loader {
-    store *db;
-    store_batch batch;
-    uint64_t highest_revision;
-} loader;
-
-static bool commit_rows(loader *self, vx_error *error) {
-    bool ok = store_commit(self->db, &self->batch, error);
-    self->batch.writes.size = 0;
-    return ok;
-}
-
-/* A row that is malformed gives 0, and is left to the check that follows. */
-static uint64_t highest_revision_in(store_table table, vx_slice value) {
-    world_header header;
-    edit_record record;
-    char world[WORLD_NAME_MAX_BYTES + 1];
-    vx_error ignored;
-    if (table == STORE_WORLDS && header_decode(value, &header, &ignored))
-        return header.revision > header.resume_revision ? header.revision : header.resume_revision;
-    return table == STORE_LOG && log_decode(value, world, &record) ? record.revision : 0;
-}
-
-static bool put_resume_revision(loader *self, vx_error *error) {
+static bool store_resume_revision(store *db, uint64_t highest_revision, vx_error *error) {
     uv_timeval64_t now;
     uint64_t random, revision;
     if (uv_gettimeofday(&now) != 0 || uv_random(NULL, NULL, &random, sizeof random, 0, NULL) != 0)
         return vx_fail(error, VX_IO, "io_failure", "cannot get the time and random bytes");
     uint64_t now_us = (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_usec;
-    if (!resume_revision_choose(self->highest_revision, now_us, random, &revision))
+    if (!resume_revision_choose(highest_revision, now_us, random, &revision))
         return vx_fail(error, VX_INVALID, "bad_backup", "its revisions are too near 2^53 to go on");
-    if (!resume_clock_is_plausible(self->highest_revision, now_us))
+    if (!resume_clock_is_plausible(highest_revision, now_us))
         log_warn(
             "the clock is wrong, or was at an earlier restore; revisions resume at a random place");
-    resume_revision_put(&self->batch, revision);
-    return true;
-}
-
-static bool load_row(void *context, store_table table, vx_slice key, vx_slice value,
-                     vx_error *error) {
-    loader *self = context;
-    store_put(&self->batch, table, key, value);
-    uint64_t revision = highest_revision_in(table, value);
-    if (revision > self->highest_revision)
-        self->highest_revision = revision;
-    return self->batch.writes.size < COMMIT_BYTES || commit_rows(self, error);
+    store_batch batch = {0};
+    resume_revision_put(&batch, revision);
+    return store_commit_and_free(db, &batch, error);
 }
 
 static bool load(const char *backup, const char *staging, vx_error *error) {
     vx_slice dump;
     if (!map_file(backup, &dump, error))
         return false;
-    loader self = {.db = store_open(staging, error)};
-    bool ok = self.db &&
-              ((dump_read(dump, load_row, &self, error) && put_resume_revision(&self, error) &&
-                commit_rows(&self, error)) ||
-               vx_context(error, "%s", backup)) &&
-              store_upgrade_rows(self.db, error);
-    store_close(self.db);
-    vx_buffer_free(&self.batch.writes);
+    store *db = store_open(staging, error);
+    uint64_t highest_revision;
+    bool ok = db && ((dump_import_backup(db, dump, &highest_revision, error) &&
+                      store_resume_revision(db, highest_revision, error)) ||
+                     vx_context(error, "%s", backup));
+    store_close(db);
     munmap((void *)dump.data, dump.size);
     return ok;
 }

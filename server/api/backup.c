@@ -20,6 +20,7 @@ typedef struct spool {
     api *owner;
     int file;
     world_listing everything;
+    store_moment moment;
 } spool;
 
 static void release_spool(void *state) {
@@ -27,6 +28,7 @@ static void release_spool(void *state) {
     if (self->file >= 0)
         close(self->file);
     self->owner->backups--;
+    store_moment_end(&self->moment);
     vx_buffer_free(&self->everything.worlds);
     vx_free(self);
 }
@@ -57,7 +59,7 @@ static bool fill_spool(spool *self, const char *directory, vx_error *error) {
     if (self->file < 0)
         return spool_failure("create", error);
     unlink(path);
-    return dump_store(self->owner->parts->db, write_spool, self, error) &&
+    return dump_store(&self->moment, write_spool, self, error) &&
            (lseek(self->file, 0, SEEK_SET) == 0 || spool_failure("rewind", error));
 }
 
@@ -75,15 +77,15 @@ static bool read_spool(request *self, size_t piece_bytes, vx_buffer *out, bool *
 }
 
 static bool make_backup(request *self, vx_wait wait, vx_error *error) {
-    self->reply.incompressible = true;
-    self->reply.expected_bytes = reply_stream_bytes(self, UINT64_MAX);
-    if (wait == VX_NO_WAIT)
-        return request_defer(self, WORK_HEAVY, error);
+    (void)wait;
     /* A full data disk is just when a backup is wanted. */
     const char *elsewhere = getenv("TMPDIR");
-    if (!fill_spool(self->state, service_of(self)->settings->data_directory, error) &&
-        (error->status != VX_NO_SPACE ||
-         !fill_spool(self->state, elsewhere ? elsewhere : "/var/tmp", error)))
+    spool *backup = self->state;
+    bool ok = fill_spool(backup, service_of(self)->settings->data_directory, error) ||
+              (error->status == VX_NO_SPACE &&
+               fill_spool(backup, elsewhere ? elsewhere : "/var/tmp", error));
+    store_moment_end(&backup->moment);
+    if (!ok)
         return false;
     reply_header(self, "Content-Disposition", "attachment; filename=\"voxeld.backup\"");
     reply_header(self, "Cache-Control", "no-store");
@@ -105,12 +107,26 @@ static bool reserve_spool(request *self, vx_error *error) {
     return true;
 }
 
+/* Its memory may be with clients that do not read, so the moment is chosen only after this. */
+static bool await_turn(request *self, vx_wait wait, vx_error *error) {
+    self->reply.incompressible = true;
+    self->reply.expected_bytes = reply_stream_bytes(self, UINT64_MAX);
+    return wait == VX_WAIT || request_defer(self, WORK_HEAVY, error);
+}
+
+static void capture_moment(request *self) {
+    if (worlds_capture(service_of(self)->worlds, &((spool *)self->state)->moment, &self->error))
+        request_run_on_worker(self, make_backup, request_reply);
+    else
+        request_fail(self, &self->error);
+}
+
 static void finish_catching_up(world_listing *listing, const vx_error *error) {
     request *self = CONTAINER_OF(listing, spool, everything)->asker;
     if (error)
         request_fail(self, error);
     else
-        request_run(self, make_backup, request_reply);
+        request_run(self, await_turn, capture_moment);
 }
 
 void serve_backup(request *self) {

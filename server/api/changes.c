@@ -58,12 +58,16 @@ static bool write_page(request *self, vx_wait wait, vx_error *error) {
     return true;
 }
 
+static void release_span(void *span) {
+    history_span_free(span);
+}
+
 static void start_page(request *self) {
     history_start start;
     history_span *span = NULL;
     if (read_start(self, &start, &self->error))
         span = worlds_history(service_of(self)->worlds, self->world, start.after, &self->error);
-    request_keep(self, span, vx_free);
+    request_keep(self, span, release_span);
     if (span)
         request_run(self, write_page, request_reply);
     else

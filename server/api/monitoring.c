@@ -4,9 +4,9 @@
 #include "api/handlers.h"
 #include "metrics/process.h"
 #include "metrics/text.h"
+#include "runtime/worlds.h"
 #include "voxeld/memory.h"
 #include "voxeld/ray.h"
-#include "worlds/room.h"
 
 /* ---- Probes, for supervisors and load balancers ---- */
 
@@ -61,14 +61,17 @@ static void write_histogram(vx_buffer *out, const char *name, const histogram *v
 
 static void write_worlds(vx_buffer *out, const api *owner) {
     worlds_stats worlds = worlds_statistics(owner->parts->worlds);
-    metrics_gauge(out, "voxeld_open_worlds", worlds.open, "Worlds that are open in memory.");
-    write_histogram(out, "voxeld_commit_duration_seconds", &worlds.commits.duration_ns,
-                    &SCALE_NANOSECONDS, "Time to write and sync one commit.");
-    write_histogram(out, "voxeld_commit_size_bytes", &worlds.commits.size_bytes, &SCALE_BYTES,
+    metrics_gauge(out, "voxeld_open_worlds", worlds.core.open_worlds,
+                  "Worlds that are open in memory.");
+    metrics_gauge(out, "voxeld_unstored_edit_bytes", worlds.core.tails_bytes,
+                  "Memory of the edits that await a checkpoint.");
+    write_histogram(out, "voxeld_commit_duration_seconds", &worlds.commit_ns, &SCALE_NANOSECONDS,
+                    "Time to write and sync one commit.");
+    write_histogram(out, "voxeld_commit_size_bytes", &worlds.commit_bytes, &SCALE_BYTES,
                     "What one commit writes.");
-    metrics_counter(out, "voxeld_commit_batches_total", worlds.commits.batches,
+    metrics_counter(out, "voxeld_commit_batches_total", worlds.commit_batches,
                     "Edits, checkpoints and deletions that commits have carried.");
-    metrics_counter(out, "voxeld_commit_failures_total", worlds.commits.failures,
+    metrics_counter(out, "voxeld_commit_failures_total", worlds.commit_failures,
                     "Commits that failed.");
     write_histogram(out, "voxeld_checkpoint_duration_seconds", &worlds.checkpoint_ns,
                     &SCALE_NANOSECONDS, "Time from the start of a checkpoint until it is stored.");
@@ -84,16 +87,18 @@ static void write_worlds(vx_buffer *out, const api *owner) {
     metrics_gauge(out, "voxeld_chunk_cache_bytes", cache.bytes, "Memory of the encoded chunks.");
 }
 
-static void write_disk(vx_buffer *out, disk_stats disk) {
-    metrics_gauge(out, "voxeld_disk_file_bytes", disk.usage.file_bytes, "The size of data.mdb.");
-    metrics_gauge(out, "voxeld_disk_used_bytes", disk.usage.used_bytes, "Its pages in use.");
-    metrics_gauge(out, "voxeld_disk_claimed_bytes", disk.claimed_bytes,
-                  "Room held for commits and checkpoints to come.");
-    metrics_gauge(out, "voxeld_disk_reserve_bytes", disk.usage.reserve_bytes,
-                  "Room kept for erasing and deleting.");
+static void write_disk(vx_buffer *out, worlds_stats disk) {
+    metrics_gauge(out, "voxeld_disk_file_bytes", disk.store.file_bytes, "The size of data.mdb.");
+    metrics_gauge(out, "voxeld_disk_used_bytes", disk.store.used_bytes, "Its pages in use.");
+    metrics_gauge(out, "voxeld_disk_journal_bytes", disk.journal_bytes,
+                  "The size of the journal's files.");
+    metrics_gauge(out, "voxeld_disk_claimed_bytes", disk.core.claimed.size_bytes,
+                  "Space held for checkpoints to come.");
+    metrics_gauge(out, "voxeld_disk_reserve_bytes", disk.store.reserve_bytes,
+                  "Space kept for erasing and deleting.");
     metrics_gauge(out, "voxeld_disk_quota_bytes", disk.quota_bytes, "max-disk, or 0 for none.");
-    metrics_counter(out, "voxeld_disk_refusals_total", disk.refusals,
-                    "Edits refused for lack of room.");
+    metrics_counter(out, "voxeld_disk_refusals_total", disk.space_refusals,
+                    "Edits refused for lack of space.");
 }
 
 static void write_memory(vx_buffer *out) {
@@ -150,7 +155,7 @@ void serve_metrics(request *self) {
     write_build(out);
     write_http(out, api_of(self), http_statistics(self->exchange));
     write_worlds(out, api_of(self));
-    write_disk(out, worlds_disk_stats(parts->worlds));
+    write_disk(out, worlds_statistics(parts->worlds));
     write_memory(out);
     write_workers(out, self->pipeline);
     write_rays(out);

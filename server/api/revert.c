@@ -185,7 +185,7 @@ static void release_reversal(void *state) {
     if (job->queued)
         end_turn(job);
     vx_buffer_free(&job->asked.actors);
-    vx_free(job->span);
+    history_span_free(job->span);
     vx_free(job);
 }
 

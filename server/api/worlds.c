@@ -2,7 +2,7 @@
 #include "api/handlers.h"
 #include "pipeline/etag.h"
 #include "proto/json_write.h"
-#include "store/chunks.h"
+#include "store/directory.h"
 
 enum {
     DEFAULT_PAGE_WORLDS = 1000,

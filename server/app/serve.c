@@ -7,10 +7,10 @@
 #include "journal/file/file.h"
 #include "journal/nats/nats.h"
 #include "runtime/heap.h"
+#include "runtime/worlds.h"
 #include "store/upgrade.h"
 #include "voxeld/memory.h"
 #include "voxeld/ray.h"
-#include "worlds/room.h"
 
 static const int SIGNALS[] = {SIGTERM, SIGINT, SIGHUP};
 
@@ -22,6 +22,7 @@ typedef struct app {
     heap_keeper *heap;
     uv_signal_t signals[VX_COUNT(SIGNALS)];
     size_t signal_count;
+    bool disk_failed;
 } app;
 
 static void stop_workers(void *context) {
@@ -41,8 +42,6 @@ static void stop_worlds(void *context) {
     feed_hub_close(self->service.feeds);
     if (self->service.journal)
         self->service.journal->close(self->service.journal, stop_workers, self);
-    else if (self->service.worlds)
-        worlds_close(self->service.worlds, stop_workers, self);
     else
         stop_workers(self);
 }
@@ -54,9 +53,11 @@ static void stop_serving(app *self) {
         http_server_stop(http, stop_worlds, self);
 }
 
-static void on_store_failure(void *context) {
+static void on_disk_failure(void *context) {
+    app *self = context;
     log_error("stopping: the disk failed at the end of a commit");
-    stop_serving(context);
+    self->disk_failed = true;
+    stop_serving(self);
 }
 
 static void on_signal(uv_signal_t *handle, int number) {
@@ -82,6 +83,25 @@ static void watch_signals(app *self) {
     }
 }
 
+static bool open_journal(app *self, vx_error *error) {
+    service *parts = &self->service;
+    const config *settings = parts->settings;
+    file_journal_settings local = {settings->data_directory, settings->max_disk_bytes,
+                                   settings->history};
+    if (!(parts->journal =
+              file_journal_open(&self->loop, parts->workers, parts->db, &local, error)))
+        return false;
+    parts->worlds = parts->journal->worlds;
+    worlds_on_failure(parts->worlds, on_disk_failure, self);
+    if (!settings->nats.urls[0])
+        return worlds_resume_after_restore(parts->worlds, error);
+    journal *shared =
+        nats_journal_open(&self->loop, parts->db, parts->journal, &settings->nats, error);
+    if (shared)
+        parts->journal = shared;
+    return shared != NULL;
+}
+
 static bool start(app *self, vx_error *error) {
     service *parts = &self->service;
     const config *settings = parts->settings;
@@ -96,30 +116,16 @@ static bool start(app *self, vx_error *error) {
     if (!parts->workers || !(self->heap = heap_keeper_start(&self->loop, parts->workers, error)) ||
         !(parts->replies = reply_budget_start(&self->loop, error)))
         return false;
-    parts->worlds = worlds_open(&self->loop, parts->db, parts->workers, settings->history, error);
+    if (!open_journal(self, error))
+        return false;
     feed_options feeds = {&self->loop,
                           parts->worlds,
                           parts->workers,
                           settings->max_subscribers,
                           settings->heartbeat_ms,
                           parts->replies};
-    if (parts->worlds)
-        parts->feeds = feed_hub_new(&feeds, error);
-    if (!parts->feeds)
+    if (!(parts->feeds = feed_hub_new(&feeds, error)))
         return false;
-    worlds_set_quota(parts->worlds, settings->max_disk_bytes);
-    worlds_on_store_failure(parts->worlds, on_store_failure, self);
-    if (!(parts->journal = file_journal_open(parts->worlds, error)))
-        return false;
-    if (settings->nats.urls[0]) {
-        journal *shared =
-            nats_journal_open(&self->loop, parts->db, parts->journal, &settings->nats, error);
-        if (!shared)
-            return false;
-        parts->journal = shared;
-    } else if (!worlds_resume_after_restore(parts->worlds, error)) {
-        return false;
-    }
     if (!(self->routes = api_new(parts, error)))
         return false;
     http_application routes = api_application(self->routes);
@@ -155,7 +161,7 @@ bool app_serve(const config *settings, vx_error *error) {
         stop_worlds(&self);
     uv_run(&self.loop, UV_RUN_DEFAULT);
     uv_loop_close(&self.loop);
-    bool failed = started && store_has_failed(self.service.db);
+    bool failed = started && (self.disk_failed || store_has_failed(self.service.db));
     store_close(self.service.db);
     api_free(self.routes);
     vx_free(self.service.replies);

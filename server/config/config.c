@@ -214,6 +214,15 @@ static bool choose_other_paths(loader *load) {
     return true;
 }
 
+/* A node that forgot a key before the others would apply a retry that they only answer. */
+static bool check_max_keys(const loader *load, uint32_t default_keys) {
+    if (!load->settings->nats.urls[0] || load->settings->history.keys == default_keys)
+        return true;
+    return vx_fail(load->error, VX_INVALID, "bad_setting",
+                   "max-keys cannot be changed in a cluster, whose nodes must all remember the "
+                   "same idempotency keys");
+}
+
 bool config_load(config *settings, char *const *argv, char *const *environment, vx_error *error) {
     *settings = (config){.action = CONFIG_RUN};
     loader load = {.settings = settings, .error = error};
@@ -223,13 +232,14 @@ bool config_load(config *settings, char *const *argv, char *const *environment, 
         if (!apply(&load, &config_settings[i], value))
             return false;
     }
+    uint32_t default_keys = settings->history.keys;
     if (!read_command_line(&load, argv))
         return false;
     if (settings->action != CONFIG_RUN)
         return true;
     bool ok = read_variables(&load, environment) &&
               choose_path(&load, config_find_setting(vx_slice_of("config"))) && read_file(&load) &&
-              choose_other_paths(&load);
+              choose_other_paths(&load) && check_max_keys(&load, default_keys);
     vx_buffer_free(&load.file);
     vx_buffer_free(&load.decoded_file);
     return ok;

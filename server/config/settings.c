@@ -32,8 +32,10 @@ const config_setting config_settings[] = {
      "How long each world's edits are kept for the feed and for reverting"},
     {"history-size", &config_size, FIELD(history.size_bytes), "1GiB",
      "The most history that one world keeps"},
+    {"max-keys", &config_large_count, FIELD(history.keys), "50000000",
+     "The most idempotency keys that one world remembers"},
     {"max-disk", &config_size_limit, FIELD(max_disk_bytes), "",
-     "The most that the stored worlds may take; edits past it get 507"},
+     "The most that the data directory may take; edits past it get 507"},
     {"max-subscribers", &config_count, FIELD(max_subscribers), "10000",
      "How many event streams may be open at once"},
     {"heartbeat", &config_duration, FIELD(heartbeat_ms), "10s",
@@ -116,6 +118,7 @@ void config_print_version(FILE *out) {
 /* ---- The kinds of values ---- */
 
 enum {
+    MAX_LARGE_COUNT = 1000000000,
     MAX_COUNT = 1000000,
     MAX_THREADS = 256,
 };
@@ -234,6 +237,11 @@ static bool parse_count(const char *text, void *field, vx_error *error) {
            refuse(text, "a whole number from 1 to 1000000", error);
 }
 
+static bool parse_large_count(const char *text, void *field, vx_error *error) {
+    return read_whole(text, 1, MAX_LARGE_COUNT, field) ||
+           refuse(text, "a whole number from 1 to 1000000000", error);
+}
+
 static bool parse_threads(const char *text, void *field, vx_error *error) {
     if (strcmp(text, "auto") != 0)
         return read_whole(text, 1, MAX_THREADS, field) ||
@@ -334,5 +342,6 @@ const config_kind config_size_limit = {"SIZE", parse_size_limit};
 const config_kind config_memory = {"SIZE", parse_memory};
 const config_kind config_duration = {"TIME", parse_duration};
 const config_kind config_count = {"N", parse_count};
+const config_kind config_large_count = {"N", parse_large_count};
 const config_kind config_threads = {"N", parse_threads};
 const config_kind config_log_level = {"LEVEL", parse_log_level};

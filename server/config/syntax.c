@@ -25,7 +25,8 @@ static vx_slice before(vx_slice text, vx_slice rest) {
     return (vx_slice){text.data, text.size - rest.size};
 }
 
-/* Empty if there is none. A mark begins a comment only after a blank, so a password may hold one.
+/*
+ * Empty if there is none. A mark begins a comment only after a blank, so a password may hold one.
  */
 static vx_slice find_comment(vx_slice text) {
     for (bool after_blank = false; text.size; text = proto_text_skip_character(text)) {

@@ -276,7 +276,7 @@ static void finish_reading(worker_task *task) {
             hub_schedule(self->hub, self);
     }
     vx_buffer_free(&job->events);
-    vx_free(job->span);
+    history_span_free(job->span);
     vx_free(job);
 }
 

@@ -5,7 +5,7 @@
 #include "feed/page.h"
 #include "http/http.h"
 #include "runtime/replies.h"
-#include "worlds/worlds.h"
+#include "runtime/worlds.h"
 
 /* All the subscribers of one server. */
 typedef struct feed_hub feed_hub;

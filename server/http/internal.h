@@ -192,7 +192,8 @@ void http_request_init(http_exchange *exchange);
 void http_request_feed(http_exchange *exchange, vx_slice *input);
 /* Counts bytes that were put at the end of a body of known length. May finish the exchange. */
 void http_request_body_arrived(http_exchange *exchange, size_t size_bytes);
-/* Fills the exchange from a head that llhttp has accepted. Returns 0, or a status to refuse with.
+/*
+ * Fills the exchange from a head that llhttp has accepted. Returns 0, or a status to refuse with.
  */
 int http_head_read(http_exchange *exchange, vx_error *error);
 

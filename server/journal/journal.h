@@ -11,14 +11,13 @@
 #ifndef SERVER_JOURNAL_JOURNAL_H
 #define SERVER_JOURNAL_JOURNAL_H
 
-#include "worlds/worlds.h"
+#include "runtime/worlds.h"
 
 /* A request for one page of worlds, in the order of their names. It lives in the caller. */
 typedef struct world_listing {
     const char *first;
     size_t limit;
-    bool
-        catch_up; /* in place of a page: bring every world up to date here, however long it takes */
+    bool catch_up; /* in place of a page: bring every world up to date here, however slowly */
     bool (*admits)(struct world_listing *listing, const char *name); /* may be NULL */
     void (*done)(struct world_listing *listing, const vx_error *error);
     vx_buffer worlds; /* of world_summary, perhaps fewer than `limit`; the caller frees it */
@@ -30,7 +29,7 @@ typedef struct journal journal;
 struct journal {
     /* This node's worlds, for what needs no order: watching them, their history and figures. */
     world_set *worlds;
-    /* As worlds_write. Without an error the write outlasts whatever this journal is made to. */
+    /* As worlds_write. Without an error, the write is durable in this journal. */
     void (*write)(journal *self, const char *name, world_write *write);
     /* As worlds_read, once the world has caught up as far as the read asks. */
     void (*read)(journal *self, const char *name, world_read *read);

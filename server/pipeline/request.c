@@ -272,9 +272,7 @@ bool request_replay(request *self) {
 }
 
 void request_submit(request *self) {
-    work_weight weight = load_weight(self);
-    self->write.heavy = weight == WORK_HEAVY;
-    self->write.bulk = weight >= WORK_BULK;
+    self->write.weight = load_weight(self);
     self->write.done = finish_write;
     self->write.request_bytes = self->body.size;
     self->pipeline->journal->write(self->pipeline->journal, self->world, &self->write);

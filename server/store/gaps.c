@@ -28,13 +28,12 @@ void resume_revision_put(store_batch *batch, uint64_t revision) {
 }
 
 /* A damaged header is reported when its world is opened, and must not keep the others shut. */
-static store_step raise_to_header(void *context, vx_slice key, vx_slice value, vx_error *error) {
-    (void)key, (void)error;
+static store_step raise_to_header(void *context, const char *world, const world_header *header,
+                                  vx_error *error) {
+    (void)world, (void)error;
     uint64_t *revision = context;
-    world_header header;
-    vx_error ignored;
-    if (value.data && header_decode(value, &header, &ignored) && header.resume_revision > *revision)
-        *revision = header.resume_revision;
+    if (header && header->resume_revision > *revision)
+        *revision = header->resume_revision;
     return STORE_NEXT;
 }
 
@@ -46,60 +45,52 @@ bool resume_revision_get(store *db, uint64_t *revision, vx_error *error) {
     bool ok = store_get(&view, STORE_META, vx_slice_of(RESUME_KEY), &value, error);
     vx_reader reader = vx_reader_of(value);
     *revision = ok ? vx_read_u64(&reader) : 0;
-    store_range headers = {.table = STORE_WORLDS, .with_damaged = true};
-    ok = ok && store_scan(&view, headers, raise_to_header, revision, error);
+    ok = ok && headers_scan(&view, "", raise_to_header, revision, error);
     store_view_end(&view);
     return ok || vx_context(error, "the revision to resume at after a restore");
 }
 
-void gap_put(store_batch *batch, const char *world, uint64_t before, uint64_t after) {
+void gap_put(store_batch *batch, const char *world, revision_gap gap) {
     store_key key;
-    key_of_revision(&key, world, PART_GAP, after);
+    key_of_numbered(&key, world, PART_GAP, gap.after);
     size_t mark;
-    vx_buffer_varint(store_put_begin(batch, STORE_PARTS, key_slice(&key), &mark), before);
+    vx_buffer_varint(store_put_begin(batch, STORE_PARTS, key_slice(&key), &mark), gap.before);
     store_put_end(batch, mark);
 }
 
-typedef struct counting {
-    uint64_t after, through, count;
-} counting;
-
-static store_step subtract_gap(void *context, vx_slice key, vx_slice value, vx_error *error) {
-    counting *self = context;
+static bool decode_gap(vx_slice key, vx_slice value, revision_gap *gap, vx_error *error) {
     vx_reader reader = vx_reader_of(value);
-    uint64_t before = vx_read_varint(&reader), after;
-    if (reader.failed || !key_last_number(key, &after) || before >= after) {
-        record_malformed("gap in the revisions", error);
-        return STORE_FAIL;
-    }
-    if (before >= self->through)
-        return STORE_STOP;
-    uint64_t first = before > self->after ? before : self->after;
-    uint64_t last = after - 1 < self->through ? after - 1 : self->through;
-    self->count -= last - first;
-    return STORE_NEXT;
+    gap->before = vx_read_varint(&reader);
+    return (!reader.failed && key_last_number(key, &gap->after) && gap->before < gap->after) ||
+           store_malformed("gap in the revisions", error);
 }
 
-bool gaps_count_edits(const store_view *view, const char *world, uint64_t after, uint64_t through,
-                      uint64_t *count, vx_error *error) {
-    *count = 0;
-    if (through <= after)
+static store_step collect_gap(void *gaps, vx_slice key, vx_slice value, vx_error *error) {
+    revision_gap gap;
+    if (!decode_gap(key, value, &gap, error))
+        return STORE_FAIL;
+    vx_buffer_append(gaps, &gap, sizeof gap);
+    return vx_buffer_check(gaps, error) ? STORE_NEXT : STORE_FAIL;
+}
+
+bool gaps_load(const store_view *view, const char *world, vx_buffer *gaps, vx_error *error) {
+    store_key prefix;
+    key_of_part(&prefix, world, PART_GAP);
+    return store_scan(view, key_range(&prefix), collect_gap, gaps, error) ||
+           vx_context(error, "world %s", world);
+}
+
+bool gaps_cover(const store_view *view, const char *world, uint64_t before, uint64_t after,
+                bool *covered, vx_error *error) {
+    *covered = after <= before + 1;
+    if (*covered)
         return true;
     store_key key;
-    key_of_revision(&key, world, PART_GAP, after + 1);
-    store_range later = {STORE_PARTS, key_slice(&key), .prefix_bytes = key.size - sizeof after};
-    counting edits = {after, through, through - after};
-    bool ok = store_scan(view, later, subtract_gap, &edits, error);
-    *count = edits.count;
-    return ok || vx_context(error, "world %s", world);
-}
-
-bool gaps_count_edits_now(store *db, const char *world, uint64_t after, uint64_t through,
-                          uint64_t *count, vx_error *error) {
-    store_view view;
-    if (!store_view_begin(db, &view, error))
-        return false;
-    bool ok = gaps_count_edits(&view, world, after, through, count, error);
-    store_view_end(&view);
+    key_of_numbered(&key, world, PART_GAP, after);
+    vx_slice value;
+    revision_gap gap = {UINT64_MAX, after};
+    bool ok = store_get(view, STORE_PARTS, key_slice(&key), &value, error) &&
+              (!value.data || decode_gap(key_slice(&key), value, &gap, error));
+    *covered = gap.before <= before;
     return ok;
 }

@@ -1,43 +1,18 @@
 /*
- * A world's past edits. The newest are in the log; a checkpoint moves them into segments, and drops
- * the oldest segments. Any thread may call these.
+ * A world's past edits. The newest are in its tail. A checkpoint moves them into segments, and
+ * drops the oldest segments. Any thread may call these.
  */
 #ifndef SERVER_STORE_HISTORY_H
 #define SERVER_STORE_HISTORY_H
 
+#include "store/directory.h"
 #include "store/segment.h"
 
-typedef struct history_limits {
-    uint64_t age_ms;
-    uint64_t size_bytes;
-} history_limits;
+/* Adds a checkpoint's records to its rows, once its chunks are written, and sets its extent. */
+bool history_archive(const directory_writer *chunks, vx_error *error);
 
-/* What one checkpoint does to a world's history. */
-typedef struct archival {
-    const char *world;
-    const uint64_t *sequences; /* the log records to move */
-    size_t count;
-    history_limits limits;
-    uint64_t now_ms;
-} archival;
-
-/* Adds the writes to `batch`, receipts included, and updates `header->history` to match. */
-bool history_archive(store *db, const archival *plan, world_header *header, store_batch *batch,
-                     vx_error *error);
-
-/* Whether an archival would drop something for its age. */
-bool history_has_expired(const world_header *header, history_limits limits, uint64_t now_ms);
-
-/* Where a world's edits up to one revision are to be found, whatever happens to it meanwhile. */
-typedef struct history_span {
-    store *db;
-    char world[WORLD_NAME_MAX_BYTES + 1];
-    uint64_t first_revision;
-    uint64_t through;
-    uint64_t expired_ms; /* edits before this are past their age, dropped yet or not */
-    size_t logged_count;
-    uint64_t logged[]; /* the log sequences of the last revisions */
-} history_span;
+/* Whether a checkpoint would drop something for its age. */
+bool history_has_expired(const history_extent *extent, history_limits limits, uint64_t now_ms);
 
 typedef enum history_origin {
     HISTORY_AFTER_REVISION,
@@ -56,7 +31,7 @@ typedef struct history_start {
  * Visits the edits from `start` to the span's end, oldest first, until the visitor stops. VX_GONE
  * if any of them is no longer kept, and VX_NOT_FOUND if the world has been deleted.
  */
-bool history_read(const history_span *span, history_start start, record_visitor *visitor,
+bool history_read(const history_span *span, history_start start, edit_visitor *visitor,
                   void *context, vx_error *error);
 
 #endif

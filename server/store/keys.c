@@ -1,10 +1,12 @@
 #include "store/keys.h"
 
-#include <assert.h>
 #include <endian.h>
+#include <inttypes.h>
+
+#include "internal/assert.h"
 
 void key_add_bytes(store_key *key, vx_slice bytes) {
-    assert(bytes.size <= sizeof key->bytes - key->size);
+    VX_ASSERT(bytes.size <= sizeof key->bytes - key->size);
     memcpy(key->bytes + key->size, bytes.data, bytes.size);
     key->size += bytes.size;
 }
@@ -14,9 +16,9 @@ void key_add_number(store_key *key, uint64_t number) {
     key_add_bytes(key, (vx_slice){(uint8_t *)&number, sizeof number});
 }
 
-void key_of_log(store_key *key, uint64_t sequence) {
+void key_of_number(store_key *key, uint64_t number) {
     key->size = 0;
-    key_add_number(key, sequence);
+    key_add_number(key, number);
 }
 
 void key_of_parts(store_key *key, const char *world) {
@@ -29,9 +31,9 @@ void key_of_part(store_key *key, const char *world, part_kind kind) {
     key->bytes[key->size++] = (uint8_t)kind;
 }
 
-void key_of_revision(store_key *key, const char *world, part_kind kind, uint64_t revision) {
+void key_of_numbered(store_key *key, const char *world, part_kind kind, uint64_t number) {
     key_of_part(key, world, kind);
-    key_add_number(key, revision);
+    key_add_number(key, number);
 }
 
 void key_of_place(store_key *key, const char *world, part_kind kind, vx_point place) {
@@ -69,20 +71,46 @@ bool key_last_place(vx_slice key, vx_point *place) {
     return true;
 }
 
-bool world_name_parse(vx_slice text, char name[WORLD_NAME_MAX_BYTES + 1]) {
-    if (text.size == 0 || text.size > WORLD_NAME_MAX_BYTES || text.data[0] == '.')
-        return false;
-    for (size_t index = 0; index < text.size; index++) {
-        uint8_t byte = text.data[index];
-        bool letter = (byte | 0x20) >= 'a' && (byte | 0x20) <= 'z';
-        if (!letter && (byte < '0' || byte > '9') && byte != '_' && byte != '-' && byte != '.')
-            return false;
-        name[index] = (char)byte;
-    }
-    name[text.size] = '\0';
-    return true;
+bool key_parse_part(vx_slice key, char world[WORLD_NAME_MAX_BYTES + 1], part_kind *kind) {
+    vx_slice name = {key.data, strnlen((const char *)key.data, key.size)};
+    *kind = name.size + 1 < key.size ? key.data[name.size + 1] : 0;
+    return world_name_parse(name, world);
 }
 
-int world_name_compare(const void *a, const void *b) {
-    return strcmp(a, b);
+static void name_part(part_kind kind, vx_slice key, vx_error *error) {
+    vx_point place;
+    uint64_t number;
+    if ((kind == PART_V1_CHUNK || kind == PART_DIRECTORY) && key_last_place(key, &place))
+        vx_error_prefix(error, "chunk %d,%d,%d", place.v[0], place.v[1], place.v[2]);
+    else if (kind == PART_HISTORY && key_last_number(key, &number))
+        vx_error_prefix(error, "history up to revision %" PRIu64, number);
+    else if (kind == PART_GAP && key_last_number(key, &number))
+        vx_error_prefix(error, "gap before revision %" PRIu64, number);
+    else if (kind == PART_PALETTE)
+        vx_error_prefix(error, "palette");
+    else if (kind == PART_RETIRED)
+        vx_error_prefix(error, "a replaced chunk");
+    else if (kind == PART_RECEIPTS || kind == PART_KEY_INDEX || kind == PART_V1_RECEIPT ||
+             kind == PART_V1_EXPIRY)
+        vx_error_prefix(error, "idempotency receipts");
+}
+
+bool key_name_row(store_table table, vx_slice key, vx_error *error) {
+    uint64_t number;
+    char world[WORLD_NAME_MAX_BYTES + 1];
+    part_kind kind;
+    if (table == STORE_LOG && key_last_number(key, &number))
+        return vx_context(error, "the edit log, record %" PRIu64, number);
+    if (table >= STORE_CHUNKS && key_last_number(key, &number))
+        return vx_context(error, "%s %" PRIu64,
+                          table == STORE_GARBAGE ? "list of freed chunks" : "stored chunk", number);
+    if ((table != STORE_WORLDS && table != STORE_PARTS) || !key_parse_part(key, world, &kind))
+        return false;
+    name_part(kind, key, error);
+    return vx_context(error, "world %s", world);
+}
+
+bool key_fail_checksum(store_table table, vx_slice key, vx_error *error) {
+    vx_error_set(error, VX_DAMAGED, "damaged", "a stored record fails its checksum");
+    return key_name_row(table, key, error);
 }

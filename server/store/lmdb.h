@@ -22,11 +22,11 @@ enum {
     STORE_RUN_RANKS = 32
 };
 
-/* The atomic fields are written by the thread that commits, the others by callers of space.h. */
+/* The second line is written by the thread that commits, and the rest by callers of space.h. */
 typedef struct store_space {
     uint64_t page_bytes;
     _Atomic uint64_t used_bytes, end_bytes, tree_pages, measurements;
-    uint64_t file_bytes;
+    _Atomic uint64_t file_bytes;
     bool grown;
     uint64_t surveyed;                       /* `measurements` when the next was counted */
     uint64_t pages_in_runs[STORE_RUN_RANKS]; /* free pages that make runs of 2^index */
@@ -35,8 +35,10 @@ typedef struct store_space {
 struct store {
     MDB_env *environment;
     MDB_dbi tables[STORE_TABLE_COUNT];
-    int directory; /* a descriptor, which holds the lock */
+    store_table table_count; /* those that the file has */
+    int directory;           /* a descriptor, which holds the lock */
     uint32_t format_version;
+    _Atomic uint64_t last_id;
     store_space space;
     atomic_bool failed;
 };
@@ -62,12 +64,8 @@ bool store_check(const store *db, int code, const char *doing, vx_error *error);
 /* Writes the row that gives the format's version. */
 int store_record_format(store *db, MDB_txn *transaction);
 
-/* file.c */
-
-/* Makes data.mdb if it is missing, so that it is never seen empty, and refuses one that is. */
-bool store_prepare_file(store *db, const char *directory, vx_error *error);
-/* Refuses a mapped file that lacks pages in use. No other thread may be running. */
-bool store_check_length(store *db, vx_error *error);
+/* Adds the tables that format version 1 lacks. */
+bool store_add_tables(store *db, vx_error *error);
 
 /* space.c */
 

@@ -15,6 +15,7 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+#include "internal/stored.h"
 #include "store/lmdb.h"
 
 enum {
@@ -68,7 +69,7 @@ void store_measure(store *db) {
     if (mdb_txn_begin(db->environment, NULL, MDB_RDONLY, &transaction) != 0)
         return;
     uint64_t tree_pages = 0, value_pages = 0;
-    for (int table = -2; table < STORE_TABLE_COUNT; table++) {
+    for (int table = -2; table < (int)db->table_count; table++) {
         MDB_dbi own = table == -2 ? FREE_TABLE : CATALOGUE_TABLE;
         MDB_stat figures = {0};
         mdb_stat(transaction, table < 0 ? own : db->tables[table], &figures);
@@ -112,10 +113,6 @@ space_usage store_usage(const store *db) {
     uint64_t used_bytes = db->space.used_bytes;
     return (space_usage){used_bytes, larger(db->space.file_bytes, db->space.end_bytes),
                          reserve_for(used_bytes)};
-}
-
-uint64_t store_padded_bytes(const store *db, uint64_t size_bytes, uint64_t values) {
-    return size_bytes + smaller(size_bytes, values * db->space.page_bytes);
 }
 
 /* Each row of the free table is a count and then that many page numbers. */
@@ -193,10 +190,13 @@ static int grow_file(store *db, uint64_t size_bytes) {
     return 0;
 }
 
-bool store_make_room(store *db, const space_request *request, vx_error *error) {
+bool store_reserve(store *db, const space_request *request, vx_error *error) {
     const store_space *space = &db->space;
     space_usage usage = store_usage(db);
-    uint64_t quota_bytes = request->quota_bytes ? request->quota_bytes : UINT64_MAX;
+    uint64_t quota_bytes =
+        request->quota_bytes
+            ? request->quota_bytes - smaller(request->journal_bytes, request->quota_bytes)
+            : UINT64_MAX;
     uint64_t reserve_bytes = usage.reserve_bytes / (request->urgent ? 2 : 1);
     uint64_t wanted_bytes = request->claim.size_bytes +
                             smaller(request->claim.leaves, space->tree_pages) * space->page_bytes;
@@ -209,12 +209,91 @@ bool store_make_room(store *db, const space_request *request, vx_error *error) {
                                 : appended_bytes - reused_bytes;
     if (needed_bytes > quota_bytes)
         return vx_fail(error, VX_NO_SPACE, "disk_full",
-                       "the edit needs a store of %" PRIu64 " bytes and max-disk is %" PRIu64
-                       "; %" PRIu64 " are in use",
-                       needed_bytes, quota_bytes, usage.used_bytes);
+                       "the edit needs a data directory of %" PRIu64
+                       " bytes and max-disk is %" PRIu64 "; %" PRIu64 " are in use",
+                       needed_bytes + request->journal_bytes, request->quota_bytes,
+                       usage.used_bytes);
     if (needed_bytes <= usage.file_bytes)
         return true;
     uint64_t ample_bytes = needed_bytes + MIN_STEP_BYTES + share_of(needed_bytes);
     return grow_file(db, smaller(ample_bytes, quota_bytes)) == 0 ||
            store_check(db, grow_file(db, needed_bytes), "make room for the edit", error);
+}
+
+/* ---- What a write will cost ---- */
+
+/* Rows with their keys, in pages that are half full. */
+enum {
+    RECORD_ROW_BYTES = 128,
+    CHUNK_ROWS_BYTES = 384,
+    HEADER_ROW_BYTES = 384,
+    RECEIPT_ROWS_BYTES = 256,
+    /* Its directory row, and the document and count of the chunk that it replaces. */
+    LEAVES_PER_CHUNK = 3,
+    SMALL_CHANGE_BYTES = 1024, /* hardly makes a chunk grow */
+};
+
+typedef struct chunk_tally {
+    const vx_world *before, *after; /* the first may be NULL */
+    uint64_t claimed_after, change_bytes;
+    uint64_t changed, fresh;
+    uint64_t rewritten_bytes, largest_bytes;
+} chunk_tally;
+
+/* A checkpoint writes a whole chunk anew while the old one still has its pages. */
+static bool tally_chunk(void *context, const vx_chunk_info *info) {
+    chunk_tally *tally = context;
+    tally->changed++;
+    vx_chunk_info old;
+    bool known = tally->before && vx_world_find_chunk(tally->before, info->chunk, &old);
+    bool is_claimed = known && old.revision > tally->claimed_after;
+    tally->fresh += !is_claimed;
+    if (!known || !info->voxels || (is_claimed && tally->change_bytes < SMALL_CHANGE_BYTES))
+        return true;
+    /* Until a checkpoint has told a chunk's size, its memory stands for that. */
+    uint64_t size_bytes =
+        old.stored_bytes ? old.stored_bytes : vx_world_chunk_bytes(tally->before, info->chunk);
+    uint64_t grown_bytes =
+        smaller(size_bytes + tally->change_bytes, vx_world_chunk_bytes(tally->after, info->chunk));
+    tally->rewritten_bytes += is_claimed ? 0 : size_bytes;
+    tally->largest_bytes = larger(tally->largest_bytes, grown_bytes);
+    return true;
+}
+
+/*
+ * The most that values of this size in all can take, since one over half a page gets whole pages.
+ */
+static uint64_t padded_bytes(const store *db, uint64_t size_bytes, uint64_t values) {
+    return size_bytes + smaller(size_bytes, values * db->space.page_bytes);
+}
+
+/*
+ * The change goes to the history, and in effect to the chunks. It is not yet known what they share.
+ */
+static write_cost cost_of_change(const store *db, uint64_t change_bytes, const chunk_tally *tally) {
+    uint64_t history_bytes = padded_bytes(db, change_bytes, 1) + RECORD_ROW_BYTES;
+    uint64_t chunk_bytes = padded_bytes(db, change_bytes + tally->rewritten_bytes, tally->changed);
+    return (write_cost){{history_bytes + chunk_bytes + tally->fresh * CHUNK_ROWS_BYTES,
+                         tally->fresh * LEAVES_PER_CHUNK},
+                        .largest_bytes = larger(change_bytes, tally->largest_bytes)};
+}
+
+write_cost store_cost_of(const store *db, const vx_world *before, const vx_world *after,
+                         const journal_record *record, uint64_t claimed_after) {
+    write_effect effect = record_effect(record);
+    chunk_tally tally = {before, after, claimed_after, .change_bytes = effect.edit.change.size};
+    vx_chunk_filter changed = {vx_box_all(), effect.previous_revision, .with_emptied = true};
+    if (effect.edit.change.size)
+        vx_world_visit_chunks(after, &changed, tally_chunk, &tally);
+    write_cost cost = cost_of_change(db, effect.edit.change.size + effect.edit.actor.size, &tally);
+    cost.erases = before && vx_world_describe(after).voxels < vx_world_describe(before).voxels;
+    if (!before)
+        cost.claim.size_bytes += HEADER_ROW_BYTES;
+    if (effect.key.given)
+        space_claim_add(&cost.claim, (space_claim){RECEIPT_ROWS_BYTES, 1});
+    return cost;
+}
+
+write_cost store_guess_cost(const store *db, uint64_t change_bytes) {
+    return cost_of_change(db, change_bytes, &(chunk_tally){.changed = 1, .fresh = 1});
 }

@@ -1,6 +1,6 @@
 /*
- * Room in data.mdb. Space is allocated to the file before LMDB needs it, and a reserve stays
- * unused, so a full disk is met when an edit asks for room and not in a commit, a checkpoint or a
+ * Space in data.mdb. Space is allocated to the file before LMDB needs it, and a reserve stays
+ * unused, so a full disk is met when an edit asks for space and not in a commit, a checkpoint or a
  * deletion. One thread at a time may call these, beside the one that commits.
  */
 #ifndef SERVER_STORE_SPACE_H
@@ -8,31 +8,16 @@
 
 #include "store/store.h"
 
-/* What some writes are expected to add to the file. */
-typedef struct space_claim {
-    uint64_t size_bytes;
-    uint64_t leaves; /* pages of the tables that they copy, some perhaps the same */
-} space_claim;
-
-static inline void space_claim_add(space_claim *total, space_claim part) {
-    total->size_bytes += part.size_bytes;
-    total->leaves += part.leaves;
-}
-
-static inline void space_claim_subtract(space_claim *total, space_claim part) {
-    total->size_bytes -= part.size_bytes;
-    total->leaves -= part.leaves;
-}
-
 typedef struct space_request {
     space_claim claim;      /* of all that is still to be written */
-    uint64_t largest_bytes; /* of the newest values, each of which needs adjacent pages */
+    uint64_t largest_bytes; /* of those values, each of which needs adjacent pages */
     uint64_t quota_bytes;   /* 0 for none */
+    uint64_t journal_bytes; /* of the quota, which the store must leave */
     bool urgent;            /* it may take half of the reserve */
 } space_request;
 
 /* Grows the file if need be. VX_NO_SPACE if the quota or the disk does not allow that. */
-bool store_make_room(store *db, const space_request *request, vx_error *error);
+bool store_reserve(store *db, const space_request *request, vx_error *error);
 
 typedef struct space_usage {
     uint64_t used_bytes; /* in pages that hold something */
@@ -40,10 +25,16 @@ typedef struct space_usage {
     uint64_t reserve_bytes;
 } space_usage;
 
+/* Any thread. */
 space_usage store_usage(const store *db);
 
-/* The most that values of this size in all can take, since one over half a page gets whole pages.
+/*
+ * What an applied write will add to its checkpoint. Linear in the chunks that it changed. Any
+ * thread.
  */
-uint64_t store_padded_bytes(const store *db, uint64_t size_bytes, uint64_t values);
+write_cost store_cost_of(const store *db, const vx_world *before, const vx_world *after,
+                         const journal_record *record, uint64_t claimed_after);
+/* The same for an edit of which only the size is known. */
+write_cost store_guess_cost(const store *db, uint64_t change_bytes);
 
 #endif

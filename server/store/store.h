@@ -1,11 +1,11 @@
 /*
  * A data directory: ordered tables of checksummed values, changed by atomic, synced commits.
- * records.h says what the tables hold, and docs/storage.md gives the layout.
+ * docs/internals/storage.md says what the tables hold.
  */
 #ifndef SERVER_STORE_STORE_H
 #define SERVER_STORE_STORE_H
 
-#include "voxeld/bytes.h"
+#include "core/actions.h"
 
 #define STORE_DATA_FILE "data.mdb"
 #define STORE_LOCK_FILE "lock.mdb"
@@ -20,6 +20,9 @@ typedef enum store_table {
     STORE_LOG,
     STORE_WORLDS,
     STORE_PARTS,
+    STORE_CHUNKS, /* this and the next two are not in format version 1 */
+    STORE_USERS,
+    STORE_GARBAGE,
     STORE_TABLE_COUNT,
 } store_table;
 
@@ -30,7 +33,6 @@ typedef struct store store;
  * format can be read as it is, and needs store_upgrade before it is written to.
  */
 store *store_open(const char *directory, vx_error *error);
-uint32_t store_format_version(const store *db);
 /* No view may be open. Accepts NULL. */
 void store_close(store *db);
 
@@ -71,14 +73,10 @@ bool store_scan(const store_view *view, store_range range, store_visitor *visito
                 vx_error *error);
 
 uint64_t store_row_count(const store_view *view, store_table table);
-/* Fills the error for a row that fails its checksum, naming its world and part. False. */
-bool store_fail_checksum(store_table table, vx_slice key, vx_error *error);
+/* Fills the error for a row that passes its checksum and cannot be read. Gives false. */
+bool store_malformed(const char *what, vx_error *error);
 
-/* Writes to be committed together; {0} is empty. Any thread may fill one. */
-typedef struct store_batch {
-    vx_buffer writes;
-    struct store_batch *next; /* the batch that follows it in the same commit */
-} store_batch;
+/* Any thread may fill a store_batch. */
 
 /* Starts a put. The caller appends the value to the buffer returned, then calls store_put_end. */
 vx_buffer *store_put_begin(store_batch *batch, store_table table, vx_slice key, size_t *mark);
@@ -87,12 +85,21 @@ void store_put(store_batch *batch, store_table table, vx_slice key, vx_slice val
 void store_delete(store_batch *batch, store_table table, vx_slice key);
 void store_delete_prefix(store_batch *batch, store_table table, vx_slice prefix);
 
+/* A number that no chunk, and no list of garbage, has. Any thread. */
+uint64_t store_new_id(store *db);
+/* These count a chunk's users as the batch is committed. The chunk goes with the last one. */
+void store_add_user(store_batch *batch, uint64_t chunk_id);
+void store_remove_user(store_batch *batch, uint64_t chunk_id);
+
 /*
  * Applies a chain of batches in one transaction, and returns once it is synced. On failure none
  * of it is applied, except that with VX_UNAVAILABLE that is unknown. One thread at a time.
  * Under a memory budget, the bytes of a large batch are lost as they are written.
  */
 bool store_commit(store *db, const store_batch *first, vx_error *error);
+
+/* The same, and frees the first batch's bytes. */
+bool store_commit_and_free(store *db, store_batch *batch, vx_error *error);
 
 /* Whether a commit has ended so that LMDB refuses all further use. Any thread. */
 bool store_has_failed(const store *db);

@@ -4,9 +4,9 @@
 
 #include "store/store.h"
 
-/* Takes one commit, so it happens whole or not at all. Does nothing to a store that is current. */
+/* Logs its progress. After a kill or a failure, the next call goes on. Fast if nothing is to do. */
 bool store_upgrade(store *db, vx_error *error);
-/* The same for a new store, whose rows came from a backup of any version. */
-bool store_upgrade_rows(store *db, vx_error *error);
+/* Counts the erased chunks that format version 1 left behind, which an upgrade would remove. */
+bool store_count_erased(store *db, uint64_t *count, vx_error *error);
 
 #endif

@@ -3,25 +3,23 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "store/chunks.h"
-#include "store/gaps.h"
+#include "store/headers.h"
 #include "store/history.h"
+#include "store/unstored.h"
+#include "store/upgrade.h"
+#include "store/users.h"
+#include "store/worlds.h"
 #include "voxeld/change.h"
-
-typedef struct logged_edit {
-    char world[WORLD_NAME_MAX_BYTES + 1];
-    uint64_t sequence, revision;
-} logged_edit;
 
 typedef struct verifier {
     store_view view;
     verify_report *report;
     store_table table;
-    vx_buffer log;    /* logged_edit, by world and then sequence */
-    size_t log_taken; /* how many of those belong to the worlds seen so far */
-    vx_world *blank;  /* to replay changes on */
-    char world[WORLD_NAME_MAX_BYTES + 1];
-    world_header header;
+    vx_buffer uses; /* of chunk_use, by id */
+    size_t uses_passed;
+    record_list records; /* of the `log` table and of the journal */
+    vx_world *blank;     /* to replay changes on */
+    const char *world;
     vx_error *error;
 } verifier;
 
@@ -37,10 +35,26 @@ static bool survive(verifier *self, bool ok, const vx_error *error) {
     return true;
 }
 
+/* ---- Checksums ---- */
+
+/* The first use of the chunk with this key, or NULL. Call it with rising keys. */
+static const chunk_use *find_use(verifier *self, vx_slice key) {
+    const chunk_use *uses = (const chunk_use *)self->uses.data;
+    size_t count = self->uses.size / sizeof *uses;
+    uint64_t id = 0;
+    key_last_number(key, &id);
+    while (self->uses_passed < count && uses[self->uses_passed].id < id)
+        self->uses_passed++;
+    return self->uses_passed < count && uses[self->uses_passed].id == id ? &uses[self->uses_passed]
+                                                                         : NULL;
+}
+
 static store_step test_checksum(void *context, vx_slice key, vx_slice value, vx_error *error) {
     verifier *self = context;
     self->report->records_read++;
-    survive(self, value.data || store_fail_checksum(self->table, key, error), error);
+    bool ok = value.data || key_fail_checksum(self->table, key, error);
+    const chunk_use *use = !ok && self->table == STORE_CHUNKS ? find_use(self, key) : NULL;
+    survive(self, ok || (use && chunk_use_name(use, error)), error);
     return STORE_NEXT;
 }
 
@@ -61,48 +75,69 @@ static bool test_checksums(verifier *self, vx_error *error) {
                    error);
 }
 
-static bool note_logged(void *context, uint64_t sequence, const char *world,
-                        const edit_record *record, vx_error *error) {
-    verifier *self = context;
-    logged_edit entry = {.sequence = sequence, .revision = record->revision};
-    memcpy(entry.world, world, strlen(world));
-    vx_buffer_append(&self->log, &entry, sizeof entry);
-    return vx_buffer_check(&self->log, error);
+/* ---- The users of chunks ---- */
+
+static bool collect_uses(verifier *self, vx_error *error) {
+    bool ok =
+        chunk_uses_collect(&self->view, (store_range){.table = STORE_PARTS}, &self->uses, error) &&
+        chunk_uses_collect(&self->view, (store_range){.table = STORE_GARBAGE}, &self->uses, error);
+    chunk_uses_sort(&self->uses);
+    return ok;
 }
 
-static int compare_logged(const void *a, const void *b) {
-    const logged_edit *first = a, *second = b;
-    int order = strcmp(first->world, second->world);
-    return order ? order
-                 : (first->sequence > second->sequence) - (first->sequence < second->sequence);
+/* A count that is too low would free a chunk that is in use. One that is too high wastes space. */
+static bool verify_count(verifier *self, const chunk_use *first, size_t users, vx_error *error) {
+    store_key key;
+    key_of_number(&key, first->id);
+    vx_reader row = {0};
+    if (!store_get(&self->view, STORE_USERS, key_slice(&key), &row.bytes, error))
+        return false;
+    uint32_t counted = vx_read_u32(&row);
+    self->report->leaked_chunks += counted > users;
+    return counted >= users ||
+           vx_fail(error, VX_DAMAGED, "damaged",
+                   "its stored chunk counts %" PRIu32 " users, and has %zu", counted, users) ||
+           chunk_use_name(first, error);
 }
+
+static store_step count_if_unused(void *context, vx_slice key, vx_slice value, vx_error *error) {
+    (void)value, (void)error;
+    verifier *self = context;
+    self->report->leaked_chunks += !find_use(self, key);
+    return STORE_NEXT;
+}
+
+static bool verify_users(verifier *self, vx_error *error) {
+    const chunk_use *uses = (const chunk_use *)self->uses.data;
+    size_t count = self->uses.size / sizeof *uses;
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        while (end < count && uses[end].id == uses[first].id)
+            end++;
+        if (!survive(self, verify_count(self, &uses[first], end - first, error), error))
+            return false;
+    }
+    self->uses_passed = 0;
+    return store_scan(&self->view, (store_range){STORE_CHUNKS, .keys_only = true}, count_if_unused,
+                      self, error) &&
+           store_count_erased(self->view.db, &self->report->erased_chunks, error);
+}
+
+/* ---- Worlds ---- */
 
 static bool verify_chunk(void *context, const vx_chunk_info *info) {
     verifier *self = context;
     self->report->chunks++;
-    return survive(self, chunk_verify(self->view.db, self->world, &self->header, info, self->error),
+    return survive(self, directory_verify_chunk(self->view.db, self->world, info, self->error),
                    self->error);
 }
 
-static bool verify_all_are_listed(verifier *self, const vx_world *voxels, vx_error *error) {
-    uint64_t count = 0;
-    if (!chunks_remove_unlisted(&self->view, self->world, voxels, NULL, &count, error))
-        return false;
-    if (count && store_format_version(self->view.db) > 1)
-        return vx_fail(error, VX_DAMAGED, "damaged",
-                       "world %s: %" PRIu64 " stored chunks are not in its directory", self->world,
-                       count);
-    self->report->erased_chunks += count;
-    return true;
-}
-
 static bool verify_chunks(verifier *self, vx_error *error) {
-    vx_world *voxels = chunks_open_world(&self->view, self->world, &self->header, error);
-    bool ok = voxels &&
-              vx_world_visit_chunks(voxels, &(vx_chunk_filter){.box = vx_box_all()}, verify_chunk,
-                                    self) &&
-              verify_all_are_listed(self, voxels, error);
-    vx_world_release(voxels);
+    stored_world loaded;
+    bool ok = store_load_world(self->view.db, self->world, &loaded, error) &&
+              vx_world_visit_chunks(loaded.voxels, &(vx_chunk_filter){.box = vx_box_all()},
+                                    verify_chunk, self);
+    vx_world_release(loaded.voxels);
+    vx_buffer_free(&loaded.gaps);
     return ok;
 }
 
@@ -115,72 +150,102 @@ static store_step verify_edit(void *context, const edit_record *record, vx_error
     return replayed ? STORE_NEXT : STORE_FAIL;
 }
 
-/* Reading the history to the end of the log shows that no revision is missing from either. */
-static bool verify_edits(verifier *self, vx_error *error) {
-    const logged_edit *log = (const logged_edit *)self->log.data;
-    size_t total = self->log.size / sizeof *log, first = self->log_taken, count = 0;
-    while (first + count < total && strcmp(log[first + count].world, self->world) == 0)
-        count++;
-    self->log_taken += count;
-    uint64_t through = count ? log[first + count - 1].revision : self->header.revision, expected;
-    if (!gaps_count_edits(&self->view, self->world, self->header.revision, through, &expected,
-                          error))
-        return false;
-    if (expected != count)
-        return vx_fail(error, VX_DAMAGED, "damaged",
-                       "world %s: the log has %zu edits from revision %" PRIu64 " to %" PRIu64,
-                       self->world, count, self->header.revision, through);
-    history_span *span = vx_alloc(sizeof *span + count * sizeof *span->logged);
-    if (!span)
-        return vx_no_memory(error);
-    *span = (history_span){.db = self->view.db,
-                           .first_revision = self->header.first_revision,
-                           .through = through,
-                           .logged_count = count};
-    memcpy(span->world, self->world, sizeof span->world);
-    for (size_t index = 0; index < count; index++)
-        span->logged[index] = log[first + index].sequence;
-    bool ok =
-        history_read(span, (history_start){.origin = HISTORY_OLDEST}, verify_edit, self, error);
-    vx_free(span);
-    return ok;
-}
-
-static store_step verify_world(void *context, vx_slice key, vx_slice value, vx_error *error) {
+static store_step verify_world(void *context, const char *world, const world_header *header,
+                               vx_error *error) {
     verifier *self = context;
-    if (!world_name_parse(key, self->world) || !header_decode(value, &self->header, error))
-        return survive(self, record_malformed("world header", error), error) ? STORE_NEXT
-                                                                             : STORE_FAIL;
-    if (!self->header.exists)
-        return STORE_NEXT;
+    if (!header || !header->exists)
+        return survive(self, header != NULL, error) ? STORE_NEXT : STORE_FAIL;
+    self->world = world;
     self->report->worlds++;
+    /* Reading the history to its end shows that no revision is missing from it. */
+    history_span span = {.db = self->view.db,
+                         .first_revision = header->first_revision,
+                         .stored_through = header->revision,
+                         .through = header->revision};
+    memcpy(span.world, world, strlen(world));
     bool ok = survive(self, verify_chunks(self, error), error) &&
-              survive(self, verify_edits(self, error), error);
+              survive(self,
+                      history_read(&span, (history_start){.origin = HISTORY_OLDEST}, verify_edit,
+                                   self, error),
+                      error);
     return ok ? STORE_NEXT : STORE_FAIL;
 }
 
-static bool verify_contents(verifier *self, vx_error *error) {
-    if (!(self->blank = vx_world_new(error)) || !log_scan(&self->view, note_logged, self, error))
-        return false;
-    const logged_edit *log = (const logged_edit *)self->log.data;
-    size_t total = self->log.size / sizeof *log;
-    if (total)
-        qsort(self->log.data, total, sizeof *log, compare_logged);
-    if (!store_scan(&self->view, (store_range){.table = STORE_WORLDS}, verify_world, self, error))
-        return false;
-    return self->log_taken == total ||
-           vx_fail(error, VX_DAMAGED, "damaged", "world %s has edits in the log, and no header",
-                   log[self->log_taken].world);
+/* ---- Records that no checkpoint covers ---- */
+
+static bool keep_record(void *records, journal_record *record, vx_error *error) {
+    return record_list_add(records, record, error);
 }
 
-bool store_verify(store *db, verify_report *report, vx_error *error) {
+static int compare_worlds(const journal_record *a, const journal_record *b) {
+    vx_slice first = record_effect(a).world, second = record_effect(b).world;
+    return first.size != second.size ? (int)first.size - (int)second.size
+                                     : memcmp(first.data, second.data, first.size);
+}
+
+static int compare_records(const void *a, const void *b) {
+    const journal_record *first = *(journal_record *const *)a,
+                         *second = *(journal_record *const *)b;
+    int order = compare_worlds(first, second);
+    return order ? order
+                 : (first->sequence > second->sequence) - (first->sequence < second->sequence);
+}
+
+/* The records from `first` on and before `end` are those of one world. */
+static bool verify_tail(verifier *self, size_t first, size_t end, vx_error *error) {
+    char world[WORLD_NAME_MAX_BYTES + 1];
+    world_name_parse(record_effect(record_at(&self->records, first)).world, world);
+    world_header header;
+    if (!header_get(&self->view, world, &header, error))
+        return false;
+    for (size_t index = first; index < end; index++) {
+        const journal_record *record = record_at(&self->records, index);
+        write_effect effect = record_effect(record);
+        if (record->sequence <= header.sequence)
+            continue;
+        if (!write_effect_check_follows(&effect, header.exists, header.revision, error) ||
+            (effect.edit.change.size && verify_edit(self, &effect.edit, error) == STORE_FAIL))
+            return vx_context(error, "world %s", world);
+        self->report->worlds += effect.creates;
+        header.exists |= effect.creates;
+        header.revision = effect.edit.revision;
+        header.sequence = record->sequence;
+    }
+    return true;
+}
+
+static bool verify_records(verifier *self, const record_list *journal, vx_error *error) {
+    record_list *records = &self->records;
+    bool ok = log_table_scan(&self->view, keep_record, records, error);
+    for (size_t index = 0; ok && index < record_count(journal); index++)
+        ok = record_list_add(records, record_at(journal, index), error);
+    size_t count = record_count(records);
+    if (count)
+        qsort(records->pointers.data, count, sizeof(journal_record *), compare_records);
+    for (size_t first = 0, end = 0; ok && first < count; first = end) {
+        while (end < count &&
+               compare_worlds(record_at(records, first), record_at(records, end)) == 0)
+            end++;
+        ok = survive(self, verify_tail(self, first, end, error), error);
+    }
+    return ok;
+}
+
+static bool verify_contents(verifier *self, const record_list *journal, vx_error *error) {
+    return (self->blank = vx_world_new(error)) &&
+           headers_scan(&self->view, "", verify_world, self, error) &&
+           verify_records(self, journal, error) && verify_users(self, error);
+}
+
+bool store_verify(store *db, const record_list *records, verify_report *report, vx_error *error) {
     verifier self = {.report = report, .error = error};
     if (!store_view_begin(db, &self.view, error))
         return false;
-    bool ok = test_checksums(&self, error) &&
-              (report->damaged || survive(&self, verify_contents(&self, error), error));
+    bool ok = survive(&self, collect_uses(&self, error), error) && test_checksums(&self, error) &&
+              (report->damaged || survive(&self, verify_contents(&self, records, error), error));
     store_view_end(&self.view);
     vx_world_release(self.blank);
-    vx_buffer_free(&self.log);
+    vx_buffer_free(&self.uses);
+    record_list_free(&self.records);
     return ok;
 }

@@ -13,13 +13,14 @@ typedef struct verify_report {
     uint64_t worlds, chunks, edits; /* decoded so far */
     uint64_t damaged;
     uint64_t erased_chunks; /* that format version 1 left behind, and its upgrade will remove */
+    uint64_t leaked_chunks; /* that count more users than they have, as damage can leave them */
 } verify_report;
 
 /*
- * Tests every record's checksum and, if all pass, decodes every world's chunks, palette, history
- * and log and holds them against each other. Damage is reported; false means that it could not go
- * on.
+ * Tests every row's checksum. If all pass, it decodes every world's chunks, palette and history,
+ * holds them against the journal's `records`, and recounts the users of each chunk. Damage is
+ * reported; false means that it could not go on.
  */
-bool store_verify(store *db, verify_report *report, vx_error *error);
+bool store_verify(store *db, const record_list *records, verify_report *report, vx_error *error);
 
 #endif

@@ -85,6 +85,24 @@ class Backup(BackupTest):
         twin = self.restore(wires[0].read_body(heads[0]))
         self.assertEqual(twin.api.world("main").info()["revision"], 1)
 
+    def test_a_backup_that_waits_for_memory_holds_no_moment_of_the_store(self):
+        self.server.flags = ["--memory", "16M"]
+        self.server.restart()
+        solid = {"op": "fill", "min": [0] * 3, "max": [127] * 3, "value": 1}
+        self.world.post("/edits", {"ops": [solid]})
+        stalled = [self.connect(receive_buffer_bytes=4096) for _ in range(20)]
+        for wire in stalled:
+            wire.send(Wire.message("GET", f"{self.world.path}/voxels?format=bin"))
+        self.wait_until(lambda: self.api.metric("voxeld_http_reply_bytes") > 3 << 20, "no memory")
+        backup = self.connect()
+        backup.send(Wire.message("GET", "/v1/backup"))
+        self.wait_until(lambda: self.api.metric("voxeld_heavy_requests") == 1, "the backup")
+        self.world.insert([[0, -1, 0, 1]])
+        for wire in stalled:
+            wire.close()
+        twin = self.restore(backup.read_body(backup.read_head()))
+        self.assertEqual(twin.api.world("main").info()["revision"], 2)
+
     def test_restore_refuses_a_used_directory_and_a_bad_file(self):
         self.world.insert(self.random_rows(100, 10))
         backup = self.api.get("/v1/backup").body

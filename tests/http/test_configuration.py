@@ -1,6 +1,7 @@
 """The command line, the environment and the INI file."""
 
 import os
+import socket
 import subprocess
 from pathlib import Path
 
@@ -112,6 +113,11 @@ class CommandLine(Test):
         self.assert_fails_naming("max-body", "--max-body", "99999999999999999999G")
         self.assert_fails_naming("listen", "--listen", "127.0.0.1:65536")
         self.assert_fails_naming("data", "--data")
+
+    def test_nodes_cannot_differ_in_the_keys_that_they_remember(self):
+        with socket.create_server(("127.0.0.1", 0)) as unused:
+            url = f"nats://127.0.0.1:{unused.getsockname()[1]}"
+            self.assert_fails_naming("max-keys", "--max-keys", "10", "--nats", url)
 
     def test_unusable_paths_are_named(self):
         self.assert_fails_naming("absent.ini", "--config", "absent.ini")

@@ -95,6 +95,11 @@ class AtTheLimit:
 class Quota(AtTheLimit, Filling):
     FLAGS = ("--max-disk", LIMIT_BYTES)
 
+    def file_bytes(self):
+        return super().file_bytes() + sum(
+            file.stat().st_size for file in self.server.data.glob("journal-*")
+        )
+
     def lift(self):
         self.server.flags = ["--max-disk", 2 * LIMIT_BYTES]
         self.server.restart()
@@ -149,8 +154,23 @@ class FullDisk(Filling):
         self.faults.controls.full = False
         self.assertEqual(self.add_noise(self.world, -1, side=64)["revision"], count + 2)
 
+    def test_the_journal_is_used_again_when_it_cannot_grow(self):
+        for index in range(40):
+            self.add_noise(self.world, index)
+        self.server.restart()
+        self.world.delete()
+        self.faults.controls.full = True
+        journal_bytes = self.api.metric("voxeld_disk_journal_bytes")
+        for _ in range(3):
+            for index in range(10):
+                self.add_noise(self.world, index)
+            self.assertEqual(self.world.info()["voxels"], 10 * SIDE**3)
+            self.world.delete()
+        self.assertLess(journal_bytes, 30 * 4 * SIDE**3)
+        self.assertEqual(self.api.metric("voxeld_disk_journal_bytes"), journal_bytes)
+
     def test_a_commit_that_finds_no_space_after_all_is_507(self):
-        for revision, step in enumerate((Step.PAGES, Step.SYNC), 1):
+        for revision, step in enumerate((Step.JOURNAL_WRITE, Step.JOURNAL_SYNC), 1):
             with self.faults.failing(step, errno.ENOSPC), self.refused(507, "disk_full"):
                 self.world.insert([(0, 0, 0, 9)])
             self.assertEqual(self.world.insert([(revision, 0, 0, 1)])["revision"], revision)

@@ -23,7 +23,7 @@ OWN_STATUS = {"method_not_allowed": 405, "request_timeout": 408, "headers_too_la
 COMMAND_LINE = ("server/admin", "server/app", "server/config", "server/main.c")
 # Of starting up, or of the tests' validators.
 NEVER_SENT = """
-    bad_backup bad_setting bad_tokens broken_tree cannot_listen damaged_index in_use
+    bad_backup bad_setting bad_tokens broken_tree cannot_listen damaged_index in_use invariant
     newer_format no_nats no_randomness no_threads unshared_world world_exists
 """.split()
 

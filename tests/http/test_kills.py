@@ -113,7 +113,7 @@ class Kills(FaultTest):
     def kill_at_a_random_moment(self):
         """At a time, within a commit, or during the checkpoints of a shutdown."""
         process, how = self.server.process, self.random.choice(("time", "commit", "shutdown"))
-        steps = Step.PAGES | Step.SYNC | Step.END
+        steps = Step.PAGES | Step.SYNC | Step.END | Step.JOURNAL_WRITE | Step.JOURNAL_SYNC
         time.sleep(self.random.uniform(0, 0.25))
         if how != "time":
             with self.faults.failing(steps, 0, self.random.randint(1, 25)):

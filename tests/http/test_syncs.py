@@ -1,5 +1,6 @@
 """Nothing is told before it is synced, and a disk that fails loses nothing that was told."""
 
+import contextlib
 import errno
 import re
 import select
@@ -15,7 +16,7 @@ class Order(FaultTest):
     def test_while_a_sync_is_held_nothing_is_answered_or_visible(self):
         self.world.insert([(0, 0, 0, 1)])
         events = self.follow()
-        for revision, step in enumerate((Step.PAGES, Step.SYNC, Step.END), 1):
+        for revision, step in enumerate((Step.JOURNAL_WRITE, Step.JOURNAL_SYNC), 1):
             writer, retrier = self.connect(), self.connect()
             body = b"[[0,0,0,%d]]" % (revision + 1)
             key = {"Idempotency-Key": revision}
@@ -45,7 +46,7 @@ class Order(FaultTest):
             self.assertEqual(select.select([wire.socket], [], [], 0)[0], [])
         self.assertEqual(wire.read_reply().status, 204)
 
-    def test_every_revision_that_is_sent_was_written_synced_and_committed_first(self):
+    def test_every_revision_that_is_sent_was_written_and_synced_first(self):
         count = 4000 if LONG else 200
         self.world.put()
         events = self.follow()
@@ -63,54 +64,69 @@ class Order(FaultTest):
             marks = dict(written)
         self.server.stop()
 
-        unsynced, synced, committed = set(), set(), set()
+        unsynced, synced = set(), set()
         mentions = commits = 0
         for step, data in self.faults.trace():
-            if step == Step.PAGES:
+            if step == Step.JOURNAL_WRITE:
                 unsynced.update(re.findall(rb"<(\d{6})>", data))
-            elif step == Step.SYNC:
-                synced, unsynced = synced | unsynced, set()
-            elif step == Step.END:
-                self.assertEqual(unsynced, set(), "a commit ended before its pages were synced")
-                committed |= synced
-                synced, commits = set(), commits + 1
-            else:
+            elif step == Step.JOURNAL_SYNC:
+                synced |= unsynced
+                unsynced, commits = set(), commits + 1
+            elif step == Step.SOCKET:
                 for revision in re.findall(rb'"revision":([1-9]\d*),', data):
-                    self.assertTrue(marks[int(revision)] in committed, f"{revision} left early")
+                    self.assertTrue(marks[int(revision)] in synced, f"{revision} left early")
                     mentions += 1
         self.assertGreaterEqual(mentions, 3 * count)
+        self.assertLessEqual(commits, count, "an edit took more than one sync")
         self.report(edits=count, commits=commits, revisions_sent=mentions)
 
 
-class FailedCheckpoint(FaultTest):
-    FLAGS = ("--memory", "64M")
-
-    def test_a_write_that_it_paused_does_not_build_on_the_edits_that_fail_with_it(self):
+class FailedAppend(FaultTest):
+    def test_the_writes_behind_it_are_applied_anew_and_do_not_build_on_it(self):
         for code, status in ((errno.EIO, 500), (errno.ENOSPC, 507)):
             self.world = self.api.world(f"errno-{code}")
             self.world.insert([(0, 0, 0, 1)])
-            importer, editor = self.connect(), self.connect()
+            first, second = self.connect(), self.connect()
             path = f"{self.world.path}/voxels"
-            with self.faults.failing(Step.SYNC, code):
-                with self.faults.holding(Step.PAGES):
-                    self.wait_until(lambda: self.faults.controls.held, "the checkpoint")
-                    noise = self.random.randbytes(7 << 20)
-                    box = "format=dense&min=64,0,0&max=511,63,63"
-                    importer.send(Wire.message("POST", f"{path}?{box}", noise))
-                    self.wait_until(
-                        lambda: self.api.metric("voxeld_disk_claimed_bytes") > len(noise),
-                        "the import to be applied",
-                    )
-                    editor.send(Wire.message("POST", path, b"[[1,0,0,2]]"))
+            with self.faults.failing(Step.JOURNAL_SYNC, code):
+                with self.faults.holding(Step.JOURNAL_WRITE):
+                    first.send(Wire.message("POST", path, b"[[1,0,0,2],[9,9,9,9]]"))
+                    self.wait_until(lambda: self.faults.controls.held, "the append")
+                    second.send(Wire.message("POST", path, b"[[1,0,0,2]]"))
                     self.wait_until(
                         lambda: self.api.metric("voxeld_http_requests_in_flight") == 3, "the edit"
                     )
-                self.assertEqual(importer.read_reply().status, status)
-            self.assertEqual(editor.read_reply().json, {"revision": 2, "changed": 1})
+                self.assertEqual(first.read_reply().status, status)
+            self.assertEqual(second.read_reply().json, {"revision": 2, "changed": 1})
             self.assertEqual(self.world.insert([(2, 0, 0, 3)])["revision"], 3)
             for between in (self.world.info, self.server.crash_and_restart, self.server.restart):
                 between()
                 self.assert_holds(self.world, Model.of([(x, 0, 0, x + 1) for x in range(3)]))
+
+    def test_its_bytes_do_not_come_back_after_a_crash(self):
+        self.world.insert([(0, 0, 0, 1)])
+        with self.faults.failing(Step.JOURNAL_SYNC, errno.EIO), self.refused(500):
+            self.world.insert([(1, 0, 0, 1)])
+        self.server.crash_and_restart()
+        self.assert_holds(self.world, Model.of([(0, 0, 0, 1)]))
+
+
+class FailingCheckpoints(FaultTest):
+    FLAGS = ("--memory", "64M")
+
+    def test_edits_go_on_until_too_many_await_one_and_resume_afterwards(self):
+        def add_noise(index):
+            box = {"min": (64 * index, 0, 0), "max": (64 * index + 31, 31, 31)}
+            noise = self.random.randbytes(4 * 32**3)
+            return self.world.post("/voxels", noise, format="dense", **box).json["revision"]
+
+        with self.faults.failing(Step.SYNC, errno.EIO, repeats=1000):
+            with self.refused(500, "storage_failure", naming="checkpoint"):
+                for count in range(200):
+                    add_noise(count)
+            self.assertGreater(count, 8)
+        self.wait_until(lambda: not self.api.metric("voxeld_unstored_edit_bytes"), "a checkpoint")
+        self.assertEqual(add_noise(count), count + 1)
 
 
 class Failures(FaultTest):
@@ -129,9 +145,11 @@ class Failures(FaultTest):
 
         with ThreadPoolExecutor(WRITERS) as pool:
             for _ in range(rounds):
-                step = self.random.choice((Step.PAGES, Step.SYNC))
+                step = self.random.choice(
+                    (Step.PAGES, Step.SYNC, Step.JOURNAL_WRITE, Step.JOURNAL_SYNC)
+                )
                 code = self.random.choice((errno.EIO, errno.ENOSPC, errno.EDQUOT))
-                with self.faults.failing(step, code, self.random.randint(1, 8)):
+                with self.faults.failing(step, code, self.random.randint(1, 3)):
                     while not self.faults.struck:
                         sizes = self.random.choices((3, 3, 3, 600), k=8)
                         edits = [self.random_rows(size, 8, range(4)) for size in sizes]
@@ -167,15 +185,27 @@ class Failures(FaultTest):
         self.server.crash_and_restart()
         self.assertEqual(self.world.value(1, 2, 3), 4)
 
-    def test_a_failure_at_the_end_of_a_commit_stops_the_server_with_status_1(self):
+    def test_an_append_that_can_be_neither_synced_nor_erased_stops_the_server(self):
+        key = {"Idempotency-Key": "doubtful"}
+        with self.stopping(), self.faults.failing(Step.JOURNAL_SYNC, errno.EIO, repeats=1):
+            self.world.insert([(1, 0, 0, 1)], headers=key)
+        self.assertEqual(self.world.insert([(1, 0, 0, 1)], headers=key)["revision"], 2)
+
+    def test_a_failure_at_the_end_of_a_commit_stops_the_server(self):
+        with self.stopping(), self.faults.failing(Step.END, errno.EIO):
+            self.world.delete()
+        self.assertEqual(self.world.insert([(1, 0, 0, 1)])["revision"], 2)
+
+    @contextlib.contextmanager
+    def stopping(self):
+        """The request within has an unknown outcome. The server exits, and is started again."""
         self.world.insert([(0, 0, 0, 1)])
         probe = self.connect()
         probe.ask("GET", "/readyz")
         probe.send(b"GET /readyz HTTP/1.1\r\n")  # a request that has begun outlasts the listener
         self.world.info()
-        key = {"Idempotency-Key": "doubtful"}
-        with self.faults.failing(Step.END, errno.EIO), self.refused(503, "outcome_unknown"):
-            self.world.insert([(1, 0, 0, 1)], headers=key)
+        with self.refused(503, "outcome_unknown"):
+            yield
         probe.send(b"Host: localhost\r\n\r\n")
         self.assertEqual(probe.read_reply().status, 503)
         probe.close()
@@ -183,4 +213,3 @@ class Failures(FaultTest):
         self.server.wait_for_exit(1)
         self.assertIn("the disk failed", self.server.log)
         self.server.start()
-        self.assertEqual(self.world.insert([(1, 0, 0, 1)], headers=key)["revision"], 2)

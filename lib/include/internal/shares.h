@@ -13,7 +13,10 @@ enum {
     VX_UNCOUNTED_MAX_BYTES = 4 << 20,
     /* Chunks that stay loaded however full the heap, so that reads make headway. */
     VX_LOADED_FLOOR_PARTS = 32,
-    /* Replaced chunks that older revisions keep. Past it, they go when nothing else can. */
+    /*
+     * Replaced chunks that a source which overwrites them cannot load again; the server has none.
+     * Past it, they go when nothing else can.
+     */
     VX_SUPERSEDED_PARTS = 4,
     /* Chunks that running rays hold, split evenly between the casters. Past it, rays take turns. */
     VX_RAY_CHUNKS_PARTS = 8,

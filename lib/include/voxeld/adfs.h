@@ -1,5 +1,5 @@
 /*
- * ADFS, the serialized octree in accelerated depth-first order. docs/adfs.md gives the layout.
+ * ADFS, the serialized octree in accelerated depth-first order. docs/use/adfs.md gives the layout.
  * Any thread may call these. Decoders trust nothing: bad bytes are VX_INVALID, with their place.
  */
 #ifndef VOXELD_ADFS_H

@@ -57,7 +57,8 @@ typedef struct vx_brush {
 
 /* The shapes. A brush is copied, and a box must not be empty. */
 bool vx_edit_fill(vx_edit *edit, vx_box box, vx_brush brush, vx_error *error);
-/* The cells within `radius` of `center` that lie in the int32 range. VX_INVALID if it is negative.
+/*
+ * The cells within `radius` of `center` that lie in the int32 range. VX_INVALID if it is negative.
  */
 bool vx_edit_sphere(vx_edit *edit, vx_point center, double radius, vx_brush brush, vx_error *error);
 /*
@@ -78,7 +79,10 @@ bool vx_edit_palette(vx_edit *edit, const vx_palette_patch *patches, size_t coun
 bool vx_edit_expect(vx_edit *edit, vx_voxel voxel, vx_error *error);
 void vx_edit_expect_revision(vx_edit *edit, uint64_t revision);
 
-/* Appends the edit as bytes, for another process to apply. docs/changes.md gives the layout. */
+/*
+ * Appends the edit as bytes, for another process to apply. docs/internals/changes.md gives the
+ * layout.
+ */
 bool vx_edit_encode(const vx_edit *edit, vx_buffer *out, vx_error *error);
 /*
  * Bad bytes are VX_DAMAGED. With VX_NO_WAIT, bytes that may take long are VX_WOULD_BLOCK.

@@ -4,7 +4,14 @@
 
 #include "journal/journal.h"
 
-/* Takes over the worlds, unless it fails. */
-journal *file_journal_open(world_set *worlds, vx_error *error);
+typedef struct file_journal_settings {
+    const char *directory; /* that the store has locked */
+    uint64_t quota_bytes;  /* of the store and the journal together; 0 for none */
+    history_limits history;
+} file_journal_settings;
+
+/* Recovers the worlds. The store and the workers must outlive the journal. */
+journal *file_journal_open(uv_loop_t *loop, worker_pool *workers, store *db,
+                           const file_journal_settings *settings, vx_error *error);
 
 #endif

@@ -170,8 +170,8 @@ static bool add_stored_bytes(void *context, const vx_chunk_info *info) {
 }
 
 static uint64_t snapshot_bytes(const compactor *self) {
-    const vx_world *voxels = replica_durable(self->owner->replica)->voxels;
-    uint64_t size_bytes = replica_checkpoint(self->owner->replica)->history.size_bytes;
+    const vx_world *voxels = core_durable(self->owner->replica)->voxels;
+    uint64_t size_bytes = core_stored(self->owner->replica)->history.size_bytes;
     if (voxels)
         vx_world_visit_chunks(voxels, &(vx_chunk_filter){.box = vx_box_all()}, add_stored_bytes,
                               &size_bytes);
@@ -217,7 +217,7 @@ void compactor_tick(compactor *self) {
         self->state != COMPACTION_IDLE || now_ms < self->not_before_ms)
         return;
     if (self->fence) {
-        if (replica_checkpoint(self->owner->replica)->position.fence >= self->fence &&
+        if (core_stored(self->owner->replica)->position.fence >= self->fence &&
             self->owner->node->snapshots < MAX_SNAPSHOTS)
             start_snapshot(self);
     } else if (self->wrote_ms && must_compact(self)) {

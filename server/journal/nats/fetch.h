@@ -1,4 +1,5 @@
-/* Asking a stream's leader what follows a position in a world's log. It waits: call it on a worker.
+/*
+ * Asking a stream's leader what follows a position in a world's log. It waits: call it on a worker.
  */
 #ifndef SERVER_JOURNAL_NATS_FETCH_H
 #define SERVER_JOURNAL_NATS_FETCH_H
@@ -11,7 +12,8 @@
 
 typedef struct fetch_result {
     uint64_t last_sequence; /* of the log, when the fetch began */
-    /* The next messages, with manifests resolved. The one at `start` leads if it has writes left.
+    /*
+     * The next messages, with manifests resolved. The one at `start` leads if it has writes left.
      */
     message_queue messages;
     snapshot_load snapshot; /* instead of them, if the log has been trimmed past `start` */

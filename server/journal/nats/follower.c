@@ -68,7 +68,7 @@ static void barriers_note_end(follower *self, uint64_t fetch_number, uint64_t la
 static bool is_met(const follower *self, const barrier *wait) {
     if (!wait->has_target || !self->replica)
         return false;
-    const journal_position *position = &replica_durable(self->replica)->position;
+    const journal_position *position = &core_durable(self->replica)->position;
     return position->sequence > wait->target ||
            (position->sequence == wait->target && !position->writes_left);
 }
@@ -203,7 +203,9 @@ static void submit(apply_job *self, size_t count, const batch *own) {
         next->ordered.after = owner->apply.position = after;
         next->ordered.time_ms = self->source->head.time_ms;
         next->write.ordered = &next->ordered;
-        next->write.bulk = next->ordered.edit.size > BULK_EDIT_BYTES;
+        next->write.weight = next->ordered.edit.size > BULK_EDIT_BYTES ? WORK_BULK : WORK_SMALL;
+        /* The snapshot that follows a fence is made from a checkpoint. */
+        next->write.wants_checkpoint = self->source->head.kind == MESSAGE_FENCE;
         next->write.done = finish_entry;
         self->pending++;
         worlds_write(owner->node->worlds, owner->name, &next->write);
@@ -242,9 +244,10 @@ static void apply_message(follower *self, message *next) {
 
 typedef struct replace_job {
     world_write write;
-    store_batch rows;
+    vx_buffer dump;
+    world_snapshot snapshot;
     follower *owner;
-    replica *old;
+    open_world *old;
 } replace_job;
 
 static void finish_replacing(world_write *write, const vx_error *error) {
@@ -256,16 +259,16 @@ static void finish_replacing(world_write *write, const vx_error *error) {
         self->node->stats.snapshots_loaded++;
         log_info("caught up from a snapshot", log_text("world", self->name));
     }
-    replica_unpin(job->old);
-    vx_buffer_free(&job->rows.writes);
+    worlds_unpin(self->node->worlds, job->old);
+    vx_buffer_free(&job->dump);
     vx_free(job);
     follower_end_job(self);
     self->fetch.due_ms = 0;
     follower_advance(self);
 }
 
-/* Replaces the world by the rows, which it takes. The world is opened again afterwards. */
-static void load_snapshot(follower *self, store_batch *rows) {
+/* Replaces the world by the snapshot, whose dump it takes. The world is opened again afterwards. */
+static void load_snapshot(follower *self, snapshot_load *load) {
     VX_ASSERT(self->replica);
     replace_job *job = vx_alloc(sizeof *job);
     if (!job) {
@@ -274,10 +277,12 @@ static void load_snapshot(follower *self, store_batch *rows) {
         stall(self, &error);
         return;
     }
-    *job = (replace_job){{.action = WORLD_REPLACE, .rows = &job->rows, .done = finish_replacing},
-                         {.writes = vx_buffer_take(&rows->writes)},
-                         self,
-                         self->replica};
+    *job = (replace_job){
+        {.action = WORLD_REPLACE, .snapshot = &job->snapshot, .done = finish_replacing},
+        .dump = vx_buffer_take(&load->dump),
+        .owner = self,
+        .old = self->replica};
+    job->snapshot = (world_snapshot){vx_buffer_slice(&job->dump), load->position};
     self->replica = NULL;
     self->jobs++;
     worlds_write(self->node->worlds, self->name, &job->write);
@@ -354,8 +359,8 @@ static void accept_fetched(follower *self, fetch_result *result) {
     }
     STAILQ_CONCAT(&result->messages, &self->inbox.messages);
     STAILQ_CONCAT(&self->inbox.messages, &result->messages);
-    if (result->snapshot.rows.writes.size)
-        load_snapshot(self, &result->snapshot.rows);
+    if (result->snapshot.dump.size)
+        load_snapshot(self, &result->snapshot);
 }
 
 static void note_fetch_failure(follower *self, const vx_error *error) {
@@ -384,7 +389,7 @@ static void finish_fetch(worker_task *task) {
     self->fetch.running = false;
     follower_end_job(self);
     message_queue_clear(&job->result.messages);
-    vx_buffer_free(&job->result.snapshot.rows.writes);
+    vx_buffer_free(&job->result.snapshot.dump);
     vx_free(job);
     follower_advance(self);
 }
@@ -400,7 +405,7 @@ static void start_fetch(follower *self, bool is_poll) {
                        !STAILQ_EMPTY(&self->inbox.messages),
                        .position = self->apply.position};
     STAILQ_INIT(&job->result.messages);
-    job->result.snapshot.held = world_header_of(replica_durable(self->replica));
+    job->result.snapshot.held = world_header_of(core_durable(self->replica));
     self->fetch.running = true;
     self->jobs++;
     self->fetch.count++;
@@ -468,7 +473,7 @@ static void finish_opening(world_read *read, const vx_error *error) {
     if (error) {
         stall(self, error);
     } else {
-        self->replica = replica_pin(self->node->worlds, self->name);
+        self->replica = worlds_pin(self->node->worlds, self->name);
         self->apply.position = read->view.position;
         world_view_release(&read->view);
     }
@@ -494,7 +499,7 @@ static void recover_from_stall(follower *self) {
     mark_unverified(self);
     inbox_clear(self);
     if (self->replica)
-        self->apply.position = replica_durable(self->replica)->position;
+        self->apply.position = core_durable(self->replica)->position;
     self->fetch.due_ms = follower_now_ms(self) + STALL_RETRY_MS;
     barriers_review(self, &self->failure);
 }
@@ -574,14 +579,14 @@ void follower_retire_if_idle(follower *self, uint64_t idle_ms) {
     nats_node *node = self->node;
     bool busy = self->jobs || sender_has_writes(self->sender) || !STAILQ_EMPTY(&self->barriers);
     bool wanted = compactor_has_work(self->compactor) ||
-                  (self->replica && replica_is_watched(self->replica)) ||
+                  (self->replica && !LIST_EMPTY(core_watchers(self->replica))) ||
                   follower_now_ms(self) - self->used_ms < idle_ms;
     if (busy || (wanted && !node->closing))
         return;
     VX_ASSERT(self->advance == ADVANCE_IDLE && !self->fetch.running && !self->apply.messages);
     log_debug("no longer following", log_text("world", self->name));
     bus_stop_listening(self->inbox.listener);
-    replica_unpin(self->replica);
+    worlds_unpin(self->node->worlds, self->replica);
     inbox_clear(self);
     tdelete(self, &node->by_name, world_name_compare);
     LIST_REMOVE(self, link);

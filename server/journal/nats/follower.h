@@ -13,7 +13,7 @@
 #include "internal/assert.h"
 #include "journal/nats/message.h"
 #include "journal/nats/streams.h"
-#include "worlds/replica.h"
+#include "runtime/worlds.h"
 
 typedef struct follower follower;
 
@@ -92,7 +92,7 @@ struct follower {
     uint64_t used_ms;
     advance_state advance;
 
-    replica *replica; /* NULL while the world is being opened or replaced */
+    open_world *replica; /* NULL while the world is being opened or replaced */
     world_read opening;
     copy_state copy;
     vx_error failure; /* why it is not following at present, unless VX_OK */

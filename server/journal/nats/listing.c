@@ -51,7 +51,7 @@ static void finish_catching_up(barrier *wait, follower *source, const vx_error *
     candidate *entry = CONTAINER_OF(wait, candidate, wait);
     list_job *self = entry->job;
     if (!error) {
-        const world_view *view = replica_durable(source->replica);
+        const world_view *view = core_durable(source->replica);
         entry->exists = view->voxels != NULL;
         entry->summary.revision = view->revision;
         entry->summary.voxels = entry->exists ? vx_world_describe(view->voxels).voxels : 0;

@@ -1,8 +1,11 @@
-/* The messages of a world's log. docs/cluster.md gives the layout. Any thread may call these. */
+/*
+ * The messages of a world's log. docs/internals/cluster.md gives the layout. Any thread may call
+ * these.
+ */
 #ifndef SERVER_JOURNAL_NATS_MESSAGE_H
 #define SERVER_JOURNAL_NATS_MESSAGE_H
 
-#include "worlds/worlds.h"
+#include "runtime/worlds.h"
 
 /*
  * Writes too large for one message are sent as parts, and then a manifest that lists them. The log

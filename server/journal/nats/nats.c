@@ -9,7 +9,7 @@
 #include "journal/nats/sender.h"
 #include "log/log.h"
 #include "metrics/text.h"
-#include "worlds/room.h"
+#include "runtime/worlds.h"
 
 enum {
     WORKER_THREADS = 16, /* in each lane */
@@ -123,11 +123,11 @@ typedef struct waiting_read {
 } waiting_read;
 
 static bool holds_world(const follower *self) {
-    return self->replica && replica_durable(self->replica)->voxels;
+    return self->replica && core_durable(self->replica)->voxels;
 }
 
 static void read_copy(follower *self, world_read *read) {
-    if (self->replica && read->min_revision > replica_durable(self->replica)->revision)
+    if (self->replica && read->min_revision > core_durable(self->replica)->revision)
         follower_fetch_within(self, AWAITED_REVISION_MS);
     worlds_read(self->node->worlds, self->name, read);
 }
@@ -152,7 +152,7 @@ static void finish_waiting(barrier *wait, follower *source, const vx_error *erro
     waiting_read *job = CONTAINER_OF(wait, waiting_read, wait);
     world_read *read = job->read;
     /* A `since` in a world that was never made may name a revision that a restore has lost. */
-    if (!error && read->since && replica_durable(source->replica)->created_ms == 0) {
+    if (!error && read->since && core_durable(source->replica)->created_ms == 0) {
         job->source = source;
         job->task = (worker_task){.run = ask_on_worker, .done = finish_asking};
         source->jobs++;
@@ -220,7 +220,7 @@ static void replay_or_refuse(world_read *read, const vx_error *error) {
 static void write_world(journal *base, const char *name, world_write *write) {
     vx_error error;
     if (write->action == WORLD_DELETE ||
-        worlds_have_room(base->worlds, write->request_bytes / REQUEST_BYTES_PER_STORED, &error)) {
+        worlds_have_space(base->worlds, write->request_bytes / REQUEST_BYTES_PER_STORED, &error)) {
         follower *target = follower_get(node_of(base), name, &error);
         if (target)
             sender_write(target->sender, write);
@@ -251,9 +251,10 @@ static void list_worlds(journal *base, world_listing *listing) {
 /* A node that has never reached the streams and holds no world has nothing to offer. */
 static bool check_ready(const journal *base, vx_error *error) {
     const nats_journal *self = CONTAINER_OF(base, nats_journal, base);
-    return self->streams.state == STREAMS_READY || self->holds_worlds ||
-           vx_fail(error, VX_UNAVAILABLE, "cluster_unavailable", "%s",
-                   self->streams.failure.message);
+    return self->local->check_ready(self->local, error) &&
+           (self->streams.state == STREAMS_READY || self->holds_worlds ||
+            vx_fail(error, VX_UNAVAILABLE, "cluster_unavailable", "%s",
+                    self->streams.failure.message));
 }
 
 static void write_metrics(const journal *base, vx_buffer *out) {
@@ -359,22 +360,26 @@ static void close_journal(journal *base, void (*closed)(void *context), void *co
     bus_shut(self->node.connection);
 }
 
-static bool note_any(void *context, const world_summary *summary) {
-    (void)summary;
-    *(bool *)context = true;
-    return false;
+typedef struct admission {
+    nats_journal *journal;
+    bool has_unshared;
+    vx_error *error;
+} admission;
+
+static bool admit_world(void *context, const char *name, const world_header *header) {
+    admission *self = context;
+    self->journal->holds_worlds |= header->exists;
+    self->has_unshared = !header->position.sequence;
+    return !self->has_unshared ||
+           vx_fail(self->error, VX_CONFLICT, "unshared_world",
+                   "the world %s was made, edited or deleted outside a cluster; bring it in "
+                   "with `voxeld seed DIR --nats URL`, or join with an empty data directory",
+                   name);
 }
 
 static bool check_worlds(nats_journal *self, vx_error *error) {
-    char name[WORLD_NAME_MAX_BYTES + 1];
-    if (!worlds_find_unshared(self->node.worlds, name, error))
-        return false;
-    if (name[0])
-        return vx_fail(error, VX_CONFLICT, "unshared_world",
-                       "the world %s was made, edited or deleted outside a cluster; bring it in "
-                       "with `voxeld seed DIR --nats URL`, or join with an empty data directory",
-                       name);
-    return worlds_list(self->node.worlds, "", note_any, &self->holds_worlds, error);
+    admission found = {self, .error = error};
+    return worlds_list(self->node.worlds, "", admit_world, &found, error) && !found.has_unshared;
 }
 
 journal *nats_journal_open(uv_loop_t *loop, store *db, journal *local,

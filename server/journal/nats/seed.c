@@ -6,6 +6,7 @@
 #include "journal/nats/message.h"
 #include "journal/nats/snapshot.h"
 #include "store/gaps.h"
+#include "store/unstored.h"
 
 enum {
     RETRY_FOR_MS = 15000
@@ -24,18 +25,18 @@ typedef struct collection {
     uint64_t resume_revision;
 } collection;
 
-static store_step collect(void *context, vx_slice key, vx_slice value, vx_error *error) {
+static store_step collect(void *context, const char *name, const world_header *stored,
+                          vx_error *error) {
     collection *self = context;
-    seed_world next = {0};
-    if (!world_name_parse(key, next.name) || !header_decode(value, &next.header, error)) {
-        record_malformed("world header", error);
+    if (!stored)
         return STORE_FAIL;
-    }
+    seed_world next = {.header = *stored};
+    memcpy(next.name, name, strlen(name));
     if (self->resume_revision > next.header.resume_revision)
         next.header.resume_revision = self->resume_revision;
     vx_buffer header = {0};
     header_encode(&next.header, &header);
-    next.id = XXH3_64bits_withSeed(header.data, header.size, XXH3_64bits(key.data, key.size));
+    next.id = XXH3_64bits_withSeed(header.data, header.size, XXH3_64bits(name, strlen(name)));
     vx_buffer_append(&self->worlds, &next, sizeof next);
     bool ok = vx_buffer_check(&header, error) && vx_buffer_check(&self->worlds, error);
     vx_buffer_free(&header);
@@ -111,9 +112,7 @@ static bool upload(stream_client client, store *db, seed_world *world, vx_error 
 static bool store_header(store *db, const seed_world *world, vx_error *error) {
     store_batch batch = {0};
     header_put(&batch, world->name, &world->header);
-    bool ok = store_commit(db, &batch, error);
-    vx_buffer_free(&batch.writes);
-    return ok;
+    return store_commit_and_free(db, &batch, error);
 }
 
 static bool seed_one(stream_client client, store *db, seed_world *world, vx_error *error) {
@@ -136,10 +135,13 @@ static bool read_worlds(store *db, collection *worlds, vx_error *error) {
     if (!resume_revision_get(db, &worlds->resume_revision, error) ||
         !store_view_begin(db, &view, error))
         return false;
-    bool ok = (store_row_count(&view, STORE_LOG) == 0 ||
+    journal_extent extent;
+    uint64_t salt;
+    bool ok = journal_state_get(&view, &extent, &salt, error) &&
+              ((!salt && store_row_count(&view, STORE_LOG) == 0) ||
                vx_fail(error, VX_DAMAGED, "damaged",
                        "some edits could not be checkpointed; run `voxeld check`")) &&
-              store_scan(&view, (store_range){.table = STORE_WORLDS}, collect, worlds, error);
+              headers_scan(&view, "", collect, worlds, error);
     store_view_end(&view);
     return ok;
 }

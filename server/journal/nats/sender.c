@@ -225,7 +225,7 @@ static bool send_batch(sender *self, message_kind kind, size_t count) {
     batch *next = vx_alloc(sizeof *next + count * sizeof *next->writes);
     if (!next)
         return false;
-    const world_view *view = replica_durable(owner->replica);
+    const world_view *view = core_durable(owner->replica);
     *next = (batch){.owner = owner,
                     .head = message_head_of(kind, view),
                     .view = world_view_copy(view),
@@ -253,8 +253,8 @@ bool sender_send_marker(sender *self, message_kind kind) {
 static size_t count_next_writes(const sender *self) {
     size_t waiting, count = 0;
     world_write **writes = unsent_writes(self, &waiting);
-    while (count < waiting && count < MAX_WRITES_PER_MESSAGE && !writes[count]->bulk &&
-           !needs_shape_check(writes[count]))
+    while (count < waiting && count < MAX_WRITES_PER_MESSAGE &&
+           writes[count]->weight == WORK_SMALL && !needs_shape_check(writes[count]))
         count++;
     return count ? count : 1;
 }

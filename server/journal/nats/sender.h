@@ -28,7 +28,8 @@ void sender_advance(sender *self);
 
 /* Whether a worker still has the batch with this message id, which cannot be claimed until then. */
 bool sender_is_sending(const sender *self, uint64_t id);
-/* Gives the caller the stored batch with this message id, or NULL. The caller answers its writes.
+/*
+ * Gives the caller the stored batch with this message id, or NULL. The caller answers its writes.
  */
 batch *sender_claim(sender *self, uint64_t id);
 world_write *batch_write(const batch *self, size_t index);

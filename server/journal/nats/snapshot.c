@@ -3,7 +3,6 @@
 
 #include <stdlib.h>
 
-#include "store/chunks.h"
 #include "store/dump.h"
 #include "store/segment.h"
 
@@ -119,36 +118,32 @@ static bool gather(stream_client client, const subject *parts, vx_buffer *dump, 
     }
 }
 
-typedef struct unpacking {
-    const char *world;
+typedef struct inspection {
     const journal_position *seed; /* if the snapshot is one */
     snapshot_load *load;
     uint64_t first_revision;
-    vx_buffer chunks;      /* of vx_point: those with a document, in the order of their keys */
-    size_t chunks_checked; /* against the directory */
-} unpacking;
+} inspection;
 
 static store_step compare_edit(void *context, const edit_record *record, vx_error *error) {
     (void)error;
     snapshot_load *load = context;
-    if (record->revision < load->held.revision)
-        return STORE_NEXT;
     load->forked |= record->time_ms != load->held.time_ms;
     return STORE_STOP;
 }
 
 /* The same revision, made at another time, is another edit. */
-static bool compare_history(const unpacking *self, vx_slice value, vx_error *error) {
+static bool compare_history(const inspection *self, vx_slice value, vx_error *error) {
     const world_header *held = &self->load->held;
     segment head;
     if (!segment_decode(value, &head, error))
         return false;
     return !held->exists || held->first_revision != self->first_revision ||
            held->revision < head.first_revision || held->revision > head.last_revision ||
-           segment_visit(&head, compare_edit, self->load, error) != STORE_FAIL;
+           segment_visit(&head, NULL, held->revision - 1, compare_edit, self->load, error) !=
+               STORE_FAIL;
 }
 
-static bool unpack_header(unpacking *self, vx_slice value, vx_error *error) {
+static bool inspect_header(inspection *self, vx_slice value, vx_error *error) {
     snapshot_load *load = self->load;
     world_header header;
     if (!header_decode(value, &header, error))
@@ -160,58 +155,25 @@ static bool unpack_header(unpacking *self, vx_slice value, vx_error *error) {
                    (header.position.origin_id != load->held.position.origin_id ||
                     header.revision < load->held.revision);
     self->first_revision = header.first_revision;
-    header_put(&load->rows, self->world, &header);
     return true;
 }
 
-static int compare_as_keys(vx_point a, vx_point b) {
-    int axis = a.v[0] != b.v[0] ? 0 : a.v[1] != b.v[1] ? 1 : 2;
-    return (a.v[axis] > b.v[axis]) - (a.v[axis] < b.v[axis]);
+static bool inspect_row(void *context, store_table table, vx_slice key, vx_slice value,
+                        vx_error *error) {
+    inspection *self = context;
+    char name[WORLD_NAME_MAX_BYTES + 1];
+    part_kind kind;
+    if (table == STORE_WORLDS)
+        return inspect_header(self, value, error);
+    return table != STORE_PARTS || !key_parse_part(key, name, &kind) || kind != PART_HISTORY ||
+           compare_history(self, value, error);
 }
 
-/*
- * A snapshot of format version 1 may hold erased chunks, which no directory row names. Call this
- * for each such row in turn, and then with NULL.
- */
-static void drop_chunks_before(unpacking *self, const vx_point *listed) {
-    const vx_point *chunks = (const vx_point *)self->chunks.data;
-    for (; self->chunks_checked < self->chunks.size / sizeof *chunks; self->chunks_checked++) {
-        int order = listed ? compare_as_keys(chunks[self->chunks_checked], *listed) : -1;
-        if (order > 0)
-            return;
-        if (order < 0)
-            chunk_forget(&self->load->rows, self->world, chunks[self->chunks_checked]);
-    }
-}
-
-static bool unpack_row(void *context, store_table table, vx_slice key, vx_slice value,
-                       vx_error *error) {
-    unpacking *self = context;
-    if (table == STORE_WORLDS && vx_slice_is(key, self->world))
-        return unpack_header(self, value, error);
-    size_t prefix_bytes = strlen(self->world) + 1;
-    if (table != STORE_PARTS || key.size <= prefix_bytes ||
-        memcmp(key.data, self->world, prefix_bytes) != 0)
-        return record_malformed("snapshot", error);
-    store_put(&self->load->rows, table, key, value);
-    vx_point place;
-    if (key.data[prefix_bytes] == PART_CHUNK && key_last_place(key, &place))
-        vx_buffer_append(&self->chunks, &place, sizeof place);
-    if (key.data[prefix_bytes] == PART_DIRECTORY && key_last_place(key, &place))
-        drop_chunks_before(self, &place);
-    return key.data[prefix_bytes] != PART_HISTORY || compare_history(self, value, error);
-}
-
-static bool unpack(stream_client client, const subject *parts, unpacking *into, vx_error *error) {
-    vx_buffer dump = {0};
-    parts_delete(&into->load->rows, into->world);
-    bool ok = gather(client, parts, &dump, error) &&
-              dump_read(vx_buffer_slice(&dump), unpack_row, into, error);
-    drop_chunks_before(into, NULL);
-    ok = ok && vx_buffer_check(&into->chunks, error) &&
-         vx_buffer_check(&into->load->rows.writes, error);
-    vx_buffer_free(&into->chunks);
-    vx_buffer_free(&dump);
+static bool download(stream_client client, const subject *parts, inspection *into,
+                     vx_error *error) {
+    vx_buffer *dump = &into->load->dump;
+    bool ok = gather(client, parts, dump, error) &&
+              dump_read(vx_buffer_slice(dump), inspect_row, into, error);
     if (!ok && error->status == VX_INVALID)
         error->status = VX_DAMAGED;
     return ok || vx_context(error, "snapshot %s", parts->text);
@@ -227,9 +189,9 @@ bool snapshot_download(stream_client client, const char *world, const journal_po
         if (is_seed && !(seed && seed->message_id == names[index].id))
             continue;
         subject parts = subject_of_snapshot(world, names[index].sequence, names[index].id);
-        unpacking into = {world, is_seed ? seed : NULL, .load = load};
+        inspection into = {is_seed ? seed : NULL, .load = load};
         ok = is_whole(client, &parts, &found, error) &&
-             (!found || unpack(client, &parts, &into, error));
+             (!found || download(client, &parts, &into, error));
     }
     vx_buffer_free(&listed);
     return ok;

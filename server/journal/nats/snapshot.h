@@ -6,7 +6,7 @@
 #define SERVER_JOURNAL_NATS_SNAPSHOT_H
 
 #include "journal/nats/streams.h"
-#include "store/records.h"
+#include "store/headers.h"
 
 /* Uploads a world as of its last checkpoint. A seed has the sequence 0. */
 bool snapshot_upload(stream_client client, const store_view *view, const char *world,
@@ -19,10 +19,10 @@ bool snapshot_trim(stream_client client, const char *world, const journal_positi
 /* The position of a world that has applied only the seed message with this sequence and id. */
 journal_position snapshot_seed_position(uint64_t sequence, uint64_t id);
 
-/* It starts zeroed but for `held`. The caller frees the rows. */
+/* It starts zeroed but for `held`. The caller frees the dump. */
 typedef struct snapshot_load {
     world_header held;         /* the world as this node has it */
-    store_batch rows;          /* that replace it */
+    vx_buffer dump;            /* of the world that replaces it */
     journal_position position; /* the sequence is 0 if there is no snapshot */
     bool forked;               /* the snapshot shows that it does not descend from `held` */
 } snapshot_load;

@@ -1,7 +1,7 @@
 /*
- * JetStream: the subjects that hold a world's messages, which docs/cluster.md lists, and requests
- * to each stream's leader. There are no consumers: one may be placed on a replica that lags, and
- * cannot be relied on to start while a server is down.
+ * JetStream: the subjects that hold a world's messages, which docs/internals/cluster.md lists, and
+ * requests to each stream's leader. There are no consumers: one may be placed on a replica that
+ * lags, and cannot be relied on to start while a server is down.
  *
  * Functions that take a stream_client wait for NATS, so call them on a worker.
  */

@@ -3,58 +3,58 @@
 
 #include "fuzz.h"
 #include "server/scratch.h"
-#include "store/chunks.h"
+#include "store/directory.h"
 #include "store/dump.h"
 #include "store/gaps.h"
-#include "store/history.h"
-#include "store/palette.h"
+#include "store/unstored.h"
 #include "store/verify.h"
+#include "store/worlds.h"
 
 static struct {
     void *directory;
     store *db;
-    store_batch removal; /* of the rows that it holds */
-    uint32_t checksum;   /* of the dump that they came from */
+    uint32_t checksum; /* of the dump that it holds */
 } scratch;
-
-typedef struct loading {
-    store_batch rows, removal;
-} loading;
 
 static void close_store(void) {
     store_close(scratch.db);
     scratch_remove(&scratch.directory);
 }
 
-static bool remove_row(void *batch, store_table table, vx_slice key, vx_slice value,
-                       vx_error *error) {
-    (void)value;
-    store_delete(batch, table, key);
-    return vx_buffer_check(&((store_batch *)batch)->writes, error);
+static store_step remove_row(void *removal, vx_slice key, vx_slice value, vx_error *error) {
+    (void)value, (void)error;
+    for (store_table table = STORE_LOG; table < STORE_TABLE_COUNT; table++)
+        store_delete(removal, table, key);
+    return STORE_NEXT;
 }
 
-static bool load_row(void *context, store_table table, vx_slice key, vx_slice value,
+static bool empty_store(vx_error *error) {
+    store_batch removal = {0};
+    store_view view;
+    if (!store_view_begin(scratch.db, &view, error))
+        return false;
+    for (store_table table = STORE_LOG; table < STORE_TABLE_COUNT; table++)
+        store_scan(&view, (store_range){table, .keys_only = true}, remove_row, &removal, error);
+    store_view_end(&view);
+    return store_commit_and_free(scratch.db, &removal, error);
+}
+
+static bool pass_row(void *context, store_table table, vx_slice key, vx_slice value,
                      vx_error *error) {
-    loading *self = context;
-    store_put(&self->rows, table, key, value);
-    return remove_row(&self->removal, table, key, value, error);
+    (void)context, (void)table, (void)key, (void)value, (void)error;
+    return true;
 }
 
 /* A commit waits for the disk, so the same dump is not loaded twice in a row. */
 static bool load(vx_slice dump, vx_error *error) {
-    loading next = {0};
-    scratch.removal.next = &next.rows;
-    bool ok = dump_read(dump, load_row, &next, error);
-    uint32_t checksum = ok ? vx_crc32(0, (vx_slice){dump.data, dump.size - sizeof checksum}) : 0;
-    if (ok && checksum != scratch.checksum &&
-        (ok = store_commit(scratch.db, &scratch.removal, error))) {
-        vx_buffer_free(&scratch.removal.writes);
-        scratch.removal.writes = vx_buffer_take(&next.removal.writes);
-        scratch.checksum = checksum;
-    }
-    scratch.removal.next = NULL;
-    vx_buffer_free(&next.rows.writes);
-    vx_buffer_free(&next.removal.writes);
+    if (!dump_read(dump, pass_row, NULL, error))
+        return false;
+    uint32_t checksum = vx_crc32(0, (vx_slice){dump.data, dump.size - sizeof checksum});
+    uint64_t highest_revision;
+    bool ok =
+        checksum == scratch.checksum ||
+        (empty_store(error) && dump_import_backup(scratch.db, dump, &highest_revision, error));
+    scratch.checksum = ok ? checksum : 0;
     return ok;
 }
 
@@ -70,13 +70,8 @@ static void on_progress(const verify_report *report) {
 static void parse_dump(vx_slice dump) {
     vx_error error = {0};
     verify_report report = {.on_damage = on_damage, .on_progress = on_progress};
-    fuzz_accepted(load(dump, &error) && store_verify(scratch.db, &report, &error), &error);
-}
-
-static bool put_chunk(void *batch, const vx_chunk_info *info) {
-    vx_error error;
-    vx_chunk_info stored = *info;
-    return chunk_put(batch, "w", fuzz_world(), &stored, &error);
+    fuzz_accepted(
+        load(dump, &error) && store_verify(scratch.db, &(record_list){0}, &report, &error), &error);
 }
 
 static bool append(void *dump, vx_slice bytes, vx_error *error) {
@@ -84,27 +79,30 @@ static bool append(void *dump, vx_slice bytes, vx_error *error) {
     return vx_buffer_check(dump, error);
 }
 
-/* A world with a row of every kind: its first edit is checkpointed, and its second in the log. */
+/* A world with a row of every kind: its first edit is checkpointed, and its second is not. */
 static bool store_sample(vx_error *error) {
-    const uint64_t sequence = 1;
-    const archival plan = {"w", &sequence, 1, {INT32_MAX, INT32_MAX}, 1};
-    world_header header = {true, 1, vx_world_describe(fuzz_world()).voxels, .time_ms = 1};
-    edit_record record = {1, 1, header.voxels, .key.given = true, .change = fuzz_change()};
-    store_batch log = {0}, checkpoint = {0};
-    log_put(&log, sequence, "w", &record);
-    record.revision++;
-    log_put(&log, sequence + 1, "w", &record);
-    bool ok = store_commit(scratch.db, &log, error) &&
-              history_archive(scratch.db, &plan, &header, &checkpoint, error) &&
-              vx_world_visit_chunks(fuzz_world(), &(vx_chunk_filter){.box = vx_box_all()},
-                                    put_chunk, &checkpoint);
-    log_delete(&checkpoint, &sequence, 1);
-    gap_put(&checkpoint, "w", 2, 9);
-    palette_put(&checkpoint, "w", fuzz_world(), 0);
-    header_put(&checkpoint, "w", &header);
-    ok = ok && store_commit(scratch.db, &checkpoint, error);
-    vx_buffer_free(&log.writes);
-    vx_buffer_free(&checkpoint.writes);
+    write_effect effect = {
+        vx_slice_of("w"), {1, 1, .change = fuzz_change()}, .key.given = true, .creates = true};
+    world_view view = {0};
+    journal_record *first = record_encode(&effect, error);
+    store_update update = {.name = "w", .limits = {INT32_MAX, INT32_MAX, INT32_MAX}, .now_ms = 1};
+    bool ok = first && record_list_add(&update.records, first, error) &&
+              world_replay(&view, "w", &effect, directory_maker(scratch.db), error);
+    update.header = world_header_of(&view);
+    update.voxels = view.voxels;
+    effect = (write_effect){effect.world, {2, 1, .change = fuzz_change()}, .previous_revision = 1};
+    journal_record *second = record_encode(&effect, error);
+    if ((ok = ok && second && store_prepare_update(scratch.db, &update, error))) {
+        second->sequence = 1;
+        log_table_put(&update.rows, second);
+        gap_put(&update.rows, "w", (revision_gap){2, 9});
+        ok = store_commit_and_free(scratch.db, &update.rows, error);
+    }
+    record_release(first);
+    record_release(second);
+    record_list_free(&update.records);
+    vx_buffer_free(&update.chunks);
+    world_view_release(&view);
     return ok;
 }
 
@@ -112,15 +110,17 @@ static bool store_sample(vx_error *error) {
 static void add_seeds(vx_buffer *seeds) {
     vx_error error = {0};
     vx_buffer dump = {0};
+    store_moment moment = {0};
     verify_report report = {.on_damage = on_damage, .on_progress = on_progress};
     fuzz_assert(!scratch.db && scratch_create(&scratch.directory) == 0, "there is one store");
     scratch.db = store_open(scratch.directory, &error);
     atexit(close_store);
     fuzz_assert(scratch.db && store_sample(&error) &&
-                    dump_store(scratch.db, append, &dump, &error) &&
-                    dump_read(vx_buffer_slice(&dump), remove_row, &scratch.removal, &error) &&
-                    store_verify(scratch.db, &report, &error) && !report.damaged,
+                    store_view_begin(scratch.db, &moment.view, &error) &&
+                    dump_store(&moment, append, &dump, &error) &&
+                    store_verify(scratch.db, &(record_list){0}, &report, &error) && !report.damaged,
                 error.message);
+    store_moment_end(&moment);
     fuzz_seed(seeds, 'd', vx_buffer_slice(&dump));
     vx_buffer_free(&dump);
 }

@@ -1,6 +1,7 @@
 /* What a node reads from its store and from its cluster. */
 #include "fuzz.h"
 #include "journal/nats/message.h"
+#include "store/headers.h"
 #include "store/segment.h"
 #include "voxeld/change.h"
 #include "voxeld/revert.h"
@@ -57,7 +58,7 @@ static void parse_segment(vx_slice bytes) {
     segment head;
     vx_box bounds;
     fuzz_accepted(segment_decode(bytes, &head, &error) &&
-                      segment_visit(&head, read_record, &bounds, &error) != STORE_FAIL,
+                      segment_visit(&head, NULL, 0, read_record, &bounds, &error) != STORE_FAIL,
                   &error);
 }
 
@@ -65,6 +66,18 @@ static void parse_header(vx_slice bytes) {
     vx_error error = {0};
     world_header header;
     fuzz_accepted(header_decode(bytes, &header, &error), &error);
+}
+
+static void parse_record(vx_slice bytes) {
+    vx_error error = {0};
+    write_effect effect;
+    if (!write_effect_decode(bytes, &effect))
+        return;
+    journal_record *record = record_encode(&effect, &error);
+    if (fuzz_accepted(record != NULL, &error) && record)
+        fuzz_assert(record_effect(record).previous_revision == effect.previous_revision,
+                    "a record reads as it was written");
+    record_release(record);
 }
 
 static void parse_message(vx_slice bytes) {
@@ -127,12 +140,15 @@ static void add_seeds(vx_buffer *seeds) {
     add_made(seeds, 'p', true, &bytes);
 
     segment_builder builder = {0};
-    segment_add(&builder, &(edit_record){.revision = 1, .actor = vx_slice_of("ann")});
+    segment_add(&builder, &(edit_record){.revision = 1, .actor = vx_slice_of("ann")}, NULL, 0);
     add_made(seeds, 's', segment_finish(&builder, &bytes, &error), &bytes);
     for (uint64_t revision = 1; revision <= COMPRESSED_RECORDS; revision++)
-        segment_add(&builder, &(edit_record){.revision = revision, .change = fuzz_change()});
+        segment_add(&builder, &(edit_record){.revision = revision, .change = fuzz_change()}, NULL,
+                    0);
     add_made(seeds, 's', segment_finish(&builder, &bytes, &error), &bytes);
-    vx_buffer_free(&builder.records);
+    shared_body shared = {{fuzz_change().data + 1, 1}, .chunk_id = 1};
+    segment_add(&builder, &(edit_record){.revision = 1, .change = fuzz_change()}, &shared, 1);
+    add_made(seeds, 's', segment_finish(&builder, &bytes, &error), &bytes);
 
     vx_edit *edit = fuzz_sample_edit();
     const world_write write = {.action = WORLD_EDIT,
@@ -151,6 +167,8 @@ static const fuzz_parser PARSERS[] = {
     {'h', parse_header, "\1\2\3\4\5\6\7\10\11\12\13\14message:\1origin::\2\3"},
     {'m', parse_message, NULL},
     {'p', parse_palette, NULL},
+    {'r', parse_record,
+     "\1w\11\1\1\1a\1sixteen byte keyeight by\1message:\1origin::\2\3\2\1\1\3\1\1\1"},
     {'s', parse_segment, NULL},
 };
 

@@ -1,6 +1,6 @@
 /*
  * Preloaded into the server by faults.py, which steers it through the shared file $FAULTS_CONTROL.
- * It stands between the server and data.mdb, its sockets and malloc.
+ * It stands between the server and its data directory, its sockets and malloc.
  */
 #include <dlfcn.h>
 #include <errno.h>
@@ -19,7 +19,10 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-/* A commit writes pages, syncs them, and writes the page that ends it through O_DSYNC. */
+/*
+ * A commit to data.mdb writes pages, syncs them, and writes the page that ends it through O_DSYNC.
+ * An append to the journal writes and syncs.
+ */
 typedef enum step {
     STEP_NONE = 0,
     STEP_PAGES = 1,
@@ -27,14 +30,17 @@ typedef enum step {
     STEP_END = 4,
     STEP_SOCKET = 8,
     STEP_ALLOCATION = 16,
+    STEP_JOURNAL_WRITE = 32,
+    STEP_JOURNAL_SYNC = 64,
 } step;
 
 typedef struct controls {
     _Atomic int64_t failing, countdown; /* the steps to count, and which of them fails */
     _Atomic int64_t code;               /* its errno; with 0 the process is killed there */
     _Atomic int64_t holding, held;      /* the steps that must wait, and whether one does */
-    _Atomic int64_t full;               /* data.mdb cannot grow */
+    _Atomic int64_t full;               /* no file can grow */
     _Atomic int64_t tracing;
+    _Atomic int64_t repeats; /* how many more of the steps fail after that one */
 } controls;
 
 enum {
@@ -79,6 +85,8 @@ static step step_of_write(int file) {
         return STEP_NONE;
     if (strstr(path, "/data.mdb"))
         return fcntl(file, F_GETFL) & O_DSYNC ? STEP_END : STEP_PAGES;
+    if (strstr(path, "/journal-"))
+        return STEP_JOURNAL_WRITE;
     return strstr(path, "socket:") == path ? STEP_SOCKET : STEP_NONE;
 }
 
@@ -91,7 +99,10 @@ static bool may_take(step next) {
         while (control->holding & next)
             usleep(HOLD_POLL_US);
     }
-    if (!(control->failing & next) || atomic_fetch_sub(&control->countdown, 1) != 1)
+    if (!(control->failing & next))
+        return true;
+    int64_t left = atomic_fetch_sub(&control->countdown, 1);
+    if (left > 1 || left < 1 - control->repeats)
         return true;
     if (!control->code)
         raise(SIGKILL);
@@ -127,13 +138,14 @@ static void trace(step taken, const struct iovec *pieces, int count) {
     syscall(SYS_writev, trace_file, record, 1 + count);
 }
 
-/* A send is traced before it starts and a file's write after it ends, so doubt counts against us.
+/*
+ * A send is traced before it starts and a file's write after it ends, so doubt counts against us.
  */
 static ssize_t write_at(int file, const struct iovec *pieces, int count, off_t offset) {
     step next = step_of_write(file);
     if (!may_take(next))
         return -1;
-    if (next == STEP_PAGES) {
+    if (next & (STEP_PAGES | STEP_JOURNAL_WRITE)) {
         off_t start = offset < 0 ? lseek(file, 0, SEEK_CUR) : offset;
         if (!has_room(file, start + (off_t)size_of(pieces, count)))
             return -1;
@@ -166,7 +178,10 @@ ssize_t pwrite64(int file, const void *data, size_t size_bytes, off64_t offset) 
 }
 
 int fdatasync(int file) {
-    step next = step_of_write(file) == STEP_PAGES ? STEP_SYNC : STEP_NONE;
+    step written = step_of_write(file);
+    step next = written == STEP_PAGES           ? STEP_SYNC
+                : written == STEP_JOURNAL_WRITE ? STEP_JOURNAL_SYNC
+                                                : STEP_NONE;
     if (!may_take(next) || syscall(SYS_fdatasync, file) != 0)
         return -1;
     trace(next, NULL, 0);
@@ -174,7 +189,8 @@ int fdatasync(int file) {
 }
 
 int fallocate(int file, int mode, off_t offset, off_t size_bytes) {
-    if (step_of_write(file) == STEP_PAGES && !has_room(file, offset + size_bytes))
+    if (step_of_write(file) & (STEP_PAGES | STEP_JOURNAL_WRITE) &&
+        !has_room(file, offset + size_bytes))
         return -1;
     return (int)syscall(SYS_fallocate, file, mode, offset, size_bytes);
 }

@@ -28,6 +28,8 @@ class Step(enum.IntFlag):
     END = 4
     SOCKET = 8
     ALLOCATION = 16
+    JOURNAL_WRITE = 32
+    JOURNAL_SYNC = 64
 
 
 class Controls(ctypes.Structure):
@@ -35,7 +37,16 @@ class Controls(ctypes.Structure):
 
     _fields_ = [
         (name, ctypes.c_int64)
-        for name in ("failing", "countdown", "code", "holding", "held", "full", "tracing")
+        for name in (
+            "failing",
+            "countdown",
+            "code",
+            "holding",
+            "held",
+            "full",
+            "tracing",
+            "repeats",
+        )
     ]
 
 
@@ -66,10 +77,10 @@ class Faults:
         }
 
     @contextlib.contextmanager
-    def failing(self, steps, code, nth=1):
+    def failing(self, steps, code, nth=1, repeats=0):
         """The nth of these steps fails with this errno, or with 0 kills the server."""
         self.controls.code, self.controls.countdown = code, nth
-        self.controls.failing = steps
+        self.controls.repeats, self.controls.failing = repeats, steps
         try:
             yield
         finally:

@@ -1,4 +1,4 @@
-/* Documents written byte by byte from docs/adfs.md: what they mean, and which are refused. */
+/* Documents written byte by byte from docs/use/adfs.md: what they mean, and which are refused. */
 #include <stdlib.h>
 #include <zstd.h>
 
@@ -25,7 +25,7 @@ enum {
     NO_LIMIT = 1 << 30,
 };
 
-/* The example in docs/adfs.md. */
+/* The example in docs/use/adfs.md. */
 static const char EXAMPLE[] = HEADER "01 02 01 00  02 36  08 07 00 00 00 09 00 00 00 "
                                      "20 " FIRST NONE SECOND FIRST "04 01 02 04 01  02 05 01 "
                                      "03 01 02 02  00  31 25 52 33";

@@ -8,7 +8,8 @@ static vx_palette_patch naming(uint32_t value, const char *name) {
     return (vx_palette_patch){.entry = {.value = value, .name = vx_slice_of(name)}};
 }
 
-/* Applies and frees the edit, but goes on from the replay of its change. Returns that one's size.
+/*
+ * Applies and frees the edit, but goes on from the replay of its change. Returns that one's size.
  */
 static size_t apply_and_replay(vx_world **world, vx_edit *edit) {
     vx_buffer change = {0}, difference = {0};

@@ -196,7 +196,7 @@ static void the_example_file_shows_every_default(void **state) {
 
 static void the_manual_lists_every_default(void **state) {
     (void)state;
-    const char *text = read_text(fopen(SOURCE_DIR "/docs/configuration.md", "r"));
+    const char *text = read_text(fopen(SOURCE_DIR "/docs/run/configuration.md", "r"));
     for (size_t i = 0; i < config_setting_count; i++) {
         const config_setting *setting = &config_settings[i];
         char row[200];

@@ -1,4 +1,4 @@
-/* Where a restored store resumes, and counting edits across the gaps that leaves. */
+/* Where a restored store resumes, and the gaps that leaves. */
 #include "scratch.h"
 #include "store/gaps.h"
 #include "support/test.h"
@@ -27,7 +27,7 @@ static void the_clock_decides_unless_it_is_wrong(void **state) {
     assert_false(resume_revision_choose(UINT64_MAX - 1, NOW_US, 0, &chosen));
 }
 
-static void every_range_counts_the_revisions_outside_the_gaps(void **state) {
+static void two_revisions_are_neighbours_if_gaps_cover_all_between(void **state) {
     enum {
         LAST = 40
     };
@@ -41,25 +41,28 @@ static void every_range_counts_the_revisions_outside_the_gaps(void **state) {
                (test_random_int(&random, 0, 2) ? 1 : (uint64_t)test_random_int(&random, 2, 8));
         made[next] = true;
         if (next > revision + 1)
-            gap_put(&batch, "w", revision, next);
+            gap_put(&batch, "w", (revision_gap){revision, next});
     }
-    gap_put(&batch, "w2", 0, LAST);
+    gap_put(&batch, "w2", (revision_gap){0, LAST});
     assert_ok(db && store_commit(db, &batch, &error), &error);
     vx_buffer_free(&batch.writes);
-    for (uint64_t after = 0; after <= LAST; after++) {
-        for (uint64_t through = after, expected = 0, count; through <= LAST;
-             expected += made[++through]) {
-            assert_ok(gaps_count_edits_now(db, "w", after, through, &count, &error), &error);
-            assert_int_equal(count, expected);
+    store_view view;
+    assert_ok(store_view_begin(db, &view, &error), &error);
+    for (uint64_t before = 0; before < LAST; before++) {
+        bool expected = true, covered;
+        for (uint64_t after = before + 1; after <= LAST; expected &= !made[after++]) {
+            assert_ok(gaps_cover(&view, "w", before, after, &covered, &error), &error);
+            assert_true(!made[after] || covered == expected);
         }
     }
+    store_view_end(&view);
     store_close(db);
 }
 
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_clock_decides_unless_it_is_wrong),
-        IN_SCRATCH(every_range_counts_the_revisions_outside_the_gaps),
+        IN_SCRATCH(two_revisions_are_neighbours_if_gaps_cover_all_between),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

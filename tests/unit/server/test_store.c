@@ -3,7 +3,8 @@
 #include <unistd.h>
 
 #include "scratch.h"
-#include "store/keys.h"
+#include "store/chunks.h"
+#include "store/worlds.h"
 #include "support/test.h"
 
 static store *open_store(const char *directory) {
@@ -75,6 +76,59 @@ static void a_batch_that_ran_out_of_memory_spoils_its_whole_commit(void **state)
     assert_rows(db, "", "");
     vx_buffer_free(&first.writes);
     vx_buffer_free(&second.writes);
+    store_close(db);
+}
+
+static bool has_chunk(store *db, uint64_t id) {
+    vx_error error;
+    store_view view;
+    vx_slice document;
+    assert_ok(store_view_begin(db, &view, &error), &error);
+    assert_ok(chunk_get(&view, id, &document, &error), &error);
+    store_view_end(&view);
+    return document.data != NULL;
+}
+
+static void a_chunk_goes_with_its_last_user_and_its_id_is_not_given_twice(void **state) {
+    store *db = open_store(*state);
+    store_batch batch = {0};
+    uint64_t id = chunk_put(db, &batch, vx_slice_of("shared"));
+    store_add_user(&batch, id);
+    commit(db, &batch);
+    store_close(db);
+    db = open_store(*state);
+    assert_true(store_new_id(db) > id);
+    for (int users = 2; users > 0; users--) {
+        assert_true(has_chunk(db, id));
+        store_remove_user(&batch, id);
+        commit(db, &batch);
+    }
+    assert_false(has_chunk(db, id));
+    store_close(db);
+}
+
+static void many_freed_chunks_leave_over_several_commits(void **state) {
+    enum {
+        CHUNKS = 2500
+    };
+    store *db = open_store(*state);
+    store_batch batch = {0};
+    uint64_t ids[CHUNKS];
+    for (size_t index = 0; index < CHUNKS; index++)
+        ids[index] = chunk_put(db, &batch, vx_slice_of("chunk"));
+    chunk_releases releases = {.db = db, .batch = &batch};
+    chunks_release(&releases, (vx_slice){(uint8_t *)ids, sizeof ids});
+    chunks_finish_releasing(&releases);
+    commit(db, &batch);
+    size_t commits = 1;
+    for (store_action collection = {.has_garbage = true}; collection.has_garbage; commits++) {
+        vx_error error;
+        assert_true(has_chunk(db, ids[CHUNKS - 1]));
+        assert_ok(store_commit_updates(db, &collection, &error), &error);
+    }
+    assert_int_equal(commits, 3);
+    for (size_t index = 0; index < CHUNKS; index++)
+        assert_false(has_chunk(db, ids[index]));
     store_close(db);
 }
 
@@ -198,7 +252,7 @@ static void places_come_back_from_their_keys(void **state) {
     (void)state;
     vx_point place = {{VX_CHUNK_MIN, -1, VX_CHUNK_MAX}}, read;
     store_key key;
-    key_of_place(&key, "w", PART_CHUNK, place);
+    key_of_place(&key, "w", PART_DIRECTORY, place);
     assert_true(key_last_place(key_slice(&key), &read));
     assert_true(vx_point_equal(place, read));
 }
@@ -207,6 +261,8 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         IN_SCRATCH(writes_apply_in_order_and_outlast_the_process),
         IN_SCRATCH(a_batch_that_ran_out_of_memory_spoils_its_whole_commit),
+        IN_SCRATCH(a_chunk_goes_with_its_last_user_and_its_id_is_not_given_twice),
+        IN_SCRATCH(many_freed_chunks_leave_over_several_commits),
         IN_SCRATCH(a_directory_has_one_user),
         IN_SCRATCH(a_newer_format_is_refused_by_its_number),
         IN_SCRATCH(a_flipped_bit_is_reported_and_not_returned),

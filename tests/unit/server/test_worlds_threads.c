@@ -1,8 +1,9 @@
 /* The write path on a real store and real workers, against an array. */
+#include "internal/container.h"
+#include "journal/file/file.h"
 #include "scratch.h"
 #include "support/test.h"
 #include "voxeld/query.h"
-#include "worlds/worlds.h"
 
 enum {
     CELLS = 40,
@@ -10,12 +11,13 @@ enum {
     WRITES_PER_ROUND = 12,
 };
 
-static const history_limits SHORT_HISTORY = {.age_ms = 3600000, .size_bytes = 1000};
+static const history_limits SHORT_HISTORY = {.age_ms = 3600000, .size_bytes = 1000, .keys = 1};
 
 typedef struct node {
     uv_loop_t loop;
     store *db;
     worker_pool *workers;
+    journal *journal;
     world_set *worlds;
     size_t pending;
 } node;
@@ -32,8 +34,10 @@ static void node_start(node *self, const char *directory) {
     uv_loop_init(&self->loop);
     assert_ok((self->db = store_open(directory, &error)) != NULL, &error);
     assert_ok((self->workers = workers_start(&self->loop, 2, &error)) != NULL, &error);
-    self->worlds = worlds_open(&self->loop, self->db, self->workers, SHORT_HISTORY, &error);
-    assert_ok(self->worlds != NULL, &error);
+    file_journal_settings settings = {directory, .history = SHORT_HISTORY};
+    self->journal = file_journal_open(&self->loop, self->workers, self->db, &settings, &error);
+    assert_ok(self->journal != NULL, &error);
+    self->worlds = self->journal->worlds;
 }
 
 static void stop_workers(void *context) {
@@ -41,7 +45,7 @@ static void stop_workers(void *context) {
 }
 
 static void node_stop(node *self) {
-    worlds_close(self->worlds, stop_workers, self);
+    self->journal->close(self->journal, stop_workers, self);
     uv_run(&self->loop, UV_RUN_DEFAULT);
     assert_int_equal(uv_loop_close(&self->loop), 0);
     store_close(self->db);

@@ -1,0 +1,585 @@
+/*
+ * After each event, the core's actions are taken one by one. Answers and quick actions are carried
+ * out at once, and the others go to a worker and come back as events. An event that a callback
+ * causes meanwhile only adds to the queue, so no call into the core is ever inside another.
+ */
+#include "runtime/worlds.h"
+
+#include <stdlib.h>
+#include <time.h>
+
+#include "internal/container.h"
+#include "log/log.h"
+#include "store/gaps.h"
+#include "store/receipts.h"
+
+/* Cells times watchers: what the loop may spend on one edit, about a millisecond's worth. */
+enum {
+    MAX_CELL_TESTS = 1 << 16
+};
+
+struct world_set {
+    core *core;
+    storage disk;
+    worker_pool *workers;
+    uv_timer_t timer;
+    uv_prepare_t before_polling;
+    uint64_t timer_ms; /* when the timer is due */
+    bool is_taking_actions;
+    worlds_stats stats;
+    void (*failed)(void *context);
+    void *failed_context;
+    worlds_closed *closed;
+    void *closed_context;
+};
+
+static void take_actions(world_set *set);
+
+uint64_t wall_clock_ms(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
+
+core_time worlds_time(uv_loop_t *loop) {
+    return (core_time){uv_now(loop), wall_clock_ms()};
+}
+
+/* The core, ready for an event. */
+static core *core_now(world_set *set) {
+    core_set_time(set->core, worlds_time(set->timer.loop));
+    return set->core;
+}
+
+/* ---- Watchers ---- */
+
+open_world *worlds_pin(world_set *set, const char *name) {
+    open_world *target = core_find(set->core, name);
+    core_pin(target);
+    return target;
+}
+
+void worlds_unpin(world_set *set, open_world *pinned) {
+    if (!pinned)
+        return;
+    core_now(set);
+    core_unpin(pinned);
+    take_actions(set);
+}
+
+void worlds_watch(world_set *set, const char *name, world_watcher *watcher) {
+    watcher->set = set;
+    watcher->target = worlds_pin(set, name);
+    watcher->first_revision = core_durable(watcher->target)->first_revision;
+    LIST_INSERT_HEAD(core_watchers(watcher->target), watcher, link);
+}
+
+void worlds_unwatch(world_watcher *watcher) {
+    open_world *target = watcher->target;
+    if (!target)
+        return;
+    LIST_REMOVE(watcher, link);
+    watcher->target = NULL;
+    worlds_unpin(watcher->set, target);
+}
+
+/*
+ * Those who watch another world of this name than `view`, which may be NULL, are told that it is
+ * gone.
+ */
+static void tell_watchers(open_world *target, const world_view *view, const world_news *news) {
+    for (world_watcher *watcher = LIST_FIRST(core_watchers(target)), *next; watcher;
+         watcher = next) {
+        next = LIST_NEXT(watcher, link);
+        if (view && view->voxels && view->first_revision == watcher->first_revision) {
+            watcher->edited(watcher, news);
+        } else {
+            worlds_unwatch(watcher);
+            watcher->deleted(watcher);
+        }
+    }
+}
+
+/* A change is decoded once for all watchers. */
+static void announce_edit(open_world *target, const apply_output *output) {
+    world_news news = {.record = record_effect(output->record).edit, .voxels = output->view.voxels};
+    if (news.record.change.size == 0)
+        return;
+    uint64_t tests = 0;
+    for (world_watcher *each = LIST_FIRST(core_watchers(target)); each;
+         each = LIST_NEXT(each, link))
+        tests += news.record.changed;
+    vx_change_cut cells = {0};
+    vx_error error;
+    /* After a failure, too, the watchers read the change from the history. */
+    if (news.record.changed <= VX_CHANGE_MAX_ROWS && tests <= MAX_CELL_TESTS &&
+        vx_change_cut_to(news.record.change, vx_box_all(), &cells, &error))
+        news.cells = &cells;
+    tell_watchers(target, &output->view, &news);
+    vx_change_cut_free(&cells);
+}
+
+/* A world that is watched is loaded again only after a snapshot has replaced it. */
+static void announce_reload(open_world *target) {
+    const world_view *view = core_durable(target);
+    world_news news = {.record.revision = view ? view->revision : 0, .reloaded = true};
+    tell_watchers(target, view, &news);
+}
+
+/* ---- Answers ---- */
+
+static void count_refusal(world_set *set, const vx_error *error) {
+    set->stats.space_refusals++;
+    log_throttled(LOG_LEVEL_WARN, "no room for an edit", log_text("error", error->message));
+}
+
+static void answer_write(world_set *set, write_action *answer) {
+    world_write *write = answer->write;
+    const vx_error *error = answer->action.failed ? &answer->action.error : NULL;
+    bool is_watched = !LIST_EMPTY(core_watchers(answer->world));
+    if (error && error->status == VX_NO_SPACE)
+        count_refusal(set, error);
+    if (is_watched && !error && write->action == WORLD_DELETE)
+        tell_watchers(answer->world, NULL, NULL);
+    else if (is_watched && answer->output.record)
+        announce_edit(answer->world, &answer->output);
+    write->result = answer->output.result;
+    write->done(write, error);
+    core_finish(set->core, &answer->action);
+}
+
+/* The callback may free the read, which holds the error. */
+static void answer_read(world_read *read) {
+    open_world *target = read->world;
+    if (read->answer.failed) {
+        vx_error error = read->answer.error;
+        read->done(read, &error);
+    } else {
+        read->done(read, NULL);
+    }
+    if (target)
+        core_unpin(target);
+}
+
+/* ---- Figures and the log ---- */
+
+static void note_update(world_set *set, const store_update *update, const core_action *last) {
+    if (update->kind != UPDATE_CHECKPOINT && update->kind != UPDATE_SET_ASIDE)
+        return;
+    if (last->failed) {
+        vx_error named = last->error;
+        vx_error_prefix(&named, "world %s", update->name);
+        log_failure("checkpoint failed; its edits stay in the journal", &named);
+        set->stats.checkpoint_failures++;
+    } else {
+        set->stats.checkpoint_chunks += update->chunks.size / sizeof(vx_chunk_info);
+        histogram_add(&set->stats.checkpoint_ns, &SCALE_NANOSECONDS,
+                      uv_hrtime() - update->began_ns);
+    }
+}
+
+static void note_commit(world_set *set, const core_action *action, uint64_t batches,
+                        uint64_t size_bytes, uint64_t took_ns) {
+    if (action->failed) {
+        set->stats.commit_failures++;
+        log_failure_throttled("commit failed", &action->error);
+    } else if (batches) {
+        set->stats.commit_batches += batches;
+        histogram_add(&set->stats.commit_ns, &SCALE_NANOSECONDS, took_ns);
+        histogram_add(&set->stats.commit_bytes, &SCALE_BYTES, size_bytes);
+    }
+}
+
+static void note_result(world_set *set, const core_action *action, uint64_t took_ns) {
+    uint64_t batches = 0, size_bytes = 0;
+    if (action->kind == ACTION_APPEND) {
+        const append_action *append = CONTAINER_OF(action, append_action, action);
+        for (const journal_record *record = append->first; record; record = record->next, batches++)
+            size_bytes += record->size_bytes;
+        if (!append->is_full)
+            note_commit(set, action, batches, size_bytes, took_ns);
+    } else if (action->kind == ACTION_STORE) {
+        const store_action *commit = CONTAINER_OF(action, store_action, action);
+        for (const store_update *update = commit->first; update; update = update->next, batches++) {
+            size_bytes += update->rows.writes.size;
+            note_update(set, update, action);
+        }
+        note_commit(set, action, batches, size_bytes, took_ns);
+    } else if (action->kind == ACTION_PREPARE && action->failed) {
+        note_update(set, CONTAINER_OF(action, store_update, action), action);
+    } else if (action->kind == ACTION_SWEEP && action->failed) {
+        log_failure("cannot look for expired history", &action->error);
+    } else if (action->kind == ACTION_SWEEP) {
+        const sweep_action *sweep = CONTAINER_OF(action, sweep_action, action);
+        for (size_t index = 0; index < sweep->count; index++)
+            log_debug("history expired", log_text("world", sweep->names[index]));
+    }
+}
+
+worlds_stats worlds_statistics(const world_set *set) {
+    worlds_stats stats = set->stats;
+    stats.core = core_describe(set->core);
+    stats.store = store_usage(set->disk.db);
+    stats.journal_bytes = set->disk.journal_bytes(set->disk.journal);
+    stats.quota_bytes = set->disk.quota_bytes;
+    return stats;
+}
+
+/* ---- Actions ---- */
+
+typedef struct action_task {
+    worker_task task;
+    world_set *set;
+    core_action *action;
+} action_task;
+
+static void finish_action(world_set *set, core_action *action, uint64_t took_ns) {
+    note_result(set, action, took_ns);
+    open_world *reloaded =
+        action->kind == ACTION_LOAD ? CONTAINER_OF(action, load_action, action)->world : NULL;
+    if (!reloaded || LIST_EMPTY(core_watchers(reloaded))) {
+        core_finish(set->core, action);
+        return;
+    }
+    core_pin(reloaded);
+    core_finish(set->core, action);
+    announce_reload(reloaded);
+    core_unpin(reloaded);
+}
+
+static void perform_on_worker(worker_task *task) {
+    action_task *job = CONTAINER_OF(task, action_task, task);
+    storage_perform(&job->set->disk, job->action, VX_WAIT);
+}
+
+static void finish_on_loop(worker_task *task) {
+    action_task *job = CONTAINER_OF(task, action_task, task);
+    world_set *set = job->set;
+    core_now(set);
+    bool has_appended = job->action->kind == ACTION_APPEND;
+    set->is_taking_actions = true;
+    finish_action(set, job->action, task->spent_ns);
+    if (has_appended && core_wants_append(set->core))
+        core_append(set->core);
+    set->is_taking_actions = false;
+    vx_free(job);
+    take_actions(set);
+    if (set->failed && core_describe(set->core).has_failed) {
+        void (*failed)(void *context) = set->failed;
+        set->failed = NULL;
+        failed(set->failed_context);
+    }
+}
+
+static void start_on_worker(world_set *set, core_action *action, worker_lane lane) {
+    action_task *job = vx_alloc(sizeof *job);
+    if (job) {
+        *job = (action_task){{.run = perform_on_worker, .done = finish_on_loop}, set, action};
+        workers_run(set->workers, lane, &job->task);
+    } else {
+        action->failed = !vx_no_memory(&action->error);
+        finish_action(set, action, 0);
+    }
+}
+
+static void release_voxels(void *voxels) {
+    vx_world_release(voxels);
+}
+
+void world_view_discard(world_view *view, worker_pool *workers) {
+    if (view->voxels)
+        workers_hand_off(workers, LANE_MEDIUM, release_voxels, view->voxels);
+    view->voxels = NULL;
+}
+
+static void release_discarded(void *discarded) {
+    free_action_release(discarded);
+    vx_free(discarded);
+}
+
+/* This goes ahead of bulk work, so what waits to be freed cannot pile up. */
+static void free_on_worker(world_set *set, free_action *request) {
+    free_action *taken = vx_alloc(sizeof *taken);
+    if (taken) {
+        *taken = *request;
+        request->voxels = NULL;
+        request->records = (record_list){0};
+        workers_hand_off(set->workers, LANE_MEDIUM, release_discarded, taken);
+    }
+    core_finish(set->core, &request->action);
+}
+
+static void try_on_loop(world_set *set, write_action *write) {
+    core_action *action = &write->action;
+    storage_perform(&set->disk, action, VX_NO_WAIT);
+    if (action->failed && action->error.status == VX_WOULD_BLOCK)
+        start_on_worker(set, action, budget_lane(write->write->weight));
+    else
+        core_finish(set->core, action);
+}
+
+static void prepare_on_worker(world_set *set, store_update *update) {
+    update->began_ns = uv_hrtime();
+    start_on_worker(set, &update->action,
+                    update->kind == UPDATE_DELETE    ? LANE_SHORT
+                    : update->kind == UPDATE_REPLACE ? LANE_MEDIUM
+                                                     : LANE_UPKEEP);
+}
+
+static void free_set(uv_handle_t *timer) {
+    world_set *set = CONTAINER_OF(timer, world_set, timer);
+    core_status last = core_describe(set->core);
+    core_free(set->core);
+    set->closed(set->closed_context, &last);
+    vx_free(set);
+}
+
+static void close_timer(uv_handle_t *before_polling) {
+    uv_close((uv_handle_t *)&CONTAINER_OF(before_polling, world_set, before_polling)->timer,
+             free_set);
+}
+
+static void start_action(world_set *set, core_action *action) {
+    switch ((action_kind)action->kind) {
+    case ACTION_ANSWER_READ:
+        answer_read(CONTAINER_OF(action, world_read, answer));
+        break;
+    case ACTION_ANSWER_WRITE:
+        answer_write(set, CONTAINER_OF(action, write_action, action));
+        break;
+    case ACTION_APPLY:
+    case ACTION_RESERVE:
+        try_on_loop(set, CONTAINER_OF(action, write_action, action));
+        break;
+    case ACTION_LOAD:
+        start_on_worker(set, action, LANE_SHORT);
+        break;
+    case ACTION_APPEND:
+        start_on_worker(set, action, LANE_JOURNAL);
+        break;
+    case ACTION_PREPARE:
+        prepare_on_worker(set, CONTAINER_OF(action, store_update, action));
+        break;
+    case ACTION_STORE:
+        start_on_worker(set, action, LANE_COMMIT);
+        break;
+    case ACTION_INDEX:
+    case ACTION_SWEEP:
+        start_on_worker(set, action, LANE_UPKEEP);
+        break;
+    case ACTION_FREE:
+        free_on_worker(set, CONTAINER_OF(action, free_action, action));
+        break;
+    case ACTION_CLOSED:
+        core_finish(set->core, action);
+        uv_close((uv_handle_t *)&set->before_polling, close_timer);
+        break;
+    }
+}
+
+static void tick(uv_timer_t *timer) {
+    world_set *set = CONTAINER_OF(timer, world_set, timer);
+    set->timer_ms = UINT64_MAX;
+    core_tick(core_now(set));
+    take_actions(set);
+}
+
+static void take_actions(world_set *set) {
+    if (set->is_taking_actions)
+        return;
+    set->is_taking_actions = true;
+    for (core_action *action; (action = core_next_action(set->core));)
+        start_action(set, action);
+    set->is_taking_actions = false;
+    uint64_t due_ms = core_deadline_ms(set->core);
+    if (due_ms == set->timer_ms)
+        return;
+    uint64_t now_ms = uv_now(set->timer.loop);
+    set->timer_ms = due_ms;
+    if (due_ms == UINT64_MAX)
+        uv_timer_stop(&set->timer);
+    else
+        uv_timer_start(&set->timer, tick, due_ms > now_ms ? due_ms - now_ms : 0, 0);
+}
+
+/* Waiting until the loop has nothing else to do lets all the requests of one round share a sync. */
+static void end_round(uv_prepare_t *handle) {
+    world_set *set = CONTAINER_OF(handle, world_set, before_polling);
+    while (core_wants_append(set->core)) {
+        core_append(core_now(set));
+        take_actions(set);
+    }
+}
+
+/* ---- Events ---- */
+
+world_set *worlds_start(uv_loop_t *loop, worker_pool *workers, const storage *disk, core *recovered,
+                        vx_error *error) {
+    world_set *set = vx_alloc(sizeof *set);
+    if (!set) {
+        vx_no_memory(error);
+        return NULL;
+    }
+    *set =
+        (world_set){.core = recovered, .disk = *disk, .workers = workers, .timer_ms = UINT64_MAX};
+    uv_timer_init(loop, &set->timer);
+    uv_prepare_init(loop, &set->before_polling);
+    uv_prepare_start(&set->before_polling, end_round);
+    take_actions(set);
+    return set;
+}
+
+void worlds_on_failure(world_set *set, void (*failed)(void *context), void *context) {
+    set->failed = failed;
+    set->failed_context = context;
+}
+
+bool worlds_resume_after_restore(world_set *set, vx_error *error) {
+    uint64_t revision;
+    if (!resume_revision_get(set->disk.db, &revision, error))
+        return false;
+    core_resume_at(set->core, revision);
+    return true;
+}
+
+void worlds_close(world_set *set, worlds_closed *closed, void *context) {
+    set->closed = closed;
+    set->closed_context = context;
+    core_close(core_now(set));
+    take_actions(set);
+}
+
+void worlds_read(world_set *set, const char *name, world_read *read) {
+    core_read(core_now(set), name, read);
+    take_actions(set);
+}
+
+void worlds_write(world_set *set, const char *name, world_write *write) {
+    vx_error error;
+    if (!core_write(core_now(set), name, write, &error))
+        write->done(write, &error);
+    take_actions(set);
+}
+
+bool worlds_have_space(world_set *set, uint64_t size_bytes, vx_error *error) {
+    write_cost cost = store_guess_cost(set->disk.db, size_bytes);
+    space_claim_add(&cost.claim, core_describe(set->core).claimed);
+    if (storage_reserve(&set->disk, &cost, error))
+        return true;
+    count_refusal(set, error);
+    core_reclaim_space(core_now(set));
+    take_actions(set);
+    return false;
+}
+
+/* ---- Questions ---- */
+
+history_span *worlds_history(world_set *set, const char *name, uint64_t after, vx_error *error) {
+    history_span *span = core_history(core_find(core_now(set), name), after, error);
+    if (span)
+        span->db = set->disk.db;
+    return span;
+}
+
+bool worlds_find_reply(world_set *set, const char *name, world_write *write, vx_error *error) {
+    apply_input input = core_retry_input(core_find(core_now(set), name), write);
+    return receipts_find(set->disk.db, &input, error) &&
+           receipt_match(&input, &write->result, error);
+}
+
+/* The store's headers, with the worlds that are ahead of theirs or have none yet. */
+typedef struct listing {
+    world_set *set;
+    const char *first;
+    vx_buffer unstored; /* of names, as pointers, in order */
+    size_t unstored_passed;
+    world_list_visitor *visitor;
+    void *context;
+    bool stopped;
+} listing;
+
+static bool note_unstored(void *context, const char *name, const record_list *records,
+                          size_t count) {
+    (void)records, (void)count;
+    listing *self = context;
+    if (strcmp(name, self->first) >= 0)
+        vx_buffer_append(&self->unstored, &name, sizeof name);
+    return true;
+}
+
+static int compare_name_pointers(const void *a, const void *b) {
+    return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+/* False unless the world is open. */
+static bool visit_open(listing *self, const char *name) {
+    const open_world *open = core_find(self->set->core, name);
+    const world_view *view = open ? core_durable(open) : NULL;
+    if (view) {
+        world_header header = world_header_of(view);
+        self->stopped = !self->visitor(self->context, name, &header);
+    }
+    return view != NULL;
+}
+
+/* With NULL, all that are left. */
+static void visit_unstored_before(listing *self, const char *stored) {
+    const char *const *names = (const char *const *)self->unstored.data;
+    for (; !self->stopped && self->unstored_passed < self->unstored.size / sizeof *names;
+         self->unstored_passed++) {
+        int order = stored ? strcmp(names[self->unstored_passed], stored) : -1;
+        if (order > 0)
+            return;
+        if (order < 0)
+            visit_open(self, names[self->unstored_passed]);
+    }
+}
+
+static store_step visit_stored(void *context, const char *name, const world_header *header,
+                               vx_error *error) {
+    (void)error;
+    listing *self = context;
+    visit_unstored_before(self, name);
+    if (!self->stopped && !visit_open(self, name)) {
+        if (!header)
+            return STORE_FAIL;
+        self->stopped = !self->visitor(self->context, name, header);
+    }
+    return self->stopped ? STORE_STOP : STORE_NEXT;
+}
+
+bool worlds_list(world_set *set, const char *first, world_list_visitor *visitor, void *context,
+                 vx_error *error) {
+    listing self = {set, first, .visitor = visitor, .context = context};
+    core_visit_tails(set->core, note_unstored, &self);
+    if (self.unstored.size)
+        qsort(self.unstored.data, self.unstored.size / sizeof(char *), sizeof(char *),
+              compare_name_pointers);
+    store_view view;
+    bool ok =
+        vx_buffer_check(&self.unstored, error) && store_view_begin(set->disk.db, &view, error);
+    if (ok) {
+        ok = headers_scan(&view, first, visit_stored, &self, error);
+        store_view_end(&view);
+    }
+    if (ok)
+        visit_unstored_before(&self, NULL);
+    vx_buffer_free(&self.unstored);
+    return ok || vx_context(error, "the list of worlds");
+}
+
+static bool capture_tail(void *captured, const char *name, const record_list *records,
+                         size_t count) {
+    (void)name;
+    vx_error error;
+    for (size_t index = 0; index < count; index++)
+        if (!record_list_add(captured, record_at(records, index), &error))
+            return false;
+    return true;
+}
+
+bool worlds_capture(world_set *set, store_moment *moment, vx_error *error) {
+    *moment = (store_moment){0};
+    return (core_visit_tails(set->core, capture_tail, &moment->records) || vx_no_memory(error)) &&
+           store_view_begin(set->disk.db, &moment->view, error);
+}

@@ -1,0 +1,313 @@
+/* Reading the tables, collecting writes to them, and committing those. */
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "budget/budget.h"
+#include "store/keys.h"
+#include "store/lmdb.h"
+
+enum {
+    RECYCLE_BYTES = 128 << 10
+};
+
+/* ---- Reading ---- */
+
+bool store_view_begin(store *db, store_view *view, vx_error *error) {
+    *view = (store_view){.db = db};
+    int code = mdb_txn_begin(db->environment, NULL, MDB_RDONLY, &view->transaction);
+    return store_check(db, code, "read the store", error);
+}
+
+void store_view_end(store_view *view) {
+    mdb_txn_abort(view->transaction);
+    view->transaction = NULL;
+}
+
+static bool verify(MDB_val key, MDB_val stored, vx_slice *value, vx_error *error) {
+    if (stored.mv_size >= STORE_CHECKSUM_BYTES) {
+        vx_reader reader = vx_reader_of(store_slice_of(stored));
+        *value = (vx_slice){stored.mv_data, stored.mv_size - STORE_CHECKSUM_BYTES};
+        reader.offset = value->size;
+        if (vx_read_u32(&reader) == vx_crc32(vx_crc32(0, store_slice_of(key)), *value))
+            return true;
+    }
+    return vx_fail(error, VX_DAMAGED, "damaged", "a stored record fails its checksum");
+}
+
+bool store_get(const store_view *view, store_table table, vx_slice key, vx_slice *value,
+               vx_error *error) {
+    MDB_val wanted = store_val_of(key), stored;
+    int code = table < view->db->table_count
+                   ? mdb_get(view->transaction, view->db->tables[table], &wanted, &stored)
+                   : MDB_NOTFOUND;
+    *value = (vx_slice){0};
+    if (code == MDB_NOTFOUND)
+        return true;
+    return store_check(view->db, code, "read the store", error) &&
+           verify(wanted, stored, value, error);
+}
+
+bool store_scan(const store_view *view, store_range range, store_visitor *visitor, void *context,
+                vx_error *error) {
+    if (range.table >= view->db->table_count)
+        return true;
+    MDB_cursor *cursor;
+    int code = mdb_cursor_open(view->transaction, view->db->tables[range.table], &cursor);
+    if (!store_check(view->db, code, "read the store", error))
+        return false;
+    vx_slice prefix = {range.first.data, range.prefix_bytes};
+    MDB_val key = store_val_of(range.first), stored;
+    MDB_cursor_op move = key.mv_size ? MDB_SET_RANGE : MDB_FIRST;
+    store_step step = STORE_NEXT;
+    while (step == STORE_NEXT && (code = mdb_cursor_get(cursor, &key, &stored, move)) == 0 &&
+           store_has_prefix(key, prefix)) {
+        vx_slice value = {0};
+        bool intact = range.keys_only || verify(key, stored, &value, error);
+        step = intact || range.with_damaged
+                   ? visitor(context, store_slice_of(key), intact ? value : (vx_slice){0}, error)
+                   : STORE_FAIL;
+        move = MDB_NEXT;
+    }
+    mdb_cursor_close(cursor);
+    return step != STORE_FAIL &&
+           store_check(view->db, code == MDB_NOTFOUND ? 0 : code, "read the store", error);
+}
+
+uint64_t store_row_count(const store_view *view, store_table table) {
+    MDB_stat figures = {0};
+    if (table < view->db->table_count)
+        mdb_stat(view->transaction, view->db->tables[table], &figures);
+    return figures.ms_entries;
+}
+
+bool store_malformed(const char *what, vx_error *error) {
+    return vx_fail(error, VX_DAMAGED, "damaged", "a stored %s is malformed", what);
+}
+
+/* ---- Batches ---- */
+
+/*
+ * A write is queued as:
+ *
+ *     u8 action | u8 table | sized key | for a put: u64 size, then value and checksum
+ *
+ * Checksums are computed as a batch is filled, which keeps that work off the one writer thread.
+ */
+typedef enum row_action {
+    ROW_PUT,
+    ROW_DELETE,
+    ROW_DELETE_PREFIX,
+    ROW_ADD_USER,
+    ROW_REMOVE_USER,
+} row_action;
+
+static void queue_write(store_batch *batch, row_action action, store_table table, vx_slice key) {
+    vx_buffer_u8(&batch->writes, (uint8_t)action);
+    vx_buffer_u8(&batch->writes, (uint8_t)table);
+    vx_buffer_sized(&batch->writes, key);
+}
+
+vx_buffer *store_put_begin(store_batch *batch, store_table table, vx_slice key, size_t *mark) {
+    queue_write(batch, ROW_PUT, table, key);
+    *mark = batch->writes.size;
+    /* Until the size is known, its place holds the checksum so far. */
+    vx_buffer_u64(&batch->writes, vx_crc32(0, key));
+    return &batch->writes;
+}
+
+void store_put_end(store_batch *batch, size_t mark) {
+    vx_buffer *writes = &batch->writes;
+    if (writes->failed)
+        return;
+    vx_reader reader = {.bytes = vx_buffer_slice(writes), .offset = mark};
+    uint32_t key_checksum = (uint32_t)vx_read_u64(&reader);
+    vx_slice value = vx_read_slice(&reader, vx_reader_left(&reader));
+    uint64_t size_bytes = value.size + STORE_CHECKSUM_BYTES;
+    memcpy(writes->data + mark, &size_bytes, sizeof size_bytes);
+    vx_buffer_u32(writes, vx_crc32(key_checksum, value));
+}
+
+void store_put(store_batch *batch, store_table table, vx_slice key, vx_slice value) {
+    size_t mark;
+    vx_buffer_append(store_put_begin(batch, table, key, &mark), value.data, value.size);
+    store_put_end(batch, mark);
+}
+
+void store_delete(store_batch *batch, store_table table, vx_slice key) {
+    queue_write(batch, ROW_DELETE, table, key);
+}
+
+void store_delete_prefix(store_batch *batch, store_table table, vx_slice prefix) {
+    queue_write(batch, ROW_DELETE_PREFIX, table, prefix);
+}
+
+uint64_t store_new_id(store *db) {
+    return ++db->last_id;
+}
+
+static void queue_count(store_batch *batch, row_action action, uint64_t chunk_id) {
+    store_key key;
+    key_of_number(&key, chunk_id);
+    queue_write(batch, action, STORE_USERS, key_slice(&key));
+}
+
+void store_add_user(store_batch *batch, uint64_t chunk_id) {
+    queue_count(batch, ROW_ADD_USER, chunk_id);
+}
+
+void store_remove_user(store_batch *batch, uint64_t chunk_id) {
+    queue_count(batch, ROW_REMOVE_USER, chunk_id);
+}
+
+/* ---- Committing ---- */
+
+/* Keys that are numbers mostly rise. Saying so fills their pages, where a split leaves half. */
+static int put_row(store *db, MDB_txn *transaction, store_table table, MDB_val key, MDB_val value) {
+    MDB_val appended = value;
+    bool may_append = table == STORE_LOG || table >= STORE_CHUNKS;
+    int code = may_append ? mdb_put(transaction, db->tables[table], &key, &appended, MDB_APPEND)
+                          : MDB_KEYEXIST;
+    return code == MDB_KEYEXIST ? mdb_put(transaction, db->tables[table], &key, &value, 0) : code;
+}
+
+/* A chunk whose count is damaged or missing is never freed, since others may use it. */
+static int count_user(store *db, MDB_txn *transaction, MDB_val key, bool adds) {
+    MDB_val stored;
+    uint32_t row[2] = {0}; /* the count, and its checksum */
+    int code = mdb_get(transaction, db->tables[STORE_USERS], &key, &stored);
+    if (code == 0) {
+        vx_slice value;
+        vx_error ignored;
+        if (!verify(key, stored, &value, &ignored) || value.size != sizeof row[0])
+            return 0;
+        memcpy(row, value.data, value.size);
+    } else if (code != MDB_NOTFOUND || !adds) {
+        return code;
+    }
+    row[0] += adds ? 1 : -1;
+    if (row[0] == 0) {
+        code = mdb_del(transaction, db->tables[STORE_USERS], &key, NULL);
+        return code ? code : mdb_del(transaction, db->tables[STORE_CHUNKS], &key, NULL);
+    }
+    row[1] = vx_crc32(vx_crc32(0, store_slice_of(key)), (vx_slice){(uint8_t *)row, sizeof row[0]});
+    return put_row(db, transaction, STORE_USERS, key, (MDB_val){sizeof row, row});
+}
+
+static int delete_prefix(MDB_txn *transaction, MDB_dbi table, vx_slice prefix) {
+    MDB_cursor *cursor;
+    int code = mdb_cursor_open(transaction, table, &cursor);
+    if (code != 0)
+        return code;
+    while (code == 0) {
+        MDB_val key = store_val_of(prefix), value;
+        code = mdb_cursor_get(cursor, &key, &value, MDB_SET_RANGE);
+        if (code == 0)
+            code = store_has_prefix(key, prefix) ? mdb_cursor_del(cursor, 0) : MDB_NOTFOUND;
+    }
+    mdb_cursor_close(cursor);
+    return code;
+}
+
+/*
+ * LMDB holds a copy of each value until the commit, outside the heap's count. Giving the system
+ * the pages of the originals keeps the two together to the size that the batch is counted at.
+ */
+static void give_back_pages(uint8_t *start, size_t size_bytes) {
+    size_t page_bytes = (size_t)sysconf(_SC_PAGESIZE);
+    size_t skipped = -(uintptr_t)start % page_bytes;
+    if (size_bytes > skipped)
+        madvise(start + skipped, (size_bytes - skipped) / page_bytes * page_bytes, MADV_DONTNEED);
+}
+
+static int apply_batch(store *db, MDB_txn *transaction, const store_batch *batch) {
+    vx_reader reader = vx_reader_of(vx_buffer_slice(&batch->writes));
+    size_t given_back = 0;
+    int code = 0;
+    while (code == 0 && vx_reader_left(&reader)) {
+        row_action action = vx_read_u8(&reader);
+        store_table table = vx_read_u8(&reader);
+        MDB_val key = store_val_of(vx_read_sized(&reader));
+        if (action == ROW_PUT) {
+            MDB_val value = store_val_of(vx_read_slice(&reader, vx_read_u64(&reader)));
+            code = put_row(db, transaction, table, key, value);
+        } else if (action == ROW_DELETE) {
+            code = mdb_del(transaction, db->tables[table], &key, NULL);
+        } else if (action == ROW_DELETE_PREFIX) {
+            code = delete_prefix(transaction, db->tables[table], store_slice_of(key));
+        } else {
+            code = count_user(db, transaction, key, action == ROW_ADD_USER);
+        }
+        code = code == MDB_NOTFOUND ? 0 : code;
+        if (reader.offset - given_back > budget_bytes(SHARE_COMMIT_COPY)) {
+            give_back_pages(batch->writes.data + given_back, reader.offset - given_back);
+            given_back = reader.offset;
+        }
+    }
+    return code;
+}
+
+/* LMDB refuses every transaction once it has failed to write the page that ends a commit. */
+static bool has_given_up(store *db) {
+    MDB_txn *probe;
+    int code = mdb_txn_begin(db->environment, NULL, MDB_RDONLY, &probe);
+    if (code == 0)
+        mdb_txn_abort(probe);
+    return code == MDB_PANIC;
+}
+
+bool store_has_failed(const store *db) {
+    return db->failed;
+}
+
+/*
+ * LMDB reuses the pages that a commit frees only from the second commit after it. When they are
+ * many, one that changes nothing follows at once, so that pages counted as free can be had.
+ */
+static void recycle_pages(store *db, uint64_t written_bytes) {
+    uint64_t before_bytes = db->space.used_bytes;
+    store_measure(db);
+    MDB_txn *transaction;
+    if (before_bytes + written_bytes < db->space.used_bytes + RECYCLE_BYTES ||
+        mdb_txn_begin(db->environment, NULL, 0, &transaction) != 0)
+        return;
+    if (store_record_format(db, transaction) != 0)
+        mdb_txn_abort(transaction);
+    else if (mdb_txn_commit(transaction) != 0)
+        db->failed = has_given_up(db);
+    store_measure(db);
+}
+
+bool store_commit(store *db, const store_batch *first, vx_error *error) {
+    uint64_t written_bytes = 0;
+    for (const store_batch *batch = first; batch; batch = batch->next) {
+        if (!vx_buffer_check(&batch->writes, error))
+            return false;
+        written_bytes += batch->writes.size;
+    }
+    MDB_txn *transaction;
+    int code = mdb_txn_begin(db->environment, NULL, 0, &transaction);
+    if (code == 0) {
+        for (const store_batch *batch = first; batch && code == 0; batch = batch->next)
+            code = apply_batch(db, transaction, batch);
+        if (code == 0)
+            code = mdb_txn_commit(transaction);
+        else
+            mdb_txn_abort(transaction);
+    }
+    if (code == 0)
+        recycle_pages(db, written_bytes);
+    else
+        db->failed = has_given_up(db);
+    if (code != 0 && db->failed)
+        return vx_fail(error, VX_UNAVAILABLE, "outcome_unknown",
+                       "the disk failed at the end of a commit, which may or may not have "
+                       "applied: %s",
+                       mdb_strerror(code));
+    return store_check(db, code, "write to the store", error);
+}
+
+bool store_commit_and_free(store *db, store_batch *batch, vx_error *error) {
+    bool ok = store_commit(db, batch, error);
+    vx_buffer_free(&batch->writes);
+    return ok;
+}
