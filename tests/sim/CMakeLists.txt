@@ -1,0 +1,5 @@
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_executable(sim ${sources} ../unit/server/scratch.c)
+target_link_libraries(sim PRIVATE voxeld_server test_support)
+set_target_properties(sim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/unit)
+add_test(NAME sim COMMAND sim)
