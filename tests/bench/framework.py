@@ -196,6 +196,10 @@ class Server:
     def get_json(self, path: str) -> Any:
         return json.loads(self.request("GET", path))
 
+    def metric(self, name: str) -> float:
+        lines = self.request("GET", "/metrics").decode().splitlines()
+        return next(float(line.split()[1]) for line in lines if line.startswith(f"{name} "))
+
     def insert(self, world: str, voxels: bytes | Path, offset: Sequence[int] = (0, 0, 0)) -> None:
         query = f"format=bin&offset={','.join(map(str, offset))}"
         self.request("POST", f"/v1/worlds/{world}/voxels?{query}", voxels)

@@ -11,8 +11,8 @@ import sys
 from load_players import run_players
 from load_target import LoadError, Summary, Target, existing_world, run_wrk, scratch_world
 
-TESTS = ("voxels", "regions", "chunks", "rays", "edits", "players")
-TESTS_THAT_WRITE = ("edits", "players")
+TESTS = ("voxels", "regions", "chunks", "rays", "edits", "guarded", "players")
+TESTS_THAT_WRITE = ("edits", "guarded", "players")
 
 
 def positive(text: str) -> int:
