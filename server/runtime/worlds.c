@@ -13,9 +13,12 @@
 #include "store/gaps.h"
 #include "store/receipts.h"
 
-/* Cells times watchers: what the loop may spend on one edit, about a millisecond's worth. */
 enum {
-    MAX_CELL_TESTS = 1 << 16
+    /* Cells times watchers: what the loop may spend on one edit, about a millisecond's worth. */
+    MAX_CELL_TESTS = 1 << 16,
+    /* A sync costs about the same however little it holds, so they are spaced if cores are short.
+     */
+    BUSY_APPEND_INTERVAL_MS = 4,
 };
 
 struct world_set {
@@ -24,7 +27,8 @@ struct world_set {
     worker_pool *workers;
     uv_timer_t timer;
     uv_prepare_t before_polling;
-    uint64_t timer_ms; /* when the timer is due */
+    uint64_t timer_ms;    /* when the timer is due */
+    uint64_t appended_ms; /* when the last append started */
     bool is_taking_actions;
     worlds_stats stats;
     void (*failed)(void *context);
@@ -227,6 +231,24 @@ worlds_stats worlds_statistics(const world_set *set) {
 
 /* ---- Actions ---- */
 
+/* UINT64_MAX if none is wanted. */
+static uint64_t append_due_ms(const world_set *set) {
+    if (!core_wants_append(set->core))
+        return UINT64_MAX;
+    bool is_busy =
+        workers_backlog(set->workers, LANE_MEDIUM) || workers_backlog(set->workers, LANE_LONG);
+    return is_busy ? set->appended_ms + BUSY_APPEND_INTERVAL_MS : 0;
+}
+
+static bool append_if_due(world_set *set) {
+    uint64_t now_ms = uv_now(set->timer.loop);
+    if (append_due_ms(set) > now_ms)
+        return false;
+    set->appended_ms = now_ms;
+    core_append(core_now(set));
+    return true;
+}
+
 typedef struct action_task {
     worker_task task;
     world_set *set;
@@ -259,8 +281,8 @@ static void finish_on_loop(worker_task *task) {
     bool has_appended = job->action->kind == ACTION_APPEND;
     set->is_taking_actions = true;
     finish_action(set, job->action, task->spent_ns);
-    if (has_appended && core_wants_append(set->core))
-        core_append(set->core);
+    if (has_appended)
+        append_if_due(set);
     set->is_taking_actions = false;
     vx_free(job);
     take_actions(set);
@@ -380,8 +402,17 @@ static void start_action(world_set *set, core_action *action) {
 static void tick(uv_timer_t *timer) {
     world_set *set = CONTAINER_OF(timer, world_set, timer);
     set->timer_ms = UINT64_MAX;
-    core_tick(core_now(set));
+    if (core_deadline_ms(set->core) <= uv_now(timer->loop))
+        core_tick(core_now(set));
     take_actions(set);
+}
+
+static void wake_by(world_set *set, uint64_t due_ms) {
+    if (due_ms >= set->timer_ms)
+        return;
+    uint64_t now_ms = uv_now(set->timer.loop);
+    set->timer_ms = due_ms;
+    uv_timer_start(&set->timer, tick, due_ms > now_ms ? due_ms - now_ms : 0, 0);
 }
 
 static void take_actions(world_set *set) {
@@ -391,24 +422,15 @@ static void take_actions(world_set *set) {
     for (core_action *action; (action = core_next_action(set->core));)
         start_action(set, action);
     set->is_taking_actions = false;
-    uint64_t due_ms = core_deadline_ms(set->core);
-    if (due_ms == set->timer_ms)
-        return;
-    uint64_t now_ms = uv_now(set->timer.loop);
-    set->timer_ms = due_ms;
-    if (due_ms == UINT64_MAX)
-        uv_timer_stop(&set->timer);
-    else
-        uv_timer_start(&set->timer, tick, due_ms > now_ms ? due_ms - now_ms : 0, 0);
+    wake_by(set, core_deadline_ms(set->core));
 }
 
 /* Waiting until the loop has nothing else to do lets all the requests of one round share a sync. */
 static void end_round(uv_prepare_t *handle) {
     world_set *set = CONTAINER_OF(handle, world_set, before_polling);
-    while (core_wants_append(set->core)) {
-        core_append(core_now(set));
+    while (append_if_due(set))
         take_actions(set);
-    }
+    wake_by(set, append_due_ms(set));
 }
 
 /* ---- Events ---- */
