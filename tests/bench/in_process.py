@@ -125,6 +125,6 @@ def size(bench: Bench) -> Iterator[Row]:
             "dense 16³ + zstd",
             8 * ours["dense_bytes"] / scene.voxel_count,
             at_most(0.75),
-            f"{ours['stored_bytes'] / 1e6:.2f} MB; the data file is {disk_bytes / 1e6:.2f} MB, "
+            f"{ours['stored_bytes'] / 1e6:.2f} MB; the directory is {disk_bytes / 1e6:.2f} MB, "
             f"OpenVDB's {openvdb['file_bytes'] / 1e6:.2f} MB",
         )
