@@ -12,6 +12,7 @@
 #include "internal/change.h"
 #include "log/log.h"
 #include "proto/json_write.h"
+#include "runtime/watchers.h"
 
 enum {
     MAX_BACKLOG_BYTES = 256 * 1024,

@@ -5,18 +5,16 @@
  */
 #include "runtime/worlds.h"
 
-#include <stdlib.h>
 #include <time.h>
 
 #include "internal/container.h"
-#include "log/log.h"
+#include "runtime/watchers.h"
 #include "store/gaps.h"
 #include "store/receipts.h"
 
 enum {
-    /* Cells times watchers: what the loop may spend on one edit, about a millisecond's worth. */
-    MAX_CELL_TESTS = 1 << 16,
-    /* A sync costs about the same however little it holds, so they are spaced if cores are short.
+    /*
+     * A sync costs about the same however little it holds, so they are spaced if cores are short.
      */
     BUSY_APPEND_INTERVAL_MS = 4,
 };
@@ -55,7 +53,7 @@ static core *core_now(world_set *set) {
     return set->core;
 }
 
-/* ---- Watchers ---- */
+/* ---- Pins ---- */
 
 open_world *worlds_pin(world_set *set, const char *name) {
     open_world *target = core_find(set->core, name);
@@ -71,82 +69,14 @@ void worlds_unpin(world_set *set, open_world *pinned) {
     take_actions(set);
 }
 
-void worlds_watch(world_set *set, const char *name, world_watcher *watcher) {
-    watcher->set = set;
-    watcher->target = worlds_pin(set, name);
-    watcher->first_revision = core_durable(watcher->target)->first_revision;
-    LIST_INSERT_HEAD(core_watchers(watcher->target), watcher, link);
-}
-
-void worlds_unwatch(world_watcher *watcher) {
-    open_world *target = watcher->target;
-    if (!target)
-        return;
-    LIST_REMOVE(watcher, link);
-    watcher->target = NULL;
-    worlds_unpin(watcher->set, target);
-}
-
-/*
- * Those who watch another world of this name than `view`, which may be NULL, are told that it is
- * gone.
- */
-static void tell_watchers(open_world *target, const world_view *view, const world_news *news) {
-    for (world_watcher *watcher = LIST_FIRST(core_watchers(target)), *next; watcher;
-         watcher = next) {
-        next = LIST_NEXT(watcher, link);
-        if (view && view->voxels && view->first_revision == watcher->first_revision) {
-            watcher->edited(watcher, news);
-        } else {
-            worlds_unwatch(watcher);
-            watcher->deleted(watcher);
-        }
-    }
-}
-
-/* A change is decoded once for all watchers. */
-static void announce_edit(open_world *target, const apply_output *output) {
-    world_news news = {.record = record_effect(output->record).edit, .voxels = output->view.voxels};
-    if (news.record.change.size == 0)
-        return;
-    uint64_t tests = 0;
-    for (world_watcher *each = LIST_FIRST(core_watchers(target)); each;
-         each = LIST_NEXT(each, link))
-        tests += news.record.changed;
-    vx_change_cut cells = {0};
-    vx_error error;
-    /* After a failure, too, the watchers read the change from the history. */
-    if (news.record.changed <= VX_CHANGE_MAX_ROWS && tests <= MAX_CELL_TESTS &&
-        vx_change_cut_to(news.record.change, vx_box_all(), &cells, &error))
-        news.cells = &cells;
-    tell_watchers(target, &output->view, &news);
-    vx_change_cut_free(&cells);
-}
-
-/* A world that is watched is loaded again only after a snapshot has replaced it. */
-static void announce_reload(open_world *target) {
-    const world_view *view = core_durable(target);
-    world_news news = {.record.revision = view ? view->revision : 0, .reloaded = true};
-    tell_watchers(target, view, &news);
-}
-
 /* ---- Answers ---- */
-
-static void count_refusal(world_set *set, const vx_error *error) {
-    set->stats.space_refusals++;
-    log_throttled(LOG_LEVEL_WARN, "no room for an edit", log_text("error", error->message));
-}
 
 static void answer_write(world_set *set, write_action *answer) {
     world_write *write = answer->write;
     const vx_error *error = answer->action.failed ? &answer->action.error : NULL;
-    bool is_watched = !LIST_EMPTY(core_watchers(answer->world));
     if (error && error->status == VX_NO_SPACE)
-        count_refusal(set, error);
-    if (is_watched && !error && write->action == WORLD_DELETE)
-        tell_watchers(answer->world, NULL, NULL);
-    else if (is_watched && answer->output.record)
-        announce_edit(answer->world, &answer->output);
+        stats_note_refusal(&set->stats, error);
+    watchers_announce_write(answer);
     write->result = answer->output.result;
     write->done(write, error);
     core_finish(set->core, &answer->action);
@@ -163,70 +93,6 @@ static void answer_read(world_read *read) {
     }
     if (target)
         core_unpin(target);
-}
-
-/* ---- Figures and the log ---- */
-
-static void note_update(world_set *set, const store_update *update, const core_action *last) {
-    if (update->kind != UPDATE_CHECKPOINT && update->kind != UPDATE_SET_ASIDE)
-        return;
-    if (last->failed) {
-        vx_error named = last->error;
-        vx_error_prefix(&named, "world %s", update->name);
-        log_failure("checkpoint failed; its edits stay in the journal", &named);
-        set->stats.checkpoint_failures++;
-    } else {
-        set->stats.checkpoint_chunks += update->chunks.size / sizeof(vx_chunk_info);
-        histogram_add(&set->stats.checkpoint_ns, &SCALE_NANOSECONDS,
-                      uv_hrtime() - update->began_ns);
-    }
-}
-
-static void note_commit(world_set *set, const core_action *action, uint64_t batches,
-                        uint64_t size_bytes, uint64_t took_ns) {
-    if (action->failed) {
-        set->stats.commit_failures++;
-        log_failure_throttled("commit failed", &action->error);
-    } else if (batches) {
-        set->stats.commit_batches += batches;
-        histogram_add(&set->stats.commit_ns, &SCALE_NANOSECONDS, took_ns);
-        histogram_add(&set->stats.commit_bytes, &SCALE_BYTES, size_bytes);
-    }
-}
-
-static void note_result(world_set *set, const core_action *action, uint64_t took_ns) {
-    uint64_t batches = 0, size_bytes = 0;
-    if (action->kind == ACTION_APPEND) {
-        const append_action *append = CONTAINER_OF(action, append_action, action);
-        for (const journal_record *record = append->first; record; record = record->next, batches++)
-            size_bytes += record->size_bytes;
-        if (!append->is_full)
-            note_commit(set, action, batches, size_bytes, took_ns);
-    } else if (action->kind == ACTION_STORE) {
-        const store_action *commit = CONTAINER_OF(action, store_action, action);
-        for (const store_update *update = commit->first; update; update = update->next, batches++) {
-            size_bytes += update->rows.writes.size;
-            note_update(set, update, action);
-        }
-        note_commit(set, action, batches, size_bytes, took_ns);
-    } else if (action->kind == ACTION_PREPARE && action->failed) {
-        note_update(set, CONTAINER_OF(action, store_update, action), action);
-    } else if (action->kind == ACTION_SWEEP && action->failed) {
-        log_failure("cannot look for expired history", &action->error);
-    } else if (action->kind == ACTION_SWEEP) {
-        const sweep_action *sweep = CONTAINER_OF(action, sweep_action, action);
-        for (size_t index = 0; index < sweep->count; index++)
-            log_debug("history expired", log_text("world", sweep->names[index]));
-    }
-}
-
-worlds_stats worlds_statistics(const world_set *set) {
-    worlds_stats stats = set->stats;
-    stats.core = core_describe(set->core);
-    stats.store = store_usage(set->disk.db);
-    stats.journal_bytes = set->disk.journal_bytes(set->disk.journal);
-    stats.quota_bytes = set->disk.quota_bytes;
-    return stats;
 }
 
 /* ---- Actions ---- */
@@ -256,7 +122,7 @@ typedef struct action_task {
 } action_task;
 
 static void finish_action(world_set *set, core_action *action, uint64_t took_ns) {
-    note_result(set, action, took_ns);
+    stats_note_result(&set->stats, action, took_ns);
     open_world *reloaded =
         action->kind == ACTION_LOAD ? CONTAINER_OF(action, load_action, action)->world : NULL;
     if (!reloaded || LIST_EMPTY(core_watchers(reloaded))) {
@@ -265,7 +131,7 @@ static void finish_action(world_set *set, core_action *action, uint64_t took_ns)
     }
     core_pin(reloaded);
     core_finish(set->core, action);
-    announce_reload(reloaded);
+    watchers_announce_reload(reloaded);
     core_unpin(reloaded);
 }
 
@@ -488,7 +354,7 @@ bool worlds_have_space(world_set *set, uint64_t size_bytes, vx_error *error) {
     space_claim_add(&cost.claim, core_describe(set->core).claimed);
     if (storage_reserve(&set->disk, &cost, error))
         return true;
-    count_refusal(set, error);
+    stats_note_refusal(&set->stats, error);
     core_reclaim_space(core_now(set));
     take_actions(set);
     return false;
@@ -509,85 +375,18 @@ bool worlds_find_reply(world_set *set, const char *name, world_write *write, vx_
            receipt_match(&input, &write->result, error);
 }
 
-/* The store's headers, with the worlds that are ahead of theirs or have none yet. */
-typedef struct listing {
-    world_set *set;
-    const char *first;
-    vx_buffer unstored; /* of names, as pointers, in order */
-    size_t unstored_passed;
-    world_list_visitor *visitor;
-    void *context;
-    bool stopped;
-} listing;
-
-static bool note_unstored(void *context, const char *name, const record_list *records,
-                          size_t count) {
-    (void)records, (void)count;
-    listing *self = context;
-    if (strcmp(name, self->first) >= 0)
-        vx_buffer_append(&self->unstored, &name, sizeof name);
-    return true;
-}
-
-static int compare_name_pointers(const void *a, const void *b) {
-    return strcmp(*(const char *const *)a, *(const char *const *)b);
-}
-
-/* False unless the world is open. */
-static bool visit_open(listing *self, const char *name) {
-    const open_world *open = core_find(self->set->core, name);
-    const world_view *view = open ? core_durable(open) : NULL;
-    if (view) {
-        world_header header = world_header_of(view);
-        self->stopped = !self->visitor(self->context, name, &header);
-    }
-    return view != NULL;
-}
-
-/* With NULL, all that are left. */
-static void visit_unstored_before(listing *self, const char *stored) {
-    const char *const *names = (const char *const *)self->unstored.data;
-    for (; !self->stopped && self->unstored_passed < self->unstored.size / sizeof *names;
-         self->unstored_passed++) {
-        int order = stored ? strcmp(names[self->unstored_passed], stored) : -1;
-        if (order > 0)
-            return;
-        if (order < 0)
-            visit_open(self, names[self->unstored_passed]);
-    }
-}
-
-static store_step visit_stored(void *context, const char *name, const world_header *header,
-                               vx_error *error) {
-    (void)error;
-    listing *self = context;
-    visit_unstored_before(self, name);
-    if (!self->stopped && !visit_open(self, name)) {
-        if (!header)
-            return STORE_FAIL;
-        self->stopped = !self->visitor(self->context, name, header);
-    }
-    return self->stopped ? STORE_STOP : STORE_NEXT;
-}
-
 bool worlds_list(world_set *set, const char *first, world_list_visitor *visitor, void *context,
                  vx_error *error) {
-    listing self = {set, first, .visitor = visitor, .context = context};
-    core_visit_tails(set->core, note_unstored, &self);
-    if (self.unstored.size)
-        qsort(self.unstored.data, self.unstored.size / sizeof(char *), sizeof(char *),
-              compare_name_pointers);
-    store_view view;
-    bool ok =
-        vx_buffer_check(&self.unstored, error) && store_view_begin(set->disk.db, &view, error);
-    if (ok) {
-        ok = headers_scan(&view, first, visit_stored, &self, error);
-        store_view_end(&view);
-    }
-    if (ok)
-        visit_unstored_before(&self, NULL);
-    vx_buffer_free(&self.unstored);
-    return ok || vx_context(error, "the list of worlds");
+    return listing_visit(set->core, set->disk.db, first, visitor, context, error);
+}
+
+worlds_stats worlds_statistics(const world_set *set) {
+    worlds_stats stats = set->stats;
+    stats.core = core_describe(set->core);
+    stats.store = store_usage(set->disk.db);
+    stats.journal_bytes = set->disk.journal_bytes(set->disk.journal);
+    stats.quota_bytes = set->disk.quota_bytes;
+    return stats;
 }
 
 static bool capture_tail(void *captured, const char *name, const record_list *records,

@@ -5,11 +5,11 @@
 #ifndef SERVER_RUNTIME_WORLDS_H
 #define SERVER_RUNTIME_WORLDS_H
 
-#include "metrics/histogram.h"
+#include "runtime/listing.h"
+#include "runtime/stats.h"
 #include "runtime/storage.h"
 #include "runtime/workers.h"
 #include "store/dump.h"
-#include "voxeld/change.h"
 
 typedef struct world_set world_set;
 
@@ -69,30 +69,6 @@ open_world *worlds_pin(world_set *set, const char *name);
 /* Accepts NULL. */
 void worlds_unpin(world_set *set, open_world *pinned);
 
-/* An edit that has just become durable. It lasts for the call. */
-typedef struct world_news {
-    edit_record record;
-    bool reloaded; /* it stands for all edits up to `record.revision`, and says no more of them */
-    const vx_world *voxels;     /* after it */
-    const vx_change_cut *cells; /* NULL if there are too many to go through on the loop */
-} world_news;
-
-/* Lives in the caller until it is removed. A callback may remove its own watcher, and no other. */
-typedef struct world_watcher {
-    void (*edited)(struct world_watcher *watcher, const world_news *news);
-    /* The watcher has been removed already. */
-    void (*deleted)(struct world_watcher *watcher);
-    world_set *set;
-    open_world *target; /* NULL when it is not watching */
-    uint64_t first_revision;
-    LIST_ENTRY(world_watcher) link;
-} world_watcher;
-
-/* The watcher hears of every edit after the view of the read from whose `done` this is called. */
-void worlds_watch(world_set *set, const char *name, world_watcher *watcher);
-/* Does nothing if it is not watching. */
-void worlds_unwatch(world_watcher *watcher);
-
 /* ---- All worlds ---- */
 
 typedef struct world_summary {
@@ -101,29 +77,12 @@ typedef struct world_summary {
     uint64_t voxels;
 } world_summary;
 
-/* Returns false to stop the listing. The header is of the world's durable state. */
-typedef bool world_list_visitor(void *context, const char *name, const world_header *header);
-
-/* Visits the names that were ever used, in order and from `first` on, and opens no world. */
+/* As listing_visit. */
 bool worlds_list(world_set *set, const char *first, world_list_visitor *visitor, void *context,
                  vx_error *error);
 
 /* Takes the present moment, for a backup. The caller ends it soon, since it holds a view. */
 bool worlds_capture(world_set *set, store_moment *moment, vx_error *error);
-
-/*
- * A commit is an append to the journal, or a transaction of the store. Counts are since the start.
- */
-typedef struct worlds_stats {
-    core_status core;
-    histogram commit_ns, commit_bytes; /* of those that succeeded */
-    uint64_t commit_batches, commit_failures;
-    histogram checkpoint_ns;
-    uint64_t checkpoint_chunks, checkpoint_failures;
-    space_usage store;
-    uint64_t journal_bytes, quota_bytes;
-    uint64_t space_refusals;
-} worlds_stats;
 
 worlds_stats worlds_statistics(const world_set *set);
 
