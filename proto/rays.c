@@ -4,6 +4,7 @@
 #include <stdalign.h>
 #include <stdlib.h>
 
+#include "internal/compare.h"
 #include "proto/json_values.h"
 #include "proto/json_write.h"
 
@@ -282,11 +283,6 @@ static uint64_t place_key(const vx_ray *ray) {
     return key;
 }
 
-static int compare_keys(const void *a, const void *b) {
-    uint64_t first = *(const uint64_t *)a, second = *(const uint64_t *)b;
-    return (first > second) - (first < second);
-}
-
 bool proto_rays_group(proto_rays *rays, vx_error *error) {
     rays->order = vx_alloc(rays->count * sizeof *rays->order);
     if (!rays->order)
@@ -295,7 +291,7 @@ bool proto_rays_group(proto_rays *rays, vx_error *error) {
         rays->order[i] = place_key(&rays->rays[i]) << INDEX_BITS | i;
     const run *next = (const run *)rays->runs.data;
     for (size_t first = 0; first < rays->count; first = next++->end)
-        qsort(rays->order + first, next->end - first, sizeof *rays->order, compare_keys);
+        qsort(rays->order + first, next->end - first, sizeof *rays->order, vx_compare_u64);
     return true;
 }
 

@@ -72,6 +72,10 @@ static inline uint32_t vx_chunk_get(const vx_chunk *chunk, uint32_t x, uint32_t 
     return vx_block_get(subtree.block, vx_child_at(x, y, z, 2), vx_child_at(x, y, z, 0));
 }
 
+static inline unsigned vx_child_holding(vx_point cell, unsigned shift) {
+    return vx_child_at((uint32_t)cell.v[0], (uint32_t)cell.v[1], (uint32_t)cell.v[2], shift);
+}
+
 /* The lowest cell of a child, 2^shift wide, of the node whose lowest cell is `corner`. */
 static inline vx_point vx_child_corner(vx_point corner, unsigned child, unsigned shift) {
     for (int axis = 0; axis < 3; axis++)

@@ -36,10 +36,6 @@ typedef struct cube {
     bool resuming; /* it holds the position */
 } cube;
 
-static unsigned child_holding(vx_point cell, unsigned shift) {
-    return vx_child_at((uint32_t)cell.v[0], (uint32_t)cell.v[1], (uint32_t)cell.v[2], shift);
-}
-
 static vx_box cube_box(vx_point corner, unsigned shift) {
     int32_t last = (1 << shift) - 1;
     return (vx_box){corner, {{corner.v[0] + last, corner.v[1] + last, corner.v[2] + last}}};
@@ -50,7 +46,7 @@ static inline cube child_cube(const walk *state, cube parent, unsigned child, un
     return (cube){
         .corner = corner,
         .inside = parent.inside || vx_box_covers(state->scan.box, cube_box(corner, shift)),
-        .resuming = parent.resuming && child == child_holding(state->scan.position, shift),
+        .resuming = parent.resuming && child == vx_child_holding(state->scan.position, shift),
     };
 }
 
@@ -58,7 +54,7 @@ static inline cube child_cube(const walk *state, cube parent, unsigned child, un
 static inline uint64_t wanted_children(const walk *state, cube parent, unsigned shift) {
     uint64_t wanted = VX_ALL_CHILDREN;
     if (parent.resuming)
-        wanted <<= child_holding(state->scan.position, shift);
+        wanted <<= vx_child_holding(state->scan.position, shift);
     if (parent.inside)
         return wanted;
     vx_box part = vx_box_intersection(state->scan.box, cube_box(parent.corner, shift + 2));

@@ -44,10 +44,6 @@ static inline bool leave_cube(walker *walk, int64_t side) {
     return true;
 }
 
-static unsigned child_of(vx_point cell, unsigned shift) {
-    return vx_child_at((uint32_t)cell.v[0], (uint32_t)cell.v[1], (uint32_t)cell.v[2], shift);
-}
-
 /* A cell's palette index in a mixed brick, and all the cells that share it. */
 static unsigned index_and_twins(const vx_block *block, unsigned brick, unsigned cell,
                                 uint64_t *twins) {
@@ -67,10 +63,10 @@ static unsigned index_and_twins(const vx_block *block, unsigned brick, unsigned 
  * is looked up once. False when the walk is over, with `value` set if that is by a hit.
  */
 static bool cross_brick(const vx_cast *cast, const vx_block *block, walker *walk, uint32_t *value) {
-    unsigned brick = child_of(walk->at.cell, 2);
+    unsigned brick = vx_child_holding(walk->at.cell, 2);
     uint64_t unknown = VX_ALL_CHILDREN;
     do {
-        unsigned cell = child_of(walk->at.cell, 0);
+        unsigned cell = vx_child_holding(walk->at.cell, 0);
         if (unknown & vx_bit(cell)) {
             uint64_t twins;
             uint32_t found = vx_block_palette(block)[index_and_twins(block, brick, cell, &twins)];
@@ -82,18 +78,18 @@ static bool cross_brick(const vx_cast *cast, const vx_block *block, walker *walk
         }
         if (!leave_cube(walk, 1))
             return false;
-    } while (child_of(walk->at.cell, 2) == brick);
+    } while (vx_child_holding(walk->at.cell, 2) == brick);
     return true;
 }
 
 /* Walks across the largest subtree here that is of one value, or a brick. Ends as above. */
 static bool cross_subtree(const vx_cast *cast, const vx_chunk *chunk, walker *walk,
                           uint32_t *value) {
-    vx_subtree subtree = vx_chunk_subtree(chunk, child_of(walk->at.cell, 4));
+    vx_subtree subtree = vx_chunk_subtree(chunk, vx_child_holding(walk->at.cell, 4));
     uint32_t found = subtree.value;
     int64_t side = chunk->solid ? VX_CHUNK_SIDE : 16;
     if (subtree.block) {
-        unsigned brick = child_of(walk->at.cell, 2);
+        unsigned brick = vx_child_holding(walk->at.cell, 2);
         if (subtree.block->mixed & vx_bit(brick))
             return cross_brick(cast, subtree.block, walk, value);
         found = vx_block_get(subtree.block, brick, 0);

@@ -54,15 +54,11 @@ static void print_progress(const verify_report *report) {
     next_s = now_s + PROGRESS_EVERY_S;
 }
 
-static bool keep_record(void *records, journal_record *record, vx_error *error) {
-    return record_list_add(records, record, error);
-}
-
 static bool read_journal(store *db, const char *directory, record_list *records,
                          verify_report *report, vx_error *error) {
     journal_disk *disk = journal_disk_open(directory, error);
     segment_set *segments = disk ? segments_open(disk, 0, error) : NULL;
-    bool ok = segments && recovery_read(db, segments, keep_record, records, error);
+    bool ok = segments && recovery_read(db, segments, record_list_collect, records, error);
     segments_close(segments);
     if (disk)
         disk->close(disk);

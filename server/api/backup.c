@@ -9,6 +9,7 @@
 
 #include "api/handlers.h"
 #include "store/dump.h"
+#include "store/space.h"
 
 /* Each takes as much disk as it is large. */
 enum {
@@ -34,9 +35,7 @@ static void release_spool(void *state) {
 }
 
 static bool spool_failure(const char *doing, vx_error *error) {
-    bool full = errno == ENOSPC || errno == EDQUOT || errno == EFBIG;
-    return vx_fail(error, full ? VX_NO_SPACE : VX_IO, full ? "disk_full" : "storage_failure",
-                   "cannot %s the backup's temporary file: %m", doing);
+    return space_fail_file(errno, doing, "the backup's temporary file", error);
 }
 
 static bool write_spool(void *context, vx_slice bytes, vx_error *error) {

@@ -59,8 +59,7 @@ static void write_histogram(vx_buffer *out, const char *name, const histogram *v
     metrics_histogram(out, name, "", values, scale);
 }
 
-static void write_worlds(vx_buffer *out, const api *owner) {
-    worlds_stats worlds = worlds_statistics(owner->parts->worlds);
+static void write_worlds(vx_buffer *out, const api *owner, worlds_stats worlds) {
     metrics_gauge(out, "voxeld_open_worlds", worlds.core.open_worlds,
                   "Worlds that are open in memory.");
     metrics_gauge(out, "voxeld_unstored_edit_bytes", worlds.core.tails_bytes,
@@ -154,8 +153,9 @@ void serve_metrics(request *self) {
     vx_buffer *out = &self->reply.body;
     write_build(out);
     write_http(out, api_of(self), http_statistics(self->exchange));
-    write_worlds(out, api_of(self));
-    write_disk(out, worlds_statistics(parts->worlds));
+    worlds_stats worlds = worlds_statistics(parts->worlds);
+    write_worlds(out, api_of(self), worlds);
+    write_disk(out, worlds);
     write_memory(out);
     write_workers(out, self->pipeline);
     write_rays(out);

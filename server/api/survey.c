@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "api/handlers.h"
+#include "internal/compare.h"
 #include "pipeline/etag.h"
 #include "proto/number.h"
 #include "proto/params.h"
@@ -33,14 +34,9 @@ static bool read_up(const query *given, int *up, vx_error *error) {
                    vx_excerpt_of(name).text);
 }
 
-static int compare_values(const void *left, const void *right) {
-    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
-    return (a > b) - (a < b);
-}
-
 /* Sorts the list, so that neither order nor repeats change the tag. */
 static void tag_value_set(etag *tag, proto_values *list) {
-    qsort(list->values, list->count, sizeof *list->values, compare_values);
+    qsort(list->values, list->count, sizeof *list->values, vx_compare_u32);
     for (size_t i = 0; i < list->count; i++)
         if (i == 0 || list->values[i] != list->values[i - 1])
             etag_add_number(tag, list->values[i]);

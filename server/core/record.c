@@ -194,6 +194,10 @@ bool record_list_add(record_list *list, journal_record *record, vx_error *error)
     return true;
 }
 
+bool record_list_collect(void *context, journal_record *record, vx_error *error) {
+    return record_list_add(context, record, error);
+}
+
 void record_list_free(record_list *list) {
     for (size_t index = 0; index < record_count(list); index++)
         record_release(record_at(list, index));

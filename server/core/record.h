@@ -117,4 +117,9 @@ static inline journal_record *record_at(const record_list *list, size_t index) {
 bool record_list_add(record_list *list, journal_record *record, vx_error *error);
 void record_list_free(record_list *list);
 
+/* It retains the record if it keeps it. */
+typedef bool record_handler(void *context, journal_record *record, vx_error *error);
+/* Adds each to the record_list that is its context. */
+record_handler record_list_collect;
+
 #endif

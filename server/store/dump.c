@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "internal/compare.h"
 #include "store/directory.h"
 #include "store/headers.h"
 #include "store/users.h"
@@ -209,16 +210,11 @@ static bool refuse_row(vx_error *error) {
                    "a row is out of place, or names a chunk that it lacks");
 }
 
-static int compare_ids(const void *a, const void *b) {
-    uint64_t first = *(const uint64_t *)a, second = *(const uint64_t *)b;
-    return (first > second) - (first < second);
-}
-
 /* Gives a chunk one more user, and turns its id in the dump into that in the store. */
 static bool import_chunk(importer *self, uint64_t *id, vx_error *error) {
     size_t count = self->chunks.size / sizeof(imported_chunk);
     imported_chunk *chunk =
-        count ? bsearch(id, self->chunks.data, count, sizeof *chunk, compare_ids) : NULL;
+        count ? bsearch(id, self->chunks.data, count, sizeof *chunk, vx_compare_u64) : NULL;
     if (!chunk)
         return refuse_row(error);
     if (chunk->id)

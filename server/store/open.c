@@ -244,14 +244,6 @@ static bool check_format(const store_view *view, vx_error *error) {
     return true;
 }
 
-int store_record_format(store *db, MDB_txn *transaction) {
-    vx_slice name = vx_slice_of(STORE_FORMAT_KEY);
-    uint32_t record[2] = {db->format_version};
-    record[1] = vx_crc32(vx_crc32(0, name), (vx_slice){(uint8_t *)record, sizeof record[0]});
-    MDB_val key = store_val_of(name), value = {sizeof record, record};
-    return mdb_put(transaction, db->tables[STORE_META], &key, &value, 0);
-}
-
 static int find_last_id(store *db, MDB_txn *transaction, store_table table) {
     MDB_cursor *cursor;
     int code = mdb_cursor_open(transaction, db->tables[table], &cursor);

@@ -56,6 +56,16 @@ static uint64_t disk_free_bytes(const store *db) {
                : UINT64_MAX;
 }
 
+bool space_is_lacking(int code) {
+    return code == ENOSPC || code == EDQUOT || code == EFBIG;
+}
+
+bool space_fail_file(int code, const char *doing, const char *file, vx_error *error) {
+    bool full = space_is_lacking(code);
+    return vx_fail(error, full ? VX_NO_SPACE : VX_IO, full ? "disk_full" : "storage_failure",
+                   "cannot %s %s: %s", doing, file, strerror(code));
+}
+
 bool store_disk_is_full(const store *db) {
     struct rlimit limit;
     struct stat file;

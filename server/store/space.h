@@ -37,4 +37,9 @@ write_cost store_cost_of(const store *db, const vx_world *before, const vx_world
 /* The same for an edit of which only the size is known. */
 write_cost store_guess_cost(const store *db, uint64_t change_bytes);
 
+/* Whether an errno says that a file cannot grow. */
+bool space_is_lacking(int code);
+/* Reports an errno from a file other than LMDB's, as "cannot `doing` `file`". Gives false. */
+bool space_fail_file(int code, const char *doing, const char *file, vx_error *error);
+
 #endif

@@ -170,27 +170,38 @@ static int put_row(store *db, MDB_txn *transaction, store_table table, MDB_val k
     return code == MDB_KEYEXIST ? mdb_put(transaction, db->tables[table], &key, &value, 0) : code;
 }
 
+static int put_u32(store *db, MDB_txn *transaction, store_table table, MDB_val key,
+                   uint32_t number) {
+    uint32_t row[] = {number, vx_crc32(vx_crc32(0, store_slice_of(key)),
+                                       (vx_slice){(const uint8_t *)&number, sizeof number})};
+    return put_row(db, transaction, table, key, (MDB_val){sizeof row, row});
+}
+
+int store_record_format(store *db, MDB_txn *transaction) {
+    MDB_val key = store_val_of(vx_slice_of(STORE_FORMAT_KEY));
+    return put_u32(db, transaction, STORE_META, key, db->format_version);
+}
+
 /* A chunk whose count is damaged or missing is never freed, since others may use it. */
 static int count_user(store *db, MDB_txn *transaction, MDB_val key, bool adds) {
     MDB_val stored;
-    uint32_t row[2] = {0}; /* the count, and its checksum */
+    uint32_t count = 0;
     int code = mdb_get(transaction, db->tables[STORE_USERS], &key, &stored);
     if (code == 0) {
         vx_slice value;
         vx_error ignored;
-        if (!verify(key, stored, &value, &ignored) || value.size != sizeof row[0])
+        if (!verify(key, stored, &value, &ignored) || value.size != sizeof count)
             return 0;
-        memcpy(row, value.data, value.size);
+        memcpy(&count, value.data, value.size);
     } else if (code != MDB_NOTFOUND || !adds) {
         return code;
     }
-    row[0] += adds ? 1 : -1;
-    if (row[0] == 0) {
+    count += adds ? 1 : -1;
+    if (count == 0) {
         code = mdb_del(transaction, db->tables[STORE_USERS], &key, NULL);
         return code ? code : mdb_del(transaction, db->tables[STORE_CHUNKS], &key, NULL);
     }
-    row[1] = vx_crc32(vx_crc32(0, store_slice_of(key)), (vx_slice){(uint8_t *)row, sizeof row[0]});
-    return put_row(db, transaction, STORE_USERS, key, (MDB_val){sizeof row, row});
+    return put_u32(db, transaction, STORE_USERS, key, count);
 }
 
 static int delete_prefix(MDB_txn *transaction, MDB_dbi table, vx_slice prefix) {

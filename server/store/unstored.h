@@ -21,9 +21,6 @@ void log_table_delete(store_batch *batch, uint64_t sequence);
 bool log_table_clear(const store_view *view, const char *world, store_batch *batch,
                      vx_error *error);
 
-/* The visitor retains the record if it keeps it. */
-typedef bool record_handler(void *context, journal_record *record, vx_error *error);
-
 /* Visits the whole table, oldest first, until the handler fails. */
 bool log_table_scan(const store_view *view, record_handler *handler, void *context,
                     vx_error *error);

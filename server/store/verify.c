@@ -173,10 +173,6 @@ static store_step verify_world(void *context, const char *world, const world_hea
 
 /* ---- Records that no checkpoint covers ---- */
 
-static bool keep_record(void *records, journal_record *record, vx_error *error) {
-    return record_list_add(records, record, error);
-}
-
 static int compare_worlds(const journal_record *a, const journal_record *b) {
     vx_slice first = record_effect(a).world, second = record_effect(b).world;
     return first.size != second.size ? (int)first.size - (int)second.size
@@ -216,7 +212,7 @@ static bool verify_tail(verifier *self, size_t first, size_t end, vx_error *erro
 
 static bool verify_records(verifier *self, const record_list *journal, vx_error *error) {
     record_list *records = &self->records;
-    bool ok = log_table_scan(&self->view, keep_record, records, error);
+    bool ok = log_table_scan(&self->view, record_list_collect, records, error);
     for (size_t index = 0; ok && index < record_count(journal); index++)
         ok = record_list_add(records, record_at(journal, index), error);
     size_t count = record_count(records);

@@ -214,10 +214,6 @@ static void drain(server *self, bool until_closed) {
 
 /* ---- Starting and stopping ---- */
 
-static bool keep_record(void *records, journal_record *record, vx_error *error) {
-    return record_list_add(records, record, error);
-}
-
 static void fail_on_damage(const verify_report *report, const vx_error *damage) {
     (void)report;
     sim_require(false, "the check finds damage: %s", damage->message);
@@ -233,7 +229,8 @@ static void check_directory(server *self) {
     record_list records = {0};
     verify_report report = {.on_damage = fail_on_damage, .on_progress = ignore_progress};
     segment_set *segments = segments_open(&self->disk.base, self->segment_bytes, &error);
-    sim_require(segments && recovery_read(self->db, segments, keep_record, &records, &error) &&
+    sim_require(segments &&
+                    recovery_read(self->db, segments, record_list_collect, &records, &error) &&
                     store_verify(self->db, &records, &report, &error),
                 "%s", error.message);
     sim_require(report.leaked_chunks == 0, "a stored chunk will never be freed");

@@ -10,4 +10,10 @@ static inline int vx_compare_u32(const void *a, const void *b) {
     return (first > second) - (first < second);
 }
 
+/* The same for 64 bits. */
+static inline int vx_compare_u64(const void *a, const void *b) {
+    uint64_t first = *(const uint64_t *)a, second = *(const uint64_t *)b;
+    return (first > second) - (first < second);
+}
+
 #endif

@@ -16,6 +16,7 @@
 #include <stdlib.h>
 
 #include "internal/assert.h"
+#include "store/space.h"
 
 enum {
     HEAD_BYTES = 32,
@@ -64,17 +65,10 @@ static segment *find_segment(const segment_set *self, uint32_t number) {
     return NULL;
 }
 
-static bool is_lack_of_space(int code) {
-    return code == ENOSPC || code == EDQUOT || code == EFBIG;
-}
-
 static bool check(int code, const char *doing, vx_error *error) {
     if (code == ENOMEM)
         return vx_no_memory(error);
-    bool full = is_lack_of_space(code);
-    return code == 0 ||
-           vx_fail(error, full ? VX_NO_SPACE : VX_IO, full ? "disk_full" : "storage_failure",
-                   "cannot %s the journal: %s", doing, strerror(code));
+    return code == 0 || space_fail_file(code, doing, "the journal", error);
 }
 
 static void note_group(segment_set *self, const group *durable) {
@@ -294,7 +288,7 @@ bool segments_reset(segment_set *self, uint64_t salt, vx_error *error) {
     self->salt = salt;
     int code = segment_count(self) ? 0 : add_segment(self, self->segment_bytes);
     /* A server on a full disk must still start, so that worlds can be read and deleted. */
-    return check(is_lack_of_space(code) ? add_segment(self, 0) : code, "create", error);
+    return check(space_is_lacking(code) ? add_segment(self, 0) : code, "create", error);
 }
 
 /* ---- Appending ---- */
