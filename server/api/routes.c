@@ -12,7 +12,8 @@
 const route ROUTES[] = {
     {GET, WORLD "/voxels/{cell}", serve_read, .role = ROLE_READ, .step = get_voxel},
     {GET, WORLD "/ray", serve_read, .role = ROLE_READ, .step = get_ray,
-     .params = TAKES(ORIGIN) | TAKES(DIRECTION) | TAKES(TO) | TAKES(MAX_DISTANCE) | TAKES(IGNORE)},
+     .params = TAKES(ORIGIN) | TAKES(DIRECTION) | TAKES(TO) | TAKES(MAX_DISTANCE) | TAKES(IGNORE) |
+               TAKES(MAX_HITS)},
     {POST, WORLD "/voxels", serve_write, .role = ROLE_WRITE, .step = post_voxels,
      .takes_body = true, .params = TAKES(FORMAT) | TAKES(OFFSET) | TAKES_BOX},
     {POST, WORLD "/edits", serve_write, .role = ROLE_WRITE, .step = post_edits, .takes_body = true},
@@ -21,7 +22,7 @@ const route ROUTES[] = {
     {GET, WORLD "/voxels", serve_read, .role = ROLE_READ, .step = get_region,
      .params = TAKES_BOX | TAKES_PAGE | TAKES(FORMAT) | TAKES(COMPRESSION)},
     {POST, WORLD "/rays", serve_read, .role = ROLE_READ, .step = post_rays, .takes_body = true,
-     .params = TAKES(FORMAT) | TAKES(IGNORE)},
+     .params = TAKES(FORMAT) | TAKES(IGNORE) | TAKES(MAX_HITS)},
     {GET, WORLD "/changes", serve_changes, .role = ROLE_READ,
      .params = TAKES(SINCE) | TAKES_BOX | TAKES(ACTOR) | TAKES_PAGE},
     {POST, WORLD "/revert", serve_revert, .role = ROLE_ADMIN, .takes_body = true},

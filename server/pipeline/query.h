@@ -18,6 +18,7 @@ typedef enum param {
     PARAM_LIMIT,
     PARAM_MAX,
     PARAM_MAX_DISTANCE,
+    PARAM_MAX_HITS,
     PARAM_MIN,
     PARAM_MIN_REVISION,
     PARAM_OFFSET,
