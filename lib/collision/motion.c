@@ -18,9 +18,8 @@ static const double LEAVING_MARGIN = VX_SWEEP_SKIN / 2;
 /* Covers any rounding of the end of a move. */
 static const double REACH_MARGIN = 0.25;
 
-/* How deep a box may reach through a grid plane and still only touch it. */
-static double skin_of(int64_t plane) {
-    uint64_t distance = (uint64_t)llabs(plane) | 1;
+double vx_skin_at(double coordinate) {
+    uint64_t distance = (uint64_t)llabs(llrint(coordinate)) | 1;
     uint64_t power_of_two = UINT64_C(1) << (63 - __builtin_clzll(distance));
     double two_steps = 2 * FLT_EPSILON * (double)power_of_two;
     if (two_steps < VX_SWEEP_SKIN)
@@ -81,8 +80,8 @@ unsigned vx_motion_begin(vx_motion *motion, const vx_sweep *sweep) {
         track->front = track->mirrored ? -sweep->min[axis] : sweep->max[axis];
         track->distance = fabs(sweep->move[axis]);
         track->stopped = VX_NEVER;
-        track->first = (int64_t)floor(track->back + skin_of(llrint(track->back)));
-        track->last = (int64_t)ceil(track->front - skin_of(llrint(track->front))) - 1;
+        track->first = (int64_t)floor(track->back + vx_skin_at(track->back));
+        track->last = (int64_t)ceil(track->front - vx_skin_at(track->front)) - 1;
         if (track->first > track->last) {
             flat |= 1U << axis;
             track->last = track->first--;
@@ -104,28 +103,39 @@ void vx_motion_take_sides(vx_motion *motion, unsigned flat, unsigned swapped) {
     }
 }
 
-static vx_box cells_up_to(const vx_motion *motion, const int64_t last[3]) {
+/* Layers of one track, with both ends included. */
+typedef struct layers {
+    int64_t first, last;
+} layers;
+
+static layers unmirrored(const vx_track *track, layers span) {
+    return track->mirrored ? (layers){-1 - span.last, -1 - span.first} : span;
+}
+
+static vx_box cells_of(const vx_motion *motion, const layers spans[3]) {
     vx_box box;
     for (int axis = 0; axis < 3; axis++) {
-        const vx_track *track = &motion->tracks[axis];
-        int64_t min = track->mirrored ? -1 - last[axis] : track->first;
-        int64_t max = track->mirrored ? -1 - track->first : last[axis];
-        if (min > INT32_MAX || max < INT32_MIN)
+        layers span = unmirrored(&motion->tracks[axis], spans[axis]);
+        if (span.first > INT32_MAX || span.last < INT32_MIN)
             return vx_box_none();
-        box.min.v[axis] = min < INT32_MIN ? INT32_MIN : (int32_t)min;
-        box.max.v[axis] = max > INT32_MAX ? INT32_MAX : (int32_t)max;
+        box.min.v[axis] = span.first < INT32_MIN ? INT32_MIN : (int32_t)span.first;
+        box.max.v[axis] = span.last > INT32_MAX ? INT32_MAX : (int32_t)span.last;
     }
     return box;
 }
 
 vx_box vx_motion_start(const vx_motion *motion) {
-    const vx_track *on = motion->tracks;
-    return cells_up_to(motion, (int64_t[]){on[0].last, on[1].last, on[2].last});
+    layers spans[3];
+    for (int axis = 0; axis < 3; axis++)
+        spans[axis] = (layers){motion->tracks[axis].first, motion->tracks[axis].last};
+    return cells_of(motion, spans);
 }
 
 vx_box vx_motion_reach(const vx_motion *motion) {
-    const vx_track *on = motion->tracks;
-    return cells_up_to(motion, (int64_t[]){on[0].furthest, on[1].furthest, on[2].furthest});
+    layers spans[3];
+    for (int axis = 0; axis < 3; axis++)
+        spans[axis] = (layers){motion->tracks[axis].first, motion->tracks[axis].furthest};
+    return cells_of(motion, spans);
 }
 
 vx_contact vx_motion_contact(const vx_motion *motion, vx_box cells) {
@@ -158,4 +168,46 @@ double vx_motion_stop(vx_motion *motion, vx_contact contact) {
     /* A face that is within the skin stays there: backing out could push the other one in. */
     double gone = fmin(fmax((double)contact.layer - track->front, 0), track->distance);
     return track->mirrored ? -gone : gone;
+}
+
+/* Bisects for the first layer whose `event` comes after the moment. The range's last counts as one.
+ */
+static int64_t first_after(vx_moment (*event)(const vx_track *, int, int64_t),
+                           const vx_track *track, int axis, vx_moment moment, layers range) {
+    while (range.first < range.last) {
+        int64_t middle = range.first + (range.last - range.first) / 2;
+        if (event(track, axis, middle) > moment)
+            range.last = middle;
+        else
+            range.first = middle + 1;
+    }
+    return range.first;
+}
+
+static layers layers_at(const vx_track *track, int axis, vx_moment moment) {
+    layers ahead = {track->last + 1, track->furthest + 1};
+    int64_t last = first_after(entering, track, axis, moment, ahead) - 1;
+    return (layers){first_after(leaving, track, axis, moment, (layers){track->first, last}), last};
+}
+
+vx_box vx_motion_face(const vx_motion *motion, vx_contact contact) {
+    layers spans[3];
+    for (int axis = 0; axis < 3; axis++)
+        spans[axis] = axis == vx_moment_axis(contact.moment)
+                          ? (layers){contact.layer, contact.layer}
+                          : layers_at(&motion->tracks[axis], axis, contact.moment);
+    return cells_of(motion, spans);
+}
+
+void vx_motion_footprint(const vx_motion *motion, vx_moment moment, int axis, vx_sweep *box) {
+    const vx_track *track = &motion->tracks[axis];
+    layers span = layers_at(track, axis, moment);
+    double time = moment == VX_AT_THE_END ? 1 : vx_moment_time(moment);
+    /* A box that has just arrived at a layer only touches it. */
+    if (span.last > span.first &&
+        track->front + track->distance * time <= (double)span.last + LEAVING_MARGIN)
+        span.last--;
+    span = unmirrored(track, span);
+    box->min[axis] = (double)span.first;
+    box->max[axis] = (double)span.last + 1;
 }

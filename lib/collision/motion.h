@@ -20,6 +20,7 @@
 typedef uint64_t vx_moment;
 
 #define VX_FROM_THE_START ((vx_moment)0)
+#define VX_AT_THE_END (UINT64_MAX - 1)
 #define VX_NEVER UINT64_MAX
 
 /* One axis, mirrored if need be so that the box moves up it. Layer n is then layer -1 - n. */
@@ -40,6 +41,9 @@ typedef struct vx_contact {
     int64_t layer; /* the one entered, on the moment's track */
 } vx_contact;
 
+/* How deep a face at this coordinate may reach through the nearest grid plane and only touch it. */
+double vx_skin_at(double coordinate);
+
 /*
  * Returns a bit for each axis on which the box is flat and lies in a grid plane. There it starts in
  * the layers on both sides.
@@ -58,7 +62,16 @@ vx_contact vx_motion_contact(const vx_motion *motion, vx_box cells);
 /* Ends the movement along the contact's axis. Returns how far the box went on it, with its sign. */
 double vx_motion_stop(vx_motion *motion, vx_contact contact);
 
-/* For a moment that is neither of the two named above. */
+/* The cells that the box's leading face comes up against in a contact, solid or not. */
+vx_box vx_motion_face(const vx_motion *motion, vx_contact contact);
+
+/*
+ * Widens `box` on one axis to the whole layers that the moving box is in at a moment. Those include
+ * a layer that it has entered, or has yet to leave, by less than the skin.
+ */
+void vx_motion_footprint(const vx_motion *motion, vx_moment moment, int axis, vx_sweep *box);
+
+/* For a moment that is none of those named above. */
 int vx_moment_axis(vx_moment moment);
 double vx_moment_time(vx_moment moment);
 

@@ -42,4 +42,37 @@ bool vx_sweep_check(const vx_sweep *sweep, vx_error *error);
 bool vx_world_sweep(const vx_world *world, const vx_sweep *sweep, vx_values ignore, vx_wait wait,
                     uint64_t *steps_left, vx_sweep_result *result, vx_error *error);
 
+/* A sweep of something that stands on the ground and may climb. */
+typedef struct vx_move {
+    vx_sweep sweep;
+    double step; /* the height that it climbs, in whole cells; above 0 it needs `slide` */
+    int up;      /* 0, 1 or 2 for x, y or z */
+} vx_move;
+
+/* The work that a move may take, counted as vx_world_sweep counts it. */
+typedef struct vx_move_budget {
+    uint64_t path_steps;   /* without `step`, a move takes just as many as its sweep */
+    uint64_t detail_steps; /* for `touched` and `grounded` */
+} vx_move_budget;
+
+typedef struct vx_move_result {
+    vx_sweep_result sweep; /* climbing changes only `moved` */
+    vx_voxel touched;      /* first, and nearest to the middle of the face; zeros unless `hit` */
+    bool grounded;         /* the box ends on top of a solid cell, and not by jumping */
+    bool has_details;      /* if not, `detail_steps` ran out and the two above are zeros */
+} vx_move_result;
+
+/* As vx_sweep_check. Also VX_INVALID for a bad `up`, or a `step` not 0 to VX_SWEEP_MAX_SIDE. */
+bool vx_move_check(const vx_move *move, vx_error *error);
+
+/*
+ * Sweeps a checked move. If the box is on the ground or lands, does not jump, and is stopped
+ * sideways, it also tries up by `step`, across and down, and takes the way that gets farther.
+ *
+ * Takes the work done out of `budget`, and is VX_TOO_LARGE if `path_steps` do not suffice. With
+ * VX_NO_WAIT it fails with VX_WOULD_BLOCK where it would have to load a chunk.
+ */
+bool vx_world_move(const vx_world *world, const vx_move *move, vx_values ignore, vx_wait wait,
+                   vx_move_budget *budget, vx_move_result *result, vx_error *error);
+
 #endif
