@@ -167,6 +167,10 @@ static void add_to(_Atomic uint64_t *total, uint64_t count) {
         atomic_fetch_add_explicit(total, count, memory_order_relaxed);
 }
 
+void vx_count_ray(void) {
+    add_to(&rays_cast, 1);
+}
+
 static void end(vx_cast *cast, size_t rays) {
     let_go_before(cast, UINT64_MAX);
     vx_view_release(cast->view);

@@ -54,6 +54,9 @@ void vx_cast_portable(vx_cast *cast, const vx_ray *rays, size_t count, vx_hit *h
 void vx_cast_avx2(vx_cast *cast, const vx_ray *rays, size_t count, vx_hit *hits);
 #endif
 
+/* Adds a ray that was cast in another way to vx_ray_statistics. */
+void vx_count_ray(void);
+
 /* Fails the cast with VX_WOULD_BLOCK and returns false. */
 bool vx_cast_give_up(vx_cast *cast);
 

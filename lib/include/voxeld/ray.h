@@ -52,6 +52,29 @@ void vx_hit_point(const vx_ray *ray, const vx_hit *hit, double point[3]);
 bool vx_world_cast(const vx_world *world, const vx_ray *rays, size_t count, vx_values ignore,
                    vx_wait wait, vx_hit *hits, vx_error *error);
 
+/* Cells of one value that a ray passes one after another. */
+typedef struct vx_run {
+    vx_hit hit;  /* on the first of them */
+    double exit; /* the distance at which it leaves the last, or its max_distance if that is less */
+} vx_run;
+
+/* Room for runs, which the caller owns. */
+typedef struct vx_runs {
+    vx_run *items;
+    size_t capacity, count;
+} vx_runs;
+
+/*
+ * Fills `runs` with the nearest ones along a checked ray, in order. Values in `ignore` count as
+ * empty. The first run's hit is the one that vx_world_cast finds.
+ *
+ * Takes the work done out of `steps_left`, and is VX_TOO_LARGE if that does not suffice. A step is
+ * about one node crossed, and their number does not depend on what is loaded. With VX_NO_WAIT it
+ * fails with VX_WOULD_BLOCK where it would have to load a chunk. It needs no index.
+ */
+bool vx_world_cast_runs(const vx_world *world, const vx_ray *ray, vx_values ignore, vx_wait wait,
+                        uint64_t *steps_left, vx_runs *runs, vx_error *error);
+
 /*
  * Builds the world's index and those of up to `max_chunks` loaded chunks that lack a current one.
  * `done` says whether none is left. An index that a few small edits have patched counts as current.

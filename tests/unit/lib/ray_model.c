@@ -1,6 +1,7 @@
 #include "ray_model.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 #include "world/world.h"
 
@@ -14,10 +15,10 @@ static bool earlier(moment a, moment b) {
     return a.t < b.t || (a.t == b.t && a.axis > b.axis);
 }
 
-/* When the ray enters a cell, which may be before it starts. False if it is never there after. */
-static bool enters(const vx_ray *ray, vx_point cell, moment *in) {
+/* When the ray is in a cell, perhaps from before it starts. False if it is never there after. */
+static bool enters(const vx_ray *ray, vx_point cell, moment *in, moment *out) {
     *in = (moment){-INFINITY, 0};
-    moment out = {INFINITY, 0};
+    *out = (moment){INFINITY, 0};
     for (int axis = 0; axis < 3; axis++) {
         long double low = (long double)cell.v[axis] - ray->origin[axis];
         long double speed = ray->direction[axis];
@@ -29,9 +30,9 @@ static bool enters(const vx_ray *ray, vx_point cell, moment *in) {
         moment near = {(low + (speed < 0)) / speed, axis};
         moment far = {(low + (speed > 0)) / speed, axis};
         *in = earlier(*in, near) ? near : *in;
-        out = earlier(far, out) ? far : out;
+        *out = earlier(far, *out) ? far : *out;
     }
-    return out.t > 0 && earlier(*in, out);
+    return out->t > 0 && earlier(*in, *out);
 }
 
 /* A quick way to rule out most cells: seen along z, the cell is more than 2 from the ray's line. */
@@ -49,26 +50,66 @@ static bool is_listed(vx_values list, uint32_t value) {
     return false;
 }
 
-vx_hit model_cast(const model *map, const vx_ray *ray, vx_values ignore) {
-    const vx_voxel *nearest = NULL;
-    moment first = {INFINITY, 0};
-    for (size_t i = 0; i < map->count; i++) {
-        const vx_voxel *voxel = &map->cells[i];
-        moment in;
-        if (!is_far_aside(ray, voxel->cell) && voxel->value && !is_listed(ignore, voxel->value) &&
-            enters(ray, voxel->cell, &in) && earlier(in, first)) {
-            first = in;
-            nearest = voxel;
-        }
-    }
+/* A voxel that a ray passes. */
+typedef struct passage {
+    const vx_voxel *voxel;
+    moment in, out;
+} passage;
+
+static bool passes(const vx_ray *ray, const vx_voxel *voxel, vx_values ignore, passage *found) {
+    found->voxel = voxel;
+    return !is_far_aside(ray, voxel->cell) && voxel->value && !is_listed(ignore, voxel->value) &&
+           enters(ray, voxel->cell, &found->in, &found->out);
+}
+
+static double distance_at(const vx_ray *ray, moment when) {
     long double length = hypotl(hypotl(ray->direction[0], ray->direction[1]), ray->direction[2]);
-    double distance = first.t > 0 ? (double)(first.t * length) : 0;
-    if (!nearest || distance > ray->max_distance)
+    return when.t > 0 ? (double)(when.t * length) : 0;
+}
+
+static vx_hit hit_of(const vx_ray *ray, passage first) {
+    double distance = distance_at(ray, first.in);
+    if (!first.voxel || distance > ray->max_distance)
         return (vx_hit){0};
-    vx_hit hit = {nearest->cell, nearest->value, distance, .inside = first.t < 0};
+    vx_hit hit = {first.voxel->cell, first.voxel->value, distance, .inside = first.in.t < 0};
     if (!hit.inside)
-        hit.normal[first.axis] = ray->direction[first.axis] < 0 ? 1 : -1;
+        hit.normal[first.in.axis] = ray->direction[first.in.axis] < 0 ? 1 : -1;
     return hit;
+}
+
+vx_hit model_cast(const model *map, const vx_ray *ray, vx_values ignore) {
+    passage first = {.in = {INFINITY, 0}}, next;
+    for (size_t i = 0; i < map->count; i++) {
+        if (passes(ray, &map->cells[i], ignore, &next) && earlier(next.in, first.in))
+            first = next;
+    }
+    return hit_of(ray, first);
+}
+
+static int compare_passages(const void *a, const void *b) {
+    moment first = ((const passage *)a)->in, second = ((const passage *)b)->in;
+    return earlier(second, first) - earlier(first, second);
+}
+
+void model_cast_runs(const model *map, const vx_ray *ray, vx_values ignore, vx_runs *runs) {
+    passage *all = malloc((map->count + 1) * sizeof *all);
+    assert_non_null(all);
+    size_t count = 0;
+    for (size_t i = 0; i < map->count; i++)
+        count += passes(ray, &map->cells[i], ignore, &all[count]);
+    qsort(all, count, sizeof *all, compare_passages);
+    runs->count = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (i == 0 || all[i].voxel->value != all[i - 1].voxel->value ||
+            earlier(all[i - 1].out, all[i].in)) {
+            vx_hit hit = hit_of(ray, all[i]);
+            if (!hit.value || runs->count == runs->capacity)
+                break;
+            runs->items[runs->count++].hit = hit;
+        }
+        runs->items[runs->count - 1].exit = fmin(distance_at(ray, all[i].out), ray->max_distance);
+    }
+    free(all);
 }
 
 static vx_ray random_heading(test_random *random, bool on_grid) {

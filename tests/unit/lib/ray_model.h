@@ -9,6 +9,8 @@
 
 /* Tests every voxel, in long doubles. */
 vx_hit model_cast(const model *map, const vx_ray *ray, vx_values ignore);
+/* Sorts all the voxels that the ray passes, and joins those that follow at once with one value. */
+void model_cast_runs(const model *map, const vx_ray *ray, vx_values ignore, vx_runs *runs);
 
 /* Starts in or near the box. Half of these run along grid planes or through edges and corners. */
 vx_ray random_ray(test_random *random, vx_box box);
