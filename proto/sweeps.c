@@ -7,9 +7,9 @@
 #include "proto/json_write.h"
 
 typedef struct entry {
-    vx_sweep sweep;
+    vx_move move;
     size_t first_value, value_count; /* those that it ignores */
-    vx_sweep_result result;
+    vx_move_result result;
 } entry;
 
 struct proto_sweeps {
@@ -38,18 +38,31 @@ static bool read_ignore(proto_scanner *scanner, const char *name, request *asked
     return true;
 }
 
+static bool read_up(proto_scanner *scanner, const char *name, int *up, vx_error *error) {
+    vx_slice text;
+    if (!proto_scan_string(scanner, name, &text, error))
+        return false;
+    if (text.size != 1 || text.data[0] < 'x' || text.data[0] > 'z')
+        return vx_fail(error, VX_INVALID, "bad_sweep", "%s must be x, y or z", name);
+    *up = text.data[0] - 'x';
+    return true;
+}
+
 enum {
     MIN_CORNER,
     MAX_CORNER,
     MOVE,
     SLIDE,
+    STEP,
+    UP,
     IGNORE
 };
-static const char *const sweep_fields[] = {"min", "max", "move", "slide", "ignore"};
+static const char *const sweep_fields[] = {"min", "max", "move", "slide", "step", "up", "ignore"};
 
 static bool read_sweep_field(proto_scanner *scanner, size_t field, void *context, vx_error *error) {
     request *asked = context;
-    vx_sweep *sweep = &asked->entry.sweep;
+    vx_move *move = &asked->entry.move;
+    vx_sweep *sweep = &move->sweep;
     const char *name = sweep_fields[field];
     if (field <= MOVE) {
         double *vectors[] = {sweep->min, sweep->max, sweep->move};
@@ -57,8 +70,16 @@ static bool read_sweep_field(proto_scanner *scanner, size_t field, void *context
     }
     if (proto_scan_word(scanner, "null"))
         return true;
-    return field == SLIDE ? proto_scan_bool(scanner, name, &sweep->slide, error)
-                          : read_ignore(scanner, name, asked, error);
+    switch (field) {
+    case SLIDE:
+        return proto_scan_bool(scanner, name, &sweep->slide, error);
+    case STEP:
+        return proto_scan_real(scanner, name, &move->step, error);
+    case UP:
+        return read_up(scanner, name, &move->up, error);
+    default:
+        return read_ignore(scanner, name, asked, error);
+    }
 }
 
 static bool read_sweep(proto_scanner *scanner, void *context, vx_error *error) {
@@ -69,17 +90,17 @@ static bool read_sweep(proto_scanner *scanner, void *context, vx_error *error) {
     if (proto_sweeps_count(batch) == PROTO_MAX_SWEEPS)
         return vx_fail(error, VX_TOO_LARGE, "too_many_sweeps", "a request holds at most %d sweeps",
                        PROTO_MAX_SWEEPS);
-    request asked = {batch, {.value_count = batch->shared_value_count}};
+    request asked = {batch, {.move.up = 1, .value_count = batch->shared_value_count}};
     if (!proto_scan_object(scanner, "the sweep", &fields, &asked, error))
         return false;
-    vx_sweep *sweep = &asked.entry.sweep;
+    vx_sweep *sweep = &asked.entry.move.sweep;
     for (int axis = 0; axis < 3; axis++) {
         double low = fmin(sweep->min[axis], sweep->max[axis]);
         sweep->max[axis] = fmax(sweep->min[axis], sweep->max[axis]);
         sweep->min[axis] = low;
     }
     vx_buffer_append(&batch->entries, &asked.entry, sizeof asked.entry);
-    return vx_sweep_check(sweep, error) && vx_buffer_check(&batch->entries, error);
+    return vx_move_check(&asked.entry.move, error) && vx_buffer_check(&batch->entries, error);
 }
 
 static const char *const body_fields[] = {"sweeps"};
@@ -119,30 +140,40 @@ void proto_sweeps_free(proto_sweeps *sweeps) {
 }
 
 static bool run_one(proto_sweeps *batch, const vx_world *world, size_t index, vx_wait wait,
-                    uint64_t *steps_left, vx_error *error) {
+                    vx_move_budget *budget, vx_error *error) {
     entry *next = (entry *)batch->entries.data + index;
     vx_values ignore = {NULL, next->value_count};
     if (ignore.count)
         ignore.values = (const uint32_t *)batch->values.data + next->first_value;
-    return vx_world_sweep(world, &next->sweep, ignore, wait, steps_left, &next->result, error) ||
+    return vx_world_move(world, &next->move, ignore, wait, budget, &next->result, error) ||
            vx_context(error, "sweeps[%zu]", index);
 }
 
 bool proto_sweeps_try(proto_sweeps *sweeps, const vx_world *world, vx_wait wait, uint64_t max_steps,
                       vx_error *error) {
-    for (size_t index = 0; index < proto_sweeps_count(sweeps); index++)
-        if (!run_one(sweeps, world, index, wait, &max_steps, error))
+    vx_move_budget budget = {max_steps, max_steps};
+    for (size_t index = 0; index < proto_sweeps_count(sweeps); index++) {
+        if (!run_one(sweeps, world, index, wait, &budget, error))
             return false;
+        if (!((const entry *)sweeps->entries.data)[index].result.has_details)
+            return vx_fail(error, VX_TOO_LARGE, "too_much_work", "the sweeps need more steps");
+    }
     return true;
+}
+
+/* Equal shares, so that no result depends on the order in which the threads run. */
+static uint64_t detail_steps_each(const proto_sweeps *batch) {
+    uint64_t share = PROTO_BATCH_DETAIL_STEPS / proto_sweeps_count(batch);
+    return share < PROTO_MAX_SWEEP_STEPS ? share : PROTO_MAX_SWEEP_STEPS;
 }
 
 bool proto_sweeps_run(proto_sweeps *sweeps, const vx_world *world, size_t first, size_t count,
                       vx_error *error) {
     for (size_t index = first; index < first + count; index++) {
-        uint64_t steps_left = PROTO_MAX_SWEEP_STEPS;
-        if (!run_one(sweeps, world, index, VX_WAIT, &steps_left, error))
+        vx_move_budget budget = {PROTO_MAX_SWEEP_STEPS, detail_steps_each(sweeps)};
+        if (!run_one(sweeps, world, index, VX_WAIT, &budget, error))
             return false;
-        uint64_t steps = PROTO_MAX_SWEEP_STEPS - steps_left;
+        uint64_t steps = PROTO_MAX_SWEEP_STEPS - budget.path_steps;
         if (atomic_fetch_add(&sweeps->steps_taken, steps) + steps > PROTO_MAX_BATCH_STEPS)
             return vx_fail(error, VX_TOO_LARGE, "too_much_work",
                            "together the sweeps pass too many voxels; send fewer at a time");
@@ -150,7 +181,24 @@ bool proto_sweeps_run(proto_sweeps *sweeps, const vx_world *world, size_t first,
     return true;
 }
 
-static void write_result(vx_buffer *out, const vx_sweep_result *result) {
+static void write_details(vx_buffer *out, const vx_move_result *result) {
+    vx_buffer_text(out, ",\"grounded\":");
+    if (result->has_details)
+        proto_json_bool(out, result->grounded);
+    else
+        vx_buffer_text(out, "null");
+    if (result->touched.value == 0) {
+        vx_buffer_text(out, ",\"voxel\":null,\"value\":null");
+        return;
+    }
+    vx_buffer_text(out, ",\"voxel\":");
+    proto_json_cell(out, result->touched.cell);
+    vx_buffer_text(out, ",\"value\":");
+    proto_json_unsigned(out, result->touched.value);
+}
+
+static void write_result(vx_buffer *out, const vx_move_result *move) {
+    const vx_sweep_result *result = &move->sweep;
     vx_buffer_text(out, "{\"hit\":");
     proto_json_bool(out, result->hit);
     vx_buffer_text(out, ",\"moved\":");
@@ -159,6 +207,7 @@ static void write_result(vx_buffer *out, const vx_sweep_result *result) {
     proto_json_cell(out, (vx_point){{result->normal[0], result->normal[1], result->normal[2]}});
     vx_buffer_text(out, ",\"inside\":");
     proto_json_bool(out, result->inside);
+    write_details(out, move);
     vx_buffer_u8(out, '}');
 }
 

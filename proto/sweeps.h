@@ -9,6 +9,7 @@ enum {
     PROTO_MAX_SWEEPS = 1 << 16,
     PROTO_MAX_SWEEP_STEPS = 1 << 22, /* as vx_world_sweep counts them */
     PROTO_MAX_BATCH_STEPS = 1 << 26,
+    PROTO_BATCH_DETAIL_STEPS = 1 << 27, /* apart from those; see vx_move_budget */
 };
 
 typedef struct proto_sweeps proto_sweeps;

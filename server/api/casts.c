@@ -19,7 +19,8 @@ enum {
 
 enum {
     RAYS_PER_TURN = 8192,
-    HIT_JSON_GROWTH = 4, /* a hit is about this many times as long as a tersely written ray */
+    RUN_RAYS_PER_TURN = 32, /* in a batch with max_hits */
+    HIT_JSON_GROWTH = 4,    /* a hit is about this many times as long as a tersely written ray */
 };
 
 /* A ray that needs a worker may have to load each chunk on its way, about one for each side. */
@@ -33,21 +34,44 @@ static void weigh_ray(request *self, const vx_ray *ray) {
     request_weigh(self, MEASURE_RAY_CHUNKS, (uint64_t)ceil(fmax(chunks, 0)));
 }
 
+static bool answer_ray(request *self, const vx_ray *ray, vx_values ignore, vx_wait wait,
+                       vx_error *error) {
+    vx_hit hit;
+    if (!vx_world_cast(request_voxels(self), ray, 1, ignore, wait, &hit, error))
+        return false;
+    proto_json_hit(&self->reply.body, ray, &hit, NULL);
+    return true;
+}
+
+static bool answer_runs(request *self, const vx_ray *ray, vx_values ignore, uint32_t max_hits,
+                        vx_wait wait, vx_error *error) {
+    proto_runs runs = {.max_hits = max_hits};
+    uint64_t steps_left = proto_runs_steps(wait);
+    self->reply.expected_bytes = (uint64_t)(max_hits + 1) * PROTO_RUN_BYTES;
+    if (!proto_runs_cast(&runs, request_voxels(self), ray, ignore, wait, &steps_left, error))
+        return false;
+    vx_hit hit = proto_runs_first(&runs);
+    proto_json_hit(&self->reply.body, ray, &hit, &runs);
+    proto_runs_free(&runs);
+    return true;
+}
+
 bool get_ray(request *self, vx_wait wait, vx_error *error) {
     const vx_slice *given = self->query.values;
     proto_ray_query asked = {given[PARAM_ORIGIN], given[PARAM_DIRECTION], given[PARAM_TO],
                              given[PARAM_MAX_DISTANCE], given[PARAM_IGNORE]};
     vx_ray ray;
-    proto_values ignore;
-    vx_hit hit;
-    if (!proto_parse_ray(&asked, &ray, &ignore, error))
+    proto_values values;
+    uint32_t max_hits;
+    if (!proto_parse_ray(&asked, &ray, &values, error) ||
+        !proto_parse_max_hits(given[PARAM_MAX_HITS], &max_hits, error))
         return false;
-    if (!vx_world_cast(request_voxels(self), &ray, 1, proto_values_view(&ignore), wait, &hit,
-                       error)) {
+    vx_values ignore = proto_values_view(&values);
+    if (max_hits ? !answer_runs(self, &ray, ignore, max_hits, wait, error)
+                 : !answer_ray(self, &ray, ignore, wait, error)) {
         weigh_ray(self, &ray);
         return false;
     }
-    proto_json_hit(&self->reply.body, &ray, &hit);
     vx_buffer_u8(&self->reply.body, '\n');
     return true;
 }
@@ -65,11 +89,17 @@ static bool decode_rays(request *self, vx_error *error) {
     if (format.size && !is_binary(self) && !vx_slice_is(format, "json"))
         return vx_fail(error, VX_INVALID, "bad_parameter", "format must be json or bin for rays");
     proto_values values;
-    if (!proto_parse_values("ignore", self->query.values[PARAM_IGNORE], &values, error))
+    uint32_t max_hits;
+    if (!proto_parse_values("ignore", self->query.values[PARAM_IGNORE], &values, error) ||
+        !proto_parse_max_hits(self->query.values[PARAM_MAX_HITS], &max_hits, error))
         return false;
+    if (max_hits && is_binary(self))
+        return vx_fail(error, VX_INVALID, "bad_parameter",
+                       "max_hits needs format=json: a bin result holds one hit");
     vx_values ignore = proto_values_view(&values);
-    proto_rays *rays = is_binary(self) ? proto_rays_decode_bin(self->body, ignore, error)
-                                       : proto_rays_decode_json(self->body, ignore, error);
+    proto_rays *rays = is_binary(self)
+                           ? proto_rays_decode_bin(self->body, ignore, error)
+                           : proto_rays_decode_json(self->body, ignore, max_hits, error);
     if (!rays && is_binary(self))
         proto_explain_damage(http_header(self->exchange, "content-type"), self->body, error);
     request_keep(self, rays, release_rays);
@@ -88,12 +118,38 @@ static bool encode_hits(request *self, vx_wait wait, vx_error *error) {
     return proto_rays_encode(self->state, self->read.view.revision, &self->reply.body, error);
 }
 
+static bool encode_runs(request *self, vx_wait wait, vx_error *error) {
+    if (wait == VX_NO_WAIT)
+        return request_defer(self, budget_weigh(MEASURE_BATCH_BYTES, self->reply.expected_bytes),
+                             error);
+    return encode_hits(self, wait, error);
+}
+
+/*
+ * Only the decoded batch tells how large its reply may be. Shared work waits for that memory, so
+ * all but what the loop can answer at once goes that way.
+ */
+static bool answer_batch_with_runs(request *self, vx_wait wait, vx_error *error) {
+    size_t count = proto_rays_count(self->state);
+    if (wait == VX_NO_WAIT) {
+        if (proto_rays_cast(self->state, request_voxels(self), 0, count, wait, error))
+            return encode_hits(self, wait, error);
+        if (error->status != VX_WOULD_BLOCK)
+            return false;
+    }
+    self->reply.expected_bytes += (uint64_t)proto_rays_max_hits(self->state) * PROTO_RUN_BYTES;
+    self->reply.shared = (shared_work){count, RUN_RAYS_PER_TURN, cast_range, encode_runs};
+    return true;
+}
+
 bool post_rays(request *self, vx_wait wait, vx_error *error) {
     self->reply.expected_bytes = self->body.size * (is_binary(self) ? 1 : HIT_JSON_GROWTH);
     if (wait == VX_NO_WAIT && self->body.size > QUICK_BODY_BYTES)
         return request_defer(self, budget_weigh(MEASURE_BATCH_BYTES, self->body.size), error);
     if (!self->state && !decode_rays(self, error))
         return false;
+    if (proto_rays_max_hits(self->state))
+        return answer_batch_with_runs(self, wait, error);
     size_t count = proto_rays_count(self->state);
     if (count > RAYS_PER_TURN) {
         self->reply.shared = (shared_work){count, RAYS_PER_TURN, cast_range, encode_hits};
@@ -108,7 +164,7 @@ bool post_rays(request *self, vx_wait wait, vx_error *error) {
 enum {
     QUICK_STEPS = 16384,
     SWEEPS_PER_TURN = 256,
-    SWEEP_JSON_GROWTH = 3, /* a result is at most this many times as long as its sweep */
+    SWEEP_JSON_GROWTH = 5, /* a result is at most this many times as long as its sweep */
 };
 
 static void release_sweeps(void *state) {

@@ -213,3 +213,6 @@ class Traffic(ServerTest):
         self.call("castRays", [RAY | {"to": None, "max_distance": None, "ignore": None}])
         self.call("castRays", struct.pack("<7d", 0, 0, 0, 1, 1, 1, 9), BINARY, format="bin")
         self.call("sweepBoxes", [BOX | {"move": [1, 0, 0], "slide": None, "ignore": [1]}])
+        self.call("sweepBoxes", [BOX | {"move": [1, 0, -1], "slide": True, "step": 1, "up": "z"}])
+        self.call("castRay", max_hits=2, **RAY)
+        self.call("castRays", [RAY | {"max_hits": 9}, RAY | {"max_distance": 0}], max_hits=1)

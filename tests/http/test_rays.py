@@ -106,6 +106,112 @@ class AgainstBruteForce(RayTest):
         self.assertTrue([result["value"] - 1 for result in results] == columns)
 
 
+def runs_of_every_cell(model, origin, direction, max_distance=math.inf, ignore=()):
+    """Each run's first voxel, value, distance and exit, for a ray that meets no edge."""
+    unit = [part / math.hypot(*direction) for part in direction]
+    passed = []
+    for cell, value in model.items():
+        slabs = [sorted(((n - o) / u, (n + 1 - o) / u)) for n, o, u in zip(cell, origin, unit)]
+        enter, leave = max(0, *(near for near, _ in slabs)), min(far for _, far in slabs)
+        if enter < leave and enter <= max_distance and value not in ignore:
+            passed.append((enter, min(leave, max_distance), list(cell), value))
+    runs = []
+    for enter, leave, cell, value in sorted(passed):
+        if runs and runs[-1][1] == value and runs[-1][3] == enter:
+            runs[-1][3] = leave
+        else:
+            runs.append([cell, value, enter, leave])
+    return runs
+
+
+class Runs(RayTest):
+    ALONG_X = {"origin": [-1, 0.5, 0.5], "direction": [1, 0, 0]}
+
+    def cast_all(self, rays, **query):
+        return self.world.post("/rays", rays, **query).json["results"]
+
+    def random_ray(self):
+        ray = {
+            "origin": [64 + self.random.uniform(-7, 7) for _ in range(3)],
+            "direction": [self.random.uniform(-1, 1) for _ in range(3)],
+            "ignore": self.random.choice([[3], [1]]),
+        }
+        return ray | self.random.choice([{}, {"max_distance": self.random.uniform(0, 9)}])
+
+    def test_random_rays_agree_with_a_test_of_every_cell_alone_and_in_batches(self):
+        rows = self.random_rows(1500, 5, range(1, 3), (64, 64, 64))
+        self.world.insert(rows)
+        self.server.restart()
+        model, rays = Model.of(rows), [self.random_ray() for _ in range(150)]
+        singles = [self.cast(**ray, max_hits=4) for ray in rays]
+        self.assertEqual(self.cast_all(rays, max_hits=4), singles)
+        self.assertEqual(self.cast_all(rays[:3], max_hits=4), singles[:3])
+        self.assertEqual({len(result["hits"]) for result in singles}, {0, 1, 2, 3, 4})
+        for ray, result, plain in zip(rays, singles, self.cast_all(rays), strict=True):
+            hits = result.pop("hits")
+            self.assertEqual(result, plain)
+            expected = runs_of_every_cell(model, **ray)[:4]
+            for hit, (voxel, value, *distances) in zip(hits, expected, strict=True):
+                self.assertEqual((hit["voxel"], hit["value"]), (voxel, value), ray)
+                self.assertLess(math.dist((hit["distance"], hit["exit"]), distances), 1e-9, ray)
+
+    def test_max_hits_in_the_url_is_a_default_and_other_rays_stay_plain(self):
+        self.world.insert((x, 0, 0, 1 + x) for x in range(5))
+        rays = [self.ALONG_X | {"max_hits": count} for count in (None, 1, 9)]
+        for copies in (1, 3000):
+            for default, counts in ((None, [0, 1, 5]), (2, [2, 1, 5])):
+                results = self.cast_all(rays * copies, max_hits=default)
+                self.assertEqual([len(r.get("hits", [])) for r in results], counts * copies)
+
+    def test_the_most_hits_are_listed_and_a_target_cuts_the_last_run_short(self):
+        self.world.insert((x, 0, 0, 1 + x // 2 % 2) for x in range(3000))
+        hits = self.cast(**self.ALONG_X, max_hits=1024)["hits"]
+        self.assertEqual([hit["exit"] for hit in hits], list(range(3, 2051, 2)))
+        self.assertEqual(self.cast_all([self.ALONG_X], max_hits=1024)[0]["hits"], hits)
+        self.assertEqual(
+            self.cast((0.5, 0.5, 0.5), to=(3, 0.5, 0.5), max_hits=9)["hits"],
+            [
+                {"voxel": [0, 0, 0], "value": 1, "normal": [0, 0, 0], "distance": 0, "exit": 1.5},
+                {
+                    "voxel": [2, 0, 0],
+                    "value": 2,
+                    "normal": [-1, 0, 0],
+                    "distance": 1.5,
+                    "exit": 2.5,
+                },
+            ],
+        )
+
+    def test_a_bad_max_hits_is_refused_with_its_place(self):
+        self.world.insert([(0, 0, 0, 1)])
+        for bad in (0, -1, 1025, 1.5, "many"):
+            with self.subTest(bad):
+                with self.refused(400, naming="max_hits"):
+                    self.cast(**self.ALONG_X, max_hits=bad)
+                with self.refused(400, naming="max_hits"):
+                    self.cast_all([self.ALONG_X], max_hits=bad)
+                with self.refused(400, naming="rays[1]: max_hits"):
+                    self.cast_all([self.ALONG_X, self.ALONG_X | {"max_hits": bad}])
+        with self.refused(400, "bad_number", "1024"):
+            self.cast(**self.ALONG_X, max_hits=1025)
+        with self.refused(400, "bad_parameter", "max_hits needs format=json"):
+            self.cast_bin([self.ALONG_X], max_hits=1)
+        with self.refused(413, "too_many_hits", "rays[1024]"):
+            self.cast_all([self.ALONG_X] * 1025, max_hits=1024)
+
+    def test_work_is_limited_for_a_ray_and_for_a_request(self):
+        self.world.insert((x, 0, 0, 1 + x % 2) for x in range(250_000))
+        query = {"max_hits": 1, "ignore": list(range(1, 257))}
+        shorter = self.ALONG_X | {"max_distance": 200_000}
+        self.assertEqual(self.cast(**shorter, **query), MISS | {"hits": []})
+        with self.refused(413, "too_much_work", "max_distance"):
+            self.cast(**self.ALONG_X, **query)
+        with self.refused(413, "too_much_work", "rays[1]"):
+            self.cast_all([shorter, self.ALONG_X], **query)
+        with self.refused(413, "too_much_work", "together"):
+            self.cast_all([shorter] * 20, **query)
+
+
 class Rules(RayTest):
     def setUp(self):
         super().setUp()

@@ -59,6 +59,14 @@ class UnreadReplies(ServerTest):
         self.assertEqual(len(self.world.get("/voxels", limit=20000).json["voxels"]), 20000)
         self.assert_all_is_given_back(wires)
 
+    def test_the_hits_that_a_short_body_of_rays_asks_for_count_too(self):
+        self.world.insert([FAR + x, FAR, FAR, FAR + x] for x in range(1024))
+        rays = [{"origin": [0.1, FAR, FAR], "direction": [1, 0, 0], "max_hits": 1024}] * 100
+        body = json.dumps(rays).encode()
+        wires, heads = self.ask_without_reading(3, "POST", f"{self.world.path}/rays", body)
+        self.assertEqual(sorted(head.status for head in heads), [200, 503, 503])
+        self.assert_all_is_given_back(wires)
+
     def test_large_events_for_many_stalled_subscribers_count_too(self):
         self.world.put()
         streams = [self.follow(receive_buffer_bytes=4096) for _ in range(60)]

@@ -37,7 +37,7 @@ static void cast(proto_rays *rays, vx_error *error) {
 
 static void parse_json_rays(vx_slice body) {
     vx_error error = {0};
-    cast(proto_rays_decode_json(body, (vx_values){0}, &error), &error);
+    cast(proto_rays_decode_json(body, (vx_values){0}, 0, &error), &error);
 }
 
 static void parse_bin_rays(vx_slice body) {
@@ -86,10 +86,13 @@ static const fuzz_parser PARSERS[] = {
      "{\"palette\":{\"7\":{\"name\":\"\\ud83d\\ude00\\n\",\"color\":\"#7d7d7d\"},\"1\":null}}"},
     {'r', parse_json_rays,
      "{\"rays\":[{\"origin\":[0.5,9,0.5],\"direction\":[0,-1,1e-9],\"max_distance\":20},"
-     "{\"origin\":[-2e9,1,1],\"to\":[9,1,1],\"ignore\":[1]}]}"},
+     "{\"origin\":[-2e9,1,1],\"to\":[9,1,1],\"ignore\":[1]},"
+     "{\"origin\":[-2,1,1],\"direction\":[1,0.5,0],\"max_hits\":3}]}"},
     {'s', parse_sweeps,
      "{\"sweeps\":[{\"min\":[0.2,6,0.2],\"max\":[0.8,7.8,0.8],\"move\":[1,-5e0,2],"
-     "\"slide\":true,\"ignore\":[2]}]}"},
+     "\"slide\":true,\"ignore\":[2]},"
+     "{\"min\":[1,1,6],\"max\":[2,2,7],\"move\":[3,0.5,-9],"
+     "\"slide\":true,\"step\":1.5,\"up\":\"z\"}]}"},
     {'u', parse_revert,
      "{\"since\":\"2024-02-29T23:59:59.5+01:00\",\"actor\":[\"a\",\"\"],\"min\":[0,0,0],"
      "\"max\":[1,1,1],\"dry_run\":true}"},

@@ -50,8 +50,10 @@ static void read_parameters(const query *given) {
     vx_box box;
     vx_point cell;
     size_t limit = 1;
+    uint32_t max_hits;
     bool plain;
     fuzz_accepted(proto_parse_ray(&parts, &ray, &ignore, &error), &error);
+    fuzz_accepted(proto_parse_max_hits(values[PARAM_MAX_HITS], &max_hits, &error), &error);
     fuzz_accepted(query_box(given, &box, &error), &error);
     fuzz_accepted(query_cell(given, PARAM_OFFSET, &cell, &error), &error);
     fuzz_accepted(query_limit(given, INT32_MAX, &limit, &error), &error);

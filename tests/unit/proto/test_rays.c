@@ -38,7 +38,8 @@ static void each_json_ray_ignores_its_own_list_however_the_batch_is_split(void *
     for (size_t step = 1; step <= 3; step++) {
         vx_error error;
         vx_buffer out = {0};
-        proto_rays *rays = proto_rays_decode_json(guarded_text(three_rays), pass_through_2, &error);
+        proto_rays *rays =
+            proto_rays_decode_json(guarded_text(three_rays), pass_through_2, 0, &error);
         assert_ok(answer(rays, *state, step, &out, &error), &error);
         assert_written(&out, "{\"revision\":5,\"results\":["
                              "{\"hit\":true,\"voxel\":[0,0,0],\"value\":1,\"distance\":9,"
@@ -56,8 +57,8 @@ static void an_empty_batch_has_no_results(void **state) {
                      &error),
               &error);
     assert_written(&out, "");
-    assert_ok(answer(proto_rays_decode_json(guarded_text("[]"), pass_through_2, &error), *state, 1,
-                     &out, &error),
+    assert_ok(answer(proto_rays_decode_json(guarded_text("[]"), pass_through_2, 0, &error), *state,
+                     1, &out, &error),
               &error);
     assert_written(&out, "{\"revision\":5,\"results\":[]}\n");
 }
@@ -106,15 +107,18 @@ static void bad_json_rays_are_named(void **state) {
         {"[{\"origin\":[0,0]}]", "rays[0]: origin: z is missing"},
         {"[{\"origin\":[0,1e999,0]}]", "origin: y is 1e999"},
         {"[{\"ignore\":[1,-1]}]", "rays[0]: ignore[1]: value is -1"},
+        {"[{\"max_hits\":0}]", "rays[0]: max_hits is 0"},
+        {"[{\"max_hits\":1025}]", "rays[0]: max_hits is 1025"},
+        {"[{\"max_hits\":1.5}]", "rays[0]: max_hits is 1.5"},
         {"[{\"dir\":[1,0,0]}]", "unknown field \"dir\""},
     };
     vx_error error;
     for (size_t i = 0; i < VX_COUNT(cases); i++) {
-        assert_null(proto_rays_decode_json(guarded_text(cases[i][0]), pass_through_2, &error));
+        assert_null(proto_rays_decode_json(guarded_text(cases[i][0]), pass_through_2, 0, &error));
         assert_error(&error, VX_INVALID, cases[i][1]);
     }
     for (vx_slice body = vx_slice_of(three_rays); body.size--;)
-        assert_null(proto_rays_decode_json(guarded(body), pass_through_2, &error));
+        assert_null(proto_rays_decode_json(guarded(body), pass_through_2, 0, &error));
 }
 
 static void a_line_of_sight_ends_at_its_target_or_sooner(void **state) {
@@ -135,14 +139,75 @@ static void a_line_of_sight_ends_at_its_target_or_sooner(void **state) {
 
 static bool answer_three(void *world, vx_error *error) {
     vx_buffer out = {0};
-    bool ok = answer(proto_rays_decode_json(vx_slice_of(three_rays), pass_through_2, error), world,
-                     3, &out, error);
+    bool ok = answer(proto_rays_decode_json(vx_slice_of(three_rays), pass_through_2, 0, error),
+                     world, 3, &out, error);
     vx_buffer_free(&out);
     return ok;
 }
 
 static void failed_allocations_are_reported(void **state) {
     assert_reports_no_memory(answer_three, *state);
+}
+
+static bool answer_mixed(void *world, vx_error *error) {
+    static const char body[] =
+        "[{\"origin\":[0.5,3,0.5],\"to\":[0.5,0.5,0.5],\"max_hits\":9,\"ignore\":[]},"
+        "{\"origin\":[900,3,0.5],\"direction\":[0,1,0],\"max_hits\":1},"
+        "{\"origin\":[0.5,19,0.5],\"direction\":[0,1,0],\"max_hits\":1},"
+        "{\"origin\":[900,3,0.5],\"direction\":[0,1,0],\"max_hits\":null}]";
+    vx_buffer out = {0};
+    proto_rays *rays = proto_rays_decode_json(guarded_text(body), pass_through_2, 0, error);
+    if (rays &&
+        !(proto_rays_group(rays, error) && proto_rays_cast(rays, world, 0, 2, VX_WAIT, error))) {
+        proto_rays_free(rays);
+        return false;
+    }
+    bool ok = answer(rays, world, 3, &out, error);
+    if (ok)
+        assert_written(
+            &out,
+            "{\"revision\":5,\"results\":["
+            "{\"hit\":true,\"voxel\":[0,2,0],\"value\":2,\"distance\":0,"
+            "\"point\":[0.5,3,0.5],\"normal\":[0,1,0],\"inside\":false,\"hits\":["
+            "{\"voxel\":[0,2,0],\"value\":2,\"normal\":[0,1,0],\"distance\":0,\"exit\":1},"
+            "{\"voxel\":[0,0,0],\"value\":1,\"normal\":[0,1,0],\"distance\":2,\"exit\":2.5}]},"
+            "{\"hit\":false,\"hits\":[]},"
+            "{\"hit\":true,\"voxel\":[0,20,0],\"value\":3,\"distance\":1,"
+            "\"point\":[0.5,20,0.5],\"normal\":[0,-1,0],\"inside\":false,\"hits\":["
+            "{\"voxel\":[0,20,0],\"value\":3,\"normal\":[0,-1,0],\"distance\":1,\"exit\":2}]},"
+            "{\"hit\":false}]}\n");
+    vx_buffer_free(&out);
+    return ok;
+}
+
+static void only_rays_with_max_hits_get_hits_though_grouped_and_cast_again(void **state) {
+    assert_reports_no_memory(answer_mixed, *state);
+}
+
+static proto_rays *decode_copies(size_t count, uint32_t max_hits, vx_error *error) {
+    vx_buffer body = {0};
+    for (size_t i = 0; i < count; i++)
+        vx_buffer_printf(&body, "%c{\"origin\":[0,30,0],\"direction\":[0,-1,0]}", i ? ',' : '[');
+    vx_buffer_u8(&body, ']');
+    proto_rays *rays =
+        proto_rays_decode_json(vx_buffer_slice(&body), pass_through_2, max_hits, error);
+    vx_buffer_free(&body);
+    return rays;
+}
+
+static void a_batch_may_ask_for_only_so_many_hits_and_a_long_one_must_wait(void **state) {
+    const size_t most = PROTO_MAX_BATCH_HITS / PROTO_MAX_HITS;
+    vx_error error;
+    assert_null(decode_copies(most + 1, PROTO_MAX_HITS, &error));
+    assert_error(&error, VX_TOO_LARGE, "rays[1024]: the max_hits");
+    proto_rays *rays = decode_copies(most, PROTO_MAX_HITS, &error);
+    assert_non_null(rays);
+    assert_int_equal(proto_rays_max_hits(rays), PROTO_MAX_BATCH_HITS);
+    assert_ok(proto_rays_cast(rays, *state, 0, 8, VX_NO_WAIT, &error), &error);
+    assert_false(proto_rays_cast(rays, *state, 0, most, VX_NO_WAIT, &error));
+    assert_int_equal(error.status, VX_WOULD_BLOCK);
+    assert_ok(proto_rays_cast(rays, *state, 0, most, VX_WAIT, &error), &error);
+    proto_rays_free(rays);
 }
 
 int main(void) {
@@ -154,6 +219,8 @@ int main(void) {
         cmocka_unit_test(bad_json_rays_are_named),
         cmocka_unit_test(a_line_of_sight_ends_at_its_target_or_sooner),
         cmocka_unit_test(failed_allocations_are_reported),
+        cmocka_unit_test(only_rays_with_max_hits_get_hits_though_grouped_and_cast_again),
+        cmocka_unit_test(a_batch_may_ask_for_only_so_many_hits_and_a_long_one_must_wait),
     };
     return cmocka_run_group_tests(tests, make_world, free_world);
 }
