@@ -9,6 +9,7 @@ typedef struct proto_export_options {
     vx_box box;        /* vx_box_all() for the whole world */
     bool has_box;      /* whether the client gave it */
     bool uncompressed; /* for a format that is `compressed` by default */
+    unsigned version;  /* of adfs; 0 for the first */
 } proto_export_options;
 
 /* A header that an export wants on its reply. */

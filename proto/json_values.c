@@ -21,6 +21,16 @@ bool proto_scan_bool(proto_scanner *scanner, const char *name, bool *truth, vx_e
            proto_scan_mismatch(scanner, name, "true or false", error);
 }
 
+bool proto_scan_axis(proto_scanner *scanner, const char *name, int *axis, vx_error *error) {
+    vx_slice text;
+    if (!proto_scan_string(scanner, name, &text, error))
+        return false;
+    if (text.size != 1 || text.data[0] < 'x' || text.data[0] > 'z')
+        return vx_fail(error, VX_INVALID, "bad_axis", "%s must be x, y or z", name);
+    *axis = text.data[0] - 'x';
+    return true;
+}
+
 bool proto_scan_value(proto_scanner *scanner, const char *name, uint32_t *value, vx_error *error) {
     if (proto_scan_peek(scanner) == '"') {
         vx_slice text;
@@ -91,6 +101,26 @@ bool proto_scan_cell(proto_scanner *scanner, const char *name, vx_point *cell, v
     if (proto_scan_peek(scanner) != '[')
         return proto_scan_mismatch(scanner, name, "[x,y,z]", error);
     return read_tuple(scanner, &coordinates, cell, error) || vx_context(error, "%s", name);
+}
+
+typedef struct dated_cell {
+    vx_point *cell;
+    uint64_t *revision;
+} dated_cell;
+
+static bool read_dated_field(proto_scanner *scanner, size_t field, void *context, vx_error *error) {
+    const dated_cell *row = context;
+    return field == 3 ? proto_scan_unsigned(scanner, "revision", row->revision, error)
+                      : read_coordinate(scanner, field, row->cell, error);
+}
+
+bool proto_scan_dated_cell(proto_scanner *scanner, vx_point *cell, uint64_t *revision,
+                           vx_error *error) {
+    static const char *const names[] = {"x", "y", "z", "revision"};
+    static const proto_fields fields = {names, VX_COUNT(names), 0xf, read_dated_field};
+    if (proto_scan_peek(scanner) != '[')
+        return proto_scan_mismatch(scanner, "the item", "[x,y,z,revision]", error);
+    return read_tuple(scanner, &fields, &(dated_cell){cell, revision}, error);
 }
 
 static const char *const row_names[] = {"x", "y", "z", "value"};

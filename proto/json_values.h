@@ -16,8 +16,13 @@ bool proto_scan_value(proto_scanner *scanner, const char *name, uint32_t *value,
 bool proto_scan_values(proto_scanner *scanner, const char *name, proto_values *list,
                        vx_error *error);
 bool proto_scan_bool(proto_scanner *scanner, const char *name, bool *truth, vx_error *error);
+/* "x", "y" or "z", as 0, 1 or 2. */
+bool proto_scan_axis(proto_scanner *scanner, const char *name, int *axis, vx_error *error);
 /* [x,y,z], each an int32. */
 bool proto_scan_cell(proto_scanner *scanner, const char *name, vx_point *cell, vx_error *error);
+/* [x,y,z,revision] */
+bool proto_scan_dated_cell(proto_scanner *scanner, vx_point *cell, uint64_t *revision,
+                           vx_error *error);
 /* [x,y,z], each finite. */
 bool proto_scan_vector(proto_scanner *scanner, const char *name, double vector[3], vx_error *error);
 

@@ -7,17 +7,23 @@ enum {
     QUICK_SEARCH_CHUNKS = 8192,
 };
 
-void proto_json_summary(vx_buffer *out, const vx_summary *summary) {
-    vx_buffer_text(out, "{\"voxels\":");
-    proto_json_unsigned(out, summary->voxels);
-    vx_buffer_text(out, ",\"values\":{");
+void proto_json_counts(vx_buffer *out, const vx_summary *summary) {
+    vx_buffer_u8(out, '{');
     for (size_t i = 0; i < summary->value_count; i++) {
         vx_buffer_text(out, i ? ",\"" : "\"");
         proto_json_unsigned(out, summary->values[i].value);
         vx_buffer_text(out, "\":");
         proto_json_unsigned(out, summary->values[i].voxels);
     }
-    vx_buffer_text(out, "}}\n");
+    vx_buffer_u8(out, '}');
+}
+
+void proto_json_summary(vx_buffer *out, const vx_summary *summary) {
+    vx_buffer_text(out, "{\"voxels\":");
+    proto_json_unsigned(out, summary->voxels);
+    vx_buffer_text(out, ",\"values\":");
+    proto_json_counts(out, summary);
+    vx_buffer_text(out, "}\n");
 }
 
 void proto_json_heightmap(vx_buffer *out, const vx_heightmap *map, const vx_box *bounds) {

@@ -5,6 +5,9 @@
 #include "voxeld/bytes.h"
 #include "voxeld/survey.h"
 
+/* Appends an object with the voxels of each value. */
+void proto_json_counts(vx_buffer *out, const vx_summary *summary);
+
 /* Both append a document and a newline. The caller checks the buffer. */
 void proto_json_summary(vx_buffer *out, const vx_summary *summary);
 /* Unless `bounds` is NULL, the document names it as the box that was mapped. */

@@ -38,16 +38,6 @@ static bool read_ignore(proto_scanner *scanner, const char *name, request *asked
     return true;
 }
 
-static bool read_up(proto_scanner *scanner, const char *name, int *up, vx_error *error) {
-    vx_slice text;
-    if (!proto_scan_string(scanner, name, &text, error))
-        return false;
-    if (text.size != 1 || text.data[0] < 'x' || text.data[0] > 'z')
-        return vx_fail(error, VX_INVALID, "bad_sweep", "%s must be x, y or z", name);
-    *up = text.data[0] - 'x';
-    return true;
-}
-
 enum {
     MIN_CORNER,
     MAX_CORNER,
@@ -76,7 +66,7 @@ static bool read_sweep_field(proto_scanner *scanner, size_t field, void *context
     case STEP:
         return proto_scan_real(scanner, name, &move->step, error);
     case UP:
-        return read_up(scanner, name, &move->up, error);
+        return proto_scan_axis(scanner, name, &move->up, error);
     default:
         return read_ignore(scanner, name, asked, error);
     }

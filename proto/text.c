@@ -86,13 +86,6 @@ static vx_slice after(vx_slice text, size_t size) {
     return size ? (vx_slice){text.data + size, text.size - size} : text;
 }
 
-bool proto_is_utf8(vx_slice text) {
-    for (size_t size = 0; text.size; text = after(text, size))
-        if (!(size = vx_utf8_size(text)))
-            return false;
-    return true;
-}
-
 size_t proto_blank_size(vx_slice text) {
     static const char *const blanks[] = {
         "\xa0",   "\u00a0", "\u2000", "\u2001", "\u2002", "\u2003", "\u2004", "\u2005", "\u2006",

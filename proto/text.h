@@ -16,7 +16,6 @@ static inline bool proto_starts_with(vx_slice text, vx_slice start) {
     return text.size >= start.size && memcmp(text.data, start.data, start.size) == 0;
 }
 
-bool proto_is_utf8(vx_slice text);
 void proto_utf8_append(vx_buffer *out, uint32_t code_point);
 /* The character that two UTF-16 code units make, or 0 if they are not a surrogate pair. */
 uint32_t proto_utf16_pair(uint32_t high, uint32_t low);

@@ -2,6 +2,7 @@
 
 #include <time.h>
 
+#include "proto/params.h"
 #include "proto/text.h"
 
 enum {
@@ -45,7 +46,7 @@ static int read_offset_s(vx_reader *reader) {
     if (take(reader, "Zz"))
         return 0;
     bool behind = take(reader, "-");
-    if (!behind && !take(reader, "+"))
+    if (!behind && !take(reader, "+ "))
         reader->failed = true;
     int minutes = 60 * read_part(reader, 2, 23, ":");
     minutes += read_part(reader, 2, 59, NULL);
@@ -71,6 +72,20 @@ bool proto_parse_time(const char *name, vx_slice text, int64_t *time_ms, vx_erro
                        vx_excerpt_of(text).text);
     *time_ms = seconds * MS_PER_SECOND + fraction_ms;
     return true;
+}
+
+bool proto_parse_moment(const char *name, vx_slice text, proto_moment *moment, vx_error *error) {
+    enum {
+        YEAR_DIGITS = 4
+    };
+    bool is_time = text.size > YEAR_DIGITS && text.data[YEAR_DIGITS] == '-';
+    moment->kind = is_time ? PROTO_TIME : PROTO_REVISION;
+    if (!is_time)
+        return proto_parse_unsigned(name, text, 0, INT64_MAX, &moment->number, error);
+    int64_t time_ms = 0;
+    bool ok = proto_parse_time(name, text, &time_ms, error);
+    moment->number = time_ms > 0 ? (uint64_t)time_ms : 0;
+    return ok;
 }
 
 void proto_json_time(vx_buffer *out, int64_t time_ms) {

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "adfs/compress.h"
+#include "base/compress.h"
 #include "adfs/streams.h"
 
 enum {

@@ -1,7 +1,7 @@
 /*
  * What the writer and the reader of documents agree on:
  *
- *     magic | version | { VX_ADFS_CHUNK | x y z | body }* | VX_ADFS_END | CRC-32 of all before
+ *     magic | version | { tag | record }* | VX_ADFS_END | CRC-32 of all before
  */
 #ifndef VX_ADFS_DOCUMENT_H
 #define VX_ADFS_DOCUMENT_H
@@ -10,12 +10,16 @@
 #define VX_ADFS_MAGIC "\211ADFS"
 
 enum {
-    VX_ADFS_VERSION = 1
+    VX_ADFS_END,
+    VX_ADFS_CHUNK,
+    /* The rest are from version 2 on. */
+    VX_ADFS_PALETTE,
+    VX_ADFS_DATA,
+    VX_ADFS_PACKED_DATA,
 };
 
 enum {
-    VX_ADFS_END,
-    VX_ADFS_CHUNK,
+    VX_ADFS_MAX_PACKED_DATA_BYTES = 1 << 20 /* in one record, once it is decompressed */
 };
 
 #endif

@@ -18,6 +18,13 @@ size_t vx_utf8_size(vx_slice text) {
     return character < smallest[size] || character > 0x10ffff || surrogate ? 0 : size;
 }
 
+bool vx_is_utf8(vx_slice text) {
+    for (size_t offset = 0, size; offset < text.size; offset += size)
+        if (!(size = vx_utf8_size((vx_slice){text.data + offset, text.size - offset})))
+            return false;
+    return true;
+}
+
 vx_slice vx_text_trim(vx_slice text) {
     while (text.size && vx_is_space(text.data[text.size - 1]))
         text.size--;

@@ -1,95 +1,8 @@
+/* Reading changes. */
 #include "edit/change.h"
 
 #include "adfs/body.h"
-#include "internal/change.h"
-#include "internal/stored.h"
-#include "octree/tree.h"
-
-static void write_brick_rows(const vx_draft_chunk *chunk, uint32_t first_cell, uint64_t cells,
-                             uint32_t *next_cell, vx_buffer *out) {
-    for (; cells; cells &= cells - 1) {
-        uint32_t number = first_cell + vx_lowest(cells);
-        vx_point cell = vx_numbered_cell(chunk->place, number);
-        vx_buffer_varint(out, number - *next_cell);
-        vx_buffer_varint(out, vx_chunk_get(chunk->before, cell.v[0], cell.v[1], cell.v[2]));
-        vx_buffer_varint(out, vx_chunk_get(chunk->after, cell.v[0], cell.v[1], cell.v[2]));
-        *next_cell = number + 1;
-    }
-}
-
-static void write_rows(const vx_draft_chunk *chunk, const vx_mask *mask, vx_buffer *out) {
-    uint32_t next_cell = 0;
-    for (uint64_t rest = mask->full | mask->partial; rest; rest &= rest - 1) {
-        unsigned block = vx_lowest(rest);
-        for (unsigned brick = 0; brick < VX_FANOUT; brick++) {
-            uint64_t cells = vx_mask_brick(mask, block, brick);
-            write_brick_rows(chunk, (block * VX_FANOUT + brick) * VX_FANOUT, cells, &next_cell,
-                             out);
-        }
-    }
-}
-
-/* A chunk that lies wholly in the mask, as in a fresh import, is encoded without a copy. */
-static bool write_body(const vx_chunk *chunk, const vx_mask *mask, vx_buffer *out,
-                       vx_error *error) {
-    vx_chunk *masked = NULL;
-    bool ok = vx_chunk_overlay(NULL, chunk, mask, &masked, error) &&
-              vx_adfs_encode_body(masked, VX_PACK_FAST, out, error);
-    vx_chunk_release(masked);
-    return ok;
-}
-
-/* Where the count and the cells of an earlier entry lie in the output. */
-typedef struct written {
-    const vx_draft_chunk *chunk;
-    size_t start, size;
-} written;
-
-static void write_place(vx_point place, vx_point *previous, vx_buffer *out) {
-    for (int axis = 0; axis < 3; axis++)
-        vx_buffer_signed_varint(out, place.v[axis] - previous->v[axis]);
-    *previous = place;
-}
-
-static bool write_entries(const vx_draft_chunk *chunks, size_t count, bool as_rows, vx_buffer *out,
-                          vx_error *error) {
-    written recent[VX_PAIR_SLOTS] = {{0}};
-    vx_point previous = {{0}};
-    vx_mask mask;
-    for (const vx_draft_chunk *chunk = chunks; count--; chunk++) {
-        written *last = &recent[vx_pair_slot(chunk)];
-        if (vx_same_pair(last->chunk, chunk)) {
-            write_place(chunk->place, &previous, out);
-            if (vx_buffer_reserve(out, last->size))
-                vx_buffer_append(out, out->data + last->start, last->size);
-            continue;
-        }
-        uint32_t cells = vx_mask_of_difference(&mask, chunk->before, chunk->after);
-        if (cells == 0)
-            continue;
-        write_place(chunk->place, &previous, out);
-        size_t start = out->size;
-        vx_buffer_varint(out, cells);
-        if (as_rows)
-            write_rows(chunk, &mask, out);
-        else if (!write_body(chunk->before, &mask, out, error) ||
-                 !write_body(chunk->after, &mask, out, error))
-            return false;
-        *last = (written){chunk, start, out->size - start};
-    }
-    return vx_buffer_check(out, error);
-}
-
-bool vx_change_encode(const vx_draft_chunk *chunks, size_t count, uint64_t changed,
-                      const vx_slice *palette, vx_slice scope, vx_buffer *out, vx_error *error) {
-    vx_buffer_u8(out, (palette ? VX_CHANGE_PALETTE : 0) | (scope.size ? VX_CHANGE_REVERT : 0));
-    vx_buffer_varint(out, changed);
-    if (palette)
-        vx_buffer_sized(out, *palette);
-    if (scope.size)
-        vx_buffer_sized(out, scope);
-    return write_entries(chunks, count, changed <= VX_CHANGE_MAX_ROWS, out, error);
-}
+#include "table/cells.h"
 
 static bool damaged(const vx_change_reader *reader, const char *fault, vx_error *error) {
     return vx_fail(error, VX_DAMAGED, "damaged_change", "change, byte %zu: %s",
@@ -104,6 +17,14 @@ bool vx_change_open(vx_change_reader *reader, vx_slice change, vx_error *error) 
         reader->palette = vx_read_sized(&reader->bytes);
     if (reader->flags & VX_CHANGE_REVERT)
         reader->scope = vx_read_sized(&reader->bytes);
+    if (reader->flags & VX_CHANGE_OLD_PALETTE) {
+        reader->old_palette_revision = vx_read_varint(&reader->bytes);
+        reader->old_palette = vx_read_sized(&reader->bytes);
+    }
+    if (reader->flags & VX_CHANGE_DATA)
+        reader->entries[VX_TABLE_DATA] = vx_read_sized(&reader->bytes);
+    if (reader->flags & VX_CHANGE_RECORDS)
+        reader->entries[VX_TABLE_RECORDS] = vx_read_sized(&reader->bytes);
     reader->has_rows = reader->changed <= VX_CHANGE_MAX_ROWS;
     if (reader->bytes.failed || (reader->flags & ~VX_CHANGE_FLAGS))
         return damaged(reader, "it has flags that this version does not know", error);
@@ -112,6 +33,31 @@ bool vx_change_open(vx_change_reader *reader, vx_slice change, vx_error *error) 
 
 bool vx_change_writes_palette(vx_slice change) {
     return change.size && (change.data[0] & VX_CHANGE_PALETTE);
+}
+
+bool vx_change_writes_records(vx_slice change) {
+    return change.size && (change.data[0] & VX_CHANGE_RECORDS);
+}
+
+bool vx_change_read_entry(vx_reader *rows, vx_table_kind kind, vx_entry_change *row,
+                          vx_error *error) {
+    size_t start = rows->offset;
+    vx_entry before = vx_entry_read(rows);
+    *row = (vx_entry_change){before.key, before.data, vx_read_sized(rows),
+                             .before_revision = before.revision};
+    rows->failed |= row->after.size > VX_DATA_MAX_BYTES || !before.revision != !before.data.size;
+    if (kind == VX_TABLE_DATA) {
+        uint64_t value_before = vx_read_varint(rows), value_after = vx_read_varint(rows);
+        rows->failed |= before.key.size != VX_CELL_KEY_BYTES || value_before > UINT32_MAX ||
+                        value_after > UINT32_MAX;
+        row->cell = vx_cell_of_key(before.key);
+        row->value_before = (uint32_t)value_before;
+        row->value_after = (uint32_t)value_after;
+        row->chunk_age = vx_read_varint(rows);
+    }
+    return !rows->failed ||
+           vx_fail(error, VX_DAMAGED, "damaged_change", "change, byte %zu of its %s: a row is malformed",
+                   start, kind == VX_TABLE_DATA ? "cell data" : "records");
 }
 
 bool vx_change_read_row(vx_change_reader *reader, vx_change_row *row, vx_error *error) {
@@ -181,6 +127,7 @@ static bool enter_chunk(vx_change_reader *reader, uint64_t left, vx_error *error
     }
     if (left < reader->changed && vx_tree_compare(previous, reader->place) >= 0)
         return damaged(reader, "the chunks are out of order", error);
+    reader->age = reader->flags & VX_CHANGE_AGES ? vx_read_varint(&reader->bytes) : 0;
     uint64_t cells = vx_read_varint(&reader->bytes);
     if (cells == 0 || cells > left || cells > VX_CHUNK_CELLS)
         return damaged(reader, "the chunks' counts do not add up to the total", error);

@@ -6,21 +6,31 @@
 #define VX_EDIT_CHANGE_H
 
 #include "edit/draft.h"
-#include "voxeld/change.h"
+#include "internal/change.h"
 
 enum {
-    VX_CHANGE_PALETTE = 1,                                  /* the edit wrote the palette */
-    VX_CHANGE_REVERT = 2,                                   /* it has a scope */
-    VX_CHANGE_FLAGS = VX_CHANGE_PALETTE | VX_CHANGE_REVERT, /* those that a reader accepts */
+    VX_CHANGE_PALETTE = 1,     /* the edit wrote the palette */
+    VX_CHANGE_REVERT = 2,      /* it has a scope */
+    VX_CHANGE_OLD_PALETTE = 4, /* it has what the palette's entries were before */
+    VX_CHANGE_DATA = 8,
+    VX_CHANGE_RECORDS = 16,
+    VX_CHANGE_AGES = 32,  /* its chunks have their ages */
+    VX_CHANGE_FLAGS = 63, /* those that a reader accepts */
 };
 
-/*
- * Appends the change of chunks in tree order, in which `changed` cells differ in all. `palette` is
- * what vx_palette_encode wrote, or NULL if the edit did not write to the palette. `scope` is
- * empty unless the edit is a revert.
- */
-bool vx_change_encode(const vx_draft_chunk *chunks, size_t count, uint64_t changed,
-                      const vx_slice *palette, vx_slice scope, vx_buffer *out, vx_error *error);
+/* What differs beside the voxels, encoded. Each is empty if nothing does. */
+typedef struct vx_change_parts {
+    vx_buffer palette, old_palette;
+    vx_buffer entries[VX_TABLE_KINDS];
+} vx_change_parts;
+
+/* Fills zeroed parts, and marks the draft's chunks that have new data. */
+bool vx_change_gather(vx_draft *draft, vx_change_parts *parts, vx_error *error);
+void vx_change_parts_free(vx_change_parts *parts);
+
+/* Appends the change of a draft whose chunks are in tree order, with `changed` cells in all. */
+bool vx_change_encode(const vx_draft *draft, uint64_t changed, const vx_change_parts *parts,
+                      vx_buffer *out, vx_error *error);
 
 /*
  * The one reader of changes. Nothing in a change is trusted, and no count in it sizes an
@@ -30,10 +40,14 @@ typedef struct vx_change_reader {
     vx_reader bytes;
     uint8_t flags;
     vx_slice palette;   /* the entries that changed, still encoded */
+    vx_slice old_palette;          /* the same entries as they were */
+    uint64_t old_palette_revision; /* and its revision then */
+    vx_slice entries[VX_TABLE_KINDS]; /* rows for vx_change_read_entry */
     vx_slice scope;     /* of a revert, still encoded; else empty */
     uint64_t changed;   /* cells in the whole change */
     bool has_rows;      /* else each chunk has bodies */
     vx_point place;     /* of the chunk being visited */
+    uint64_t age;       /* of that chunk, with VX_CHANGE_AGES; see vx_entry_change */
     uint32_t cells;     /* changed in that chunk */
     uint32_t unread;    /* those of them that the visitor has yet to read */
     uint32_t next_cell; /* the lowest number that the next row can have */

@@ -1,8 +1,8 @@
 /* Replaying a change. */
 #include "edit/batch.h"
 #include "edit/change.h"
+#include "edit/data.h"
 #include "edit/sharing.h"
-#include "world/world.h"
 
 static bool add_rows(vx_change_reader *reader, void *batch, vx_error *error) {
     vx_change_row row;
@@ -52,13 +52,30 @@ static bool replay_palette(vx_slice entries, vx_draft *draft, vx_error *error) {
            vx_fail(error, VX_DAMAGED, "damaged_change", "change: %s", error->message);
 }
 
+static bool replay_entries(const vx_change_reader *reader, vx_table_kind kind, vx_draft *draft,
+                           vx_error *error) {
+    vx_buffer list = {0};
+    for (vx_reader rows = vx_reader_of(reader->entries[kind]); vx_reader_left(&rows);) {
+        vx_entry_change row;
+        if (!vx_change_read_entry(&rows, kind, &row, error)) {
+            vx_buffer_free(&list);
+            return false;
+        }
+        vx_entry_write(&list, (vx_entry){row.key, row.after, 0});
+    }
+    return vx_data_write_built(draft, kind, &list, error);
+}
+
 vx_world *vx_change_replay(const vx_world *base, vx_slice change, vx_error *error) {
     vx_change_reader reader;
     if (!vx_change_open(&reader, change, error))
         return NULL;
     vx_draft draft = vx_draft_of(base, VX_WAIT);
+    draft.is_replay = true;
     vx_outcome outcome = {0};
     if (replay_palette(reader.palette, &draft, error) &&
+        replay_entries(&reader, VX_TABLE_DATA, &draft, error) &&
+        replay_entries(&reader, VX_TABLE_RECORDS, &draft, error) &&
         (reader.has_rows ? replay_rows(&reader, &draft, error)
                          : replay_bodies(&reader, &draft, error)))
         vx_draft_finish(&draft, &outcome, NULL, error);

@@ -14,6 +14,8 @@ typedef struct vx_conditions {
      */
     bool passes_missing;
     vx_buffer cells; /* of vx_voxel */
+    vx_buffer entries[VX_TABLE_KINDS]; /* lists of entries without data */
+    size_t entry_count;
 } vx_conditions;
 
 /* VX_CONFLICT, naming the first condition that the draft's base does not meet. */

@@ -1,8 +1,8 @@
 #include "edit/draft.h"
 
 #include "edit/change.h"
+#include "edit/data.h"
 #include "kdtree/index.h"
-#include "world/world.h"
 
 /* Rough costs. Counting instead of timing keeps the outcome the same on every run. */
 enum {
@@ -27,6 +27,8 @@ void vx_draft_free(vx_draft *draft) {
     }
     vx_point_map_free(&draft->chunks);
     vx_palette_release(draft->palette);
+    for (int kind = 0; kind < VX_TABLE_KINDS; kind++)
+        vx_table_release(draft->tables[kind]);
 }
 
 bool vx_draft_spend(vx_draft *draft, uint64_t voxels, uint64_t blocks, vx_error *error) {
@@ -40,7 +42,7 @@ bool vx_draft_spend(vx_draft *draft, uint64_t voxels, uint64_t blocks, vx_error 
  * The chunk is loaded even if all of it is to be overwritten. Older worlds share its leaf, so they
  * never need a stored form that a checkpoint of this edit has replaced.
  */
-static vx_draft_chunk *open_chunk(vx_draft *draft, vx_point place, vx_error *error) {
+vx_draft_chunk *vx_draft_open(vx_draft *draft, vx_point place, vx_error *error) {
     vx_draft_chunk *chunk = vx_point_map_find(&draft->chunks, place);
     if (chunk)
         return chunk;
@@ -52,7 +54,7 @@ static vx_draft_chunk *open_chunk(vx_draft *draft, vx_point place, vx_error *err
 }
 
 bool vx_draft_read(vx_draft *draft, vx_point place, const vx_chunk **contents, vx_error *error) {
-    const vx_draft_chunk *chunk = open_chunk(draft, place, error);
+    const vx_draft_chunk *chunk = vx_draft_open(draft, place, error);
     *contents = chunk ? chunk->after : NULL;
     return chunk != NULL;
 }
@@ -61,13 +63,14 @@ bool vx_draft_write(vx_draft *draft, vx_point place, const vx_chunk *values, con
                     vx_error *error) {
     if (!vx_draft_spend(draft, 0, vx_popcount(mask->full | mask->partial), error))
         return false;
-    vx_draft_chunk *chunk = open_chunk(draft, place, error);
+    vx_draft_chunk *chunk = vx_draft_open(draft, place, error);
     vx_chunk *written;
     if (!chunk || !vx_chunk_overlay(chunk->after, values, mask, &written, error))
         return false;
+    bool ok = vx_data_drop_changed(draft, place, chunk->after, written, error);
     vx_chunk_release(chunk->after);
     chunk->after = written;
-    return true;
+    return ok;
 }
 
 bool vx_draft_hold(const vx_draft *draft, vx_point place, vx_chunk **chunk, vx_error *error) {
@@ -92,8 +95,8 @@ static uint32_t new_bytes(const vx_chunk *after, const vx_chunk *before) {
 }
 
 bool vx_draft_put(vx_draft *draft, vx_point place, const vx_chunk *made, vx_error *error) {
-    vx_draft_chunk *chunk = open_chunk(draft, place, error);
-    if (!chunk)
+    vx_draft_chunk *chunk = vx_draft_open(draft, place, error);
+    if (!chunk || !vx_data_drop_changed(draft, place, chunk->after, made, error))
         return false;
     vx_chunk_release(chunk->after);
     chunk->after = vx_chunk_retain(made);
@@ -126,41 +129,43 @@ static uint64_t list_changed(const vx_draft_chunk *chunks, size_t count, vx_buff
             changed[slot] = compare_with_base(chunk);
         }
         total += changed[slot];
-        if (changed[slot])
-            vx_buffer_append(list, &(vx_placed_chunk){chunk->place, chunk->after, chunk->before},
-                             sizeof(vx_placed_chunk));
+        vx_placed_chunk placed = {chunk->place, changed[slot] ? chunk->after : chunk->before,
+                                  chunk->before};
+        if (changed[slot] || chunk->has_new_data)
+            vx_buffer_append(list, &placed, sizeof placed);
     }
     return total;
 }
 
-/* `entries` is what differs in the palette. */
-static vx_world *make_world(const vx_draft *draft, vx_buffer *list, vx_slice entries,
+static vx_world *make_world(const vx_draft *draft, vx_buffer *list, const vx_change_parts *parts,
                             vx_error *error) {
     vx_world *world = vx_world_with_chunks(draft->base, (vx_placed_chunk *)list->data,
                                            list->size / sizeof(vx_placed_chunk), error);
-    if (world && entries.size) {
+    if (world && parts->palette.size) {
         vx_palette_release(world->palette);
         world->palette = vx_palette_retain(draft->palette);
     }
+    for (int kind = 0; world && kind < VX_TABLE_KINDS; kind++)
+        if (parts->entries[kind].size)
+            vx_world_replace_table(world, kind, draft->tables[kind]);
     return world;
 }
 
 bool vx_draft_finish(vx_draft *draft, vx_outcome *outcome, vx_buffer *change, vx_error *error) {
-    vx_draft_chunk *chunks = (vx_draft_chunk *)draft->chunks.records.data;
-    size_t count = draft->chunks.count, change_start = change ? change->size : 0;
-    vx_tree_sort(chunks, count, sizeof *chunks);
-
-    vx_buffer list = {0}, palette = {0};
-    vx_palette_encode(draft->base->palette, draft->palette, &palette);
-    vx_slice entries = vx_buffer_slice(&palette);
-    *outcome = (vx_outcome){.changed = list_changed(chunks, count, &list)};
-    if (vx_buffer_check(&list, error) && vx_buffer_check(&palette, error) &&
-        (!change ||
-         vx_change_encode(chunks, count, outcome->changed, draft->writes_palette ? &entries : NULL,
-                          draft->scope, change, error)))
-        outcome->world = make_world(draft, &list, entries, error);
+    *outcome = (vx_outcome){0};
+    size_t change_start = change ? change->size : 0;
+    vx_change_parts parts = {0};
+    vx_buffer list = {0};
+    if (vx_change_gather(draft, &parts, error)) {
+        vx_draft_chunk *chunks = (vx_draft_chunk *)draft->chunks.records.data;
+        vx_tree_sort(chunks, draft->chunks.count, sizeof *chunks);
+        outcome->changed = list_changed(chunks, draft->chunks.count, &list);
+        if (vx_buffer_check(&list, error) &&
+            (!change || vx_change_encode(draft, outcome->changed, &parts, change, error)))
+            outcome->world = make_world(draft, &list, &parts, error);
+    }
     vx_buffer_free(&list);
-    vx_buffer_free(&palette);
+    vx_change_parts_free(&parts);
     if (!outcome->world && change)
         change->size = change_start;
     return outcome->world != NULL;

@@ -6,6 +6,7 @@
 #include "octree/mask.h"
 #include "palette/palette.h"
 #include "voxeld/edit.h"
+#include "world/world.h"
 
 /* vx_point_map_add for a map of the chunks of one edit. VX_TOO_LARGE past VX_EDIT_MAX_CHUNKS. */
 void *vx_edit_map_add(vx_point_map *map, vx_point place, vx_error *error);
@@ -13,6 +14,7 @@ void *vx_edit_map_add(vx_point_map *map, vx_point place, vx_error *error);
 typedef struct vx_draft_chunk {
     vx_point place;
     uint32_t shape_bytes;     /* its part of the draft's */
+    bool has_new_data;
     vx_chunk *before, *after; /* a reference each; NULL is empty */
 } vx_draft_chunk;
 
@@ -40,6 +42,9 @@ typedef struct vx_draft {
     bool unlimited;       /* unless this is set */
     vx_palette *palette;  /* a reference; may be NULL */
     bool writes_palette;
+    vx_table *tables[VX_TABLE_KINDS]; /* references */
+    uint64_t data_bytes;              /* counted against VX_EDIT_MAX_DATA_BYTES */
+    bool is_replay; /* its change has been made, and lists the data that its voxels drop */
     vx_slice scope; /* for the change of a revert; borrowed */
 } vx_draft;
 
@@ -47,7 +52,8 @@ static inline vx_draft vx_draft_of(const vx_world *base, vx_wait wait) {
     return (vx_draft){.base = base,
                       .wait = wait,
                       .chunks.record_bytes = sizeof(vx_draft_chunk),
-                      .palette = vx_palette_retain(vx_world_palette(base))};
+                      .palette = vx_palette_retain(vx_world_palette(base)),
+    .tables = {vx_table_retain(base->tables[VX_TABLE_DATA]), vx_table_retain(base->tables[VX_TABLE_RECORDS])}};
 }
 
 void vx_draft_free(vx_draft *draft);
@@ -55,11 +61,14 @@ void vx_draft_free(vx_draft *draft);
 /* Announces work before it is done. With VX_NO_WAIT, too much in all is VX_WOULD_BLOCK. */
 bool vx_draft_spend(vx_draft *draft, uint64_t voxels, uint64_t blocks, vx_error *error);
 
+/* Enters a place, loading its chunk. The result lasts until the next place is entered. */
+vx_draft_chunk *vx_draft_open(vx_draft *draft, vx_point place, vx_error *error);
 /* Lends the chunk at `place` as it is so far, NULL if empty, until that place is next written. */
 bool vx_draft_read(vx_draft *draft, vx_point place, const vx_chunk **contents, vx_error *error);
 
 /*
  * Makes the cells in `mask` of the chunk at `place` what they are in `values`, which may be NULL.
+ * Here and in vx_draft_put, a cell whose value changes loses its data.
  */
 bool vx_draft_write(vx_draft *draft, vx_point place, const vx_chunk *values, const vx_mask *mask,
                     vx_error *error);

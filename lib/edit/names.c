@@ -1,17 +1,14 @@
 /*
  * One sort of the given names with the palette's pairs them up. Only if some are left over is the
- * world searched for values in use, which reads the palette of every block and none of its cells.
+ * world searched for values in use.
  */
 #include "edit/names.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "octree/block.h"
-
-enum {
-    NEW_VALUES_END = 1 << 24 /* a larger value would be taken for a colour */
-};
+#include "edit/census.h"
+#include "octree/values.h"
 
 bool vx_names_make(vx_patches *names, const vx_slice *given, size_t count, vx_error *error) {
     if (count > VX_PALETTE_MAX_ENTRIES)
@@ -45,11 +42,7 @@ static int compare_mentions(const void *first, const void *second) {
     return (a->value > b->value) - (a->value < b->value);
 }
 
-/*
- * Fills in the values of names that the palette has. For each other name, `firsts` gets the lowest
- * of the source's values that stands for it.
- */
-static bool match(const vx_patches *names, const vx_palette *palette, uint32_t *values,
+bool vx_names_match(const vx_patches *names, const vx_palette *palette, uint32_t *values,
                   uint32_t *firsts, vx_error *error) {
     size_t known = vx_palette_size(palette), count = known + names->count;
     mention *list = vx_alloc(count * sizeof *list);
@@ -70,69 +63,15 @@ static bool match(const vx_patches *names, const vx_palette *palette, uint32_t *
     return true;
 }
 
-typedef struct census {
-    uint64_t *used; /* a bit for each value below NEW_VALUES_END */
-    const vx_draft *draft;
-    vx_error *error;
-} census;
-
-static void note_value(census *job, uint32_t value) {
-    if (value < NEW_VALUES_END)
-        job->used[value / 64] |= vx_bit(value % 64);
-}
-
-static void note_chunk(census *job, const vx_chunk *chunk) {
-    for (unsigned child = 0; child < VX_FANOUT; child++) {
-        vx_subtree subtree = vx_chunk_subtree(chunk, child);
-        note_value(job, subtree.value);
-        for (unsigned index = 1; subtree.block && index < subtree.block->palette_size; index++)
-            note_value(job, vx_block_palette(subtree.block)[index]);
-    }
-}
-
-static bool note_place(void *context, const vx_chunk_info *info) {
-    census *job = context;
-    vx_chunk *chunk;
-    if (!vx_world_load_chunk(job->draft->base, info->chunk, job->draft->wait, &chunk, job->error))
-        return false;
-    note_chunk(job, chunk);
-    vx_chunk_release(chunk);
-    return true;
-}
-
-static bool take_census(census *job, vx_draft *draft) {
-    if (!vx_draft_spend(draft, 0, VX_FANOUT * (1 + vx_world_describe(draft->base).chunks),
-                        job->error))
-        return false;
-    job->used = vx_alloc_zeroed(NEW_VALUES_END / 64, sizeof *job->used);
-    if (!job->used)
-        return vx_no_memory(job->error);
-    for (size_t i = 0; i < vx_palette_size(draft->palette); i++)
-        note_value(job, vx_palette_entries(draft->palette)[i].value);
-    for (size_t i = 0; i < draft->chunks.count; i++)
-        note_chunk(job, ((const vx_draft_chunk *)vx_point_map_at(&draft->chunks, i))->after);
-    vx_chunk_filter everything = {.box = vx_box_all()};
-    return vx_world_visit_chunks(draft->base, &everything, note_place, job);
-}
-
-/* Moves `value` up to the next one that is not in use. */
-static bool find_unused(const census *job, uint32_t *value) {
-    while (++*value < NEW_VALUES_END)
-        if (!(job->used[*value / 64] & vx_bit(*value % 64)))
-            return true;
-    return vx_fail(job->error, VX_TOO_LARGE, "palette_full",
-                   "every value below %d is in use, so none is left for a name", NEW_VALUES_END);
-}
-
 static bool enter_new_names(const vx_patches *names, const uint32_t *firsts, vx_draft *draft,
                             uint32_t *values, vx_error *error) {
-    census job = {.draft = draft, .error = error};
+    vx_census census = {0};
     vx_buffer added = {0};
     uint32_t value = 0;
     bool ok = true;
     for (size_t i = 0; ok && i < names->count; i++) {
         if (firsts[i] == i + 1) {
-            ok = (job.used || take_census(&job, draft)) && find_unused(&job, &value);
+            ok = (census.used || vx_census_take(&census, draft, NULL, error)) && vx_census_give(&census, &value, error);
             vx_palette_patch patch = names->list[i];
             patch.entry.value = values[i] = value;
             vx_buffer_append(&added, &patch, sizeof patch);
@@ -144,7 +83,7 @@ static bool enter_new_names(const vx_patches *names, const uint32_t *firsts, vx_
     ok = ok && vx_buffer_check(&added, error) &&
          (patches.count == 0 || vx_patches_apply(&patches, draft, error));
     vx_buffer_free(&added);
-    vx_free(job.used);
+    vx_free(census.used);
     return ok;
 }
 
@@ -153,7 +92,7 @@ uint32_t *vx_names_resolve(const vx_patches *names, vx_draft *draft, vx_error *e
         return NULL;
     uint32_t *values = vx_alloc_zeroed(names->count, sizeof *values);
     uint32_t *firsts = vx_alloc_zeroed(names->count, sizeof *firsts);
-    bool ok = values && firsts ? match(names, draft->palette, values, firsts, error) &&
+    bool ok = values && firsts ? vx_names_match(names, draft->palette, values, firsts, error) &&
                                      enter_new_names(names, firsts, draft, values, error)
                                : vx_no_memory(error);
     vx_free(firsts);
@@ -163,33 +102,19 @@ uint32_t *vx_names_resolve(const vx_patches *names, vx_draft *draft, vx_error *e
     return NULL;
 }
 
-/* The block is built afresh, because two of its values may stand for one name. */
-static bool translate_subtree(const uint32_t *values, size_t count, vx_subtree from,
-                              vx_subtree *result, vx_error *error) {
-    vx_block_builder builder;
-    vx_block_begin(&builder);
-    for (uint64_t rest = vx_subtree_bricks(from); rest; rest &= rest - 1) {
-        vx_group groups[VX_FANOUT];
-        unsigned group_count = vx_subtree_groups(from, vx_lowest(rest), groups);
-        for (const vx_group *group = groups; group_count--; group++) {
-            if (group->value > count)
-                return vx_fail(error, VX_INVALID, "bad_value", "value %" PRIu32 " has no name",
-                               group->value);
-            vx_block_add(&builder, vx_lowest(rest), group->cells, values[group->value - 1]);
-        }
-    }
-    return vx_block_finish(&builder, result, error);
+typedef struct translation {
+    const uint32_t *values;
+    size_t count;
+} translation;
+
+static bool translate(const void *context, uint32_t *value, vx_error *error) {
+    const translation *table = context;
+    if (*value > table->count)
+        return vx_fail(error, VX_INVALID, "bad_value", "value %" PRIu32 " has no name", *value);
+    *value = table->values[*value - 1];
+    return true;
 }
 
 bool vx_names_translate(const uint32_t *values, size_t count, vx_chunk **chunk, vx_error *error) {
-    vx_subtree subtrees[VX_FANOUT];
-    for (unsigned child = 0; child < VX_FANOUT; child++) {
-        if (!translate_subtree(values, count, vx_chunk_subtree(*chunk, child), &subtrees[child],
-                               error)) {
-            vx_subtrees_release(subtrees, child);
-            return false;
-        }
-    }
-    vx_chunk_release(*chunk);
-    return vx_chunk_make(subtrees, chunk, error);
+    return vx_chunk_map_values(chunk, translate, &(translation){values, count}, error);
 }

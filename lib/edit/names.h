@@ -8,6 +8,14 @@
 bool vx_names_make(vx_patches *names, const vx_slice *given, size_t count, vx_error *error);
 
 /*
+ * Fills in two zeroed arrays, whose item i is for the name of value i + 1. `values` gets the lowest
+ * value that has the name in the palette. If there is none, `firsts` gets the lowest of the given
+ * values that stands for it.
+ */
+bool vx_names_match(const vx_patches *names, const vx_palette *palette, uint32_t *values,
+                    uint32_t *firsts, vx_error *error);
+
+/*
  * Gives the caller an array whose item i is the draft's value for the name of value i + 1. Names
  * that its palette lacks are entered there.
  */

@@ -1,4 +1,4 @@
-/* The operation behind vx_edit_paste and vx_edit_paste_named. */
+/* The operation behind vx_edit_paste and its kin. */
 #ifndef VX_EDIT_PASTE_H
 #define VX_EDIT_PASTE_H
 
@@ -8,6 +8,7 @@ typedef struct vx_paste {
     vx_world *source;
     vx_point offset;
     vx_patches names; /* `list` is NULL if the source's values are written as they are */
+    bool is_foreign;  /* it brings its data, and the names in its own palette */
 } vx_paste;
 
 /* VX_INVALID if a voxel would leave the int32 range. */

@@ -53,6 +53,17 @@ void vx_mask_add_voxels(vx_mask *mask, const vx_chunk *chunk) {
     }
 }
 
+uint32_t vx_mask_next(const vx_mask *mask, uint32_t cell) {
+    while (cell < VX_CHUNK_CELLS) {
+        unsigned block = cell / VX_BLOCK_CELLS;
+        uint64_t cells = vx_mask_brick(mask, block, cell / VX_FANOUT % VX_FANOUT) >> cell % VX_FANOUT;
+        if (cells)
+            return cell + vx_lowest(cells);
+        cell = (cell | (mask->partial & vx_bit(block) ? VX_FANOUT - 1 : VX_BLOCK_CELLS - 1)) + 1;
+    }
+    return VX_CHUNK_CELLS;
+}
+
 uint32_t vx_mask_count(const vx_mask *mask) {
     uint32_t count = vx_popcount(mask->full) * VX_BLOCK_CELLS;
     for (uint64_t rest = mask->partial & ~mask->full; rest; rest &= rest - 1)

@@ -48,6 +48,21 @@ static inline uint64_t vx_mask_brick(const vx_mask *mask, unsigned block, unsign
     return mask->partial & vx_bit(block) ? mask->cells[block][brick] : 0;
 }
 
+/* These three take a cell by its number in the chunk. */
+static inline bool vx_mask_has(const vx_mask *mask, uint32_t cell) {
+    return vx_mask_brick(mask, cell / VX_BLOCK_CELLS, cell / VX_FANOUT % VX_FANOUT) &
+           vx_bit(cell % VX_FANOUT);
+}
+
+static inline void vx_mask_add(vx_mask *mask, uint32_t cell) {
+    if (!vx_mask_has(mask, cell))
+        vx_mask_open_block(mask, cell / VX_BLOCK_CELLS)[cell / VX_FANOUT % VX_FANOUT] |=
+            vx_bit(cell % VX_FANOUT);
+}
+
+/* The first cell of the set from this one on, or VX_CHUNK_CELLS. */
+uint32_t vx_mask_next(const vx_mask *mask, uint32_t cell);
+
 uint32_t vx_mask_count(const vx_mask *mask);
 /* Keep only the cells that are, or are not, in `other`. */
 void vx_mask_intersect(vx_mask *mask, const vx_mask *other);

@@ -175,7 +175,7 @@ void vx_palette_encode(const vx_palette *before, const vx_palette *after, vx_buf
     }
 }
 
-static bool read_patches(vx_slice encoded, vx_buffer *patches, vx_error *error) {
+bool vx_palette_read_patches(vx_slice encoded, vx_buffer *patches, vx_error *error) {
     vx_reader reader = vx_reader_of(encoded);
     for (uint32_t value = 0; vx_reader_left(&reader) > 0;) {
         size_t start = reader.offset;
@@ -195,7 +195,7 @@ static bool read_patches(vx_slice encoded, vx_buffer *patches, vx_error *error) 
 
 bool vx_palette_decode(vx_palette **palette, vx_slice encoded, uint64_t revision, vx_error *error) {
     vx_buffer patches = {0};
-    bool ok = read_patches(encoded, &patches, error) &&
+    bool ok = vx_palette_read_patches(encoded, &patches, error) &&
               vx_palette_merge(palette, (const vx_palette_patch *)patches.data,
                                patches.size / sizeof(vx_palette_patch), revision, error);
     vx_buffer_free(&patches);

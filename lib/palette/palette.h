@@ -29,5 +29,7 @@ bool vx_palette_merge(vx_palette **palette, const vx_palette_patch *patches, siz
                       uint64_t revision, vx_error *error);
 /* The same with what vx_palette_encode wrote. VX_DAMAGED if that is malformed. */
 bool vx_palette_decode(vx_palette **palette, vx_slice encoded, uint64_t revision, vx_error *error);
+/* Appends a vx_palette_patch for each encoded entry. They borrow their names. Fails likewise. */
+bool vx_palette_read_patches(vx_slice encoded, vx_buffer *patches, vx_error *error);
 
 #endif

@@ -3,43 +3,12 @@
 
 #include <stdlib.h>
 
+#include "internal/fork.h"
 #include "internal/revision.h"
-#include "internal/stored.h"
 #include "kdtree/index.h"
 #include "palette/palette.h"
-#include "world/residency.h"
-
-static void track(vx_world *world) {
-    struct vx_shared_source *source = world->source;
-    if (!source || !source->tracks_revisions)
-        return;
-    pthread_mutex_lock(&source->lock);
-    LIST_INSERT_HEAD(&source->worlds, world, in_source);
-    pthread_mutex_unlock(&source->lock);
-}
-
-static void untrack(vx_world *world) {
-    struct vx_shared_source *source = world->source;
-    if (!source || !source->tracks_revisions)
-        return;
-    pthread_mutex_lock(&source->lock);
-    LIST_REMOVE(world, in_source);
-    pthread_mutex_unlock(&source->lock);
-}
-
-void vx_world_track_revisions(vx_world *world) {
-    world->source->tracks_revisions = true;
-    track(world);
-}
-
-void vx_world_list_revisions(const vx_world *world, vx_buffer *revisions) {
-    struct vx_shared_source *source = world->source;
-    pthread_mutex_lock(&source->lock);
-    for (const vx_world *each = LIST_FIRST(&source->worlds); each;
-         each = LIST_NEXT(each, in_source))
-        vx_buffer_u64(revisions, each->revision);
-    pthread_mutex_unlock(&source->lock);
-}
+#include "voxeld/memory.h"
+#include "world/leaf.h"
 
 /* A world with no leaves yet, which shares `source`. */
 static vx_world *world_new(struct vx_shared_source *source, uint64_t revision, vx_error *error) {
@@ -52,7 +21,6 @@ static vx_world *world_new(struct vx_shared_source *source, uint64_t revision, v
         .references = 1, .revision = revision, .next_revision = revision + 1, .source = source};
     if (source)
         vx_count_retain(&source->references);
-    track(world);
     return world;
 }
 
@@ -70,14 +38,16 @@ vx_world *vx_world_retain(const vx_world *world) {
     return (vx_world *)world;
 }
 
-static void close_source(vx_source source) {
-    if (source.close)
-        source.close(source.context);
+static void close_source(const struct vx_shared_source *shared) {
+    if (shared->by_place.close)
+        shared->by_place.close(shared->by_place.context);
+    if (shared->by_id.close)
+        shared->by_id.close(shared->by_id.context);
 }
 
 static void release_source(struct vx_shared_source *shared) {
     if (shared && vx_count_release(&shared->references)) {
-        close_source(shared->source);
+        close_source(shared);
         vx_free(shared);
     }
 }
@@ -85,13 +55,28 @@ static void release_source(struct vx_shared_source *shared) {
 void vx_world_release(vx_world *world) {
     if (!world || !vx_count_release(&world->references))
         return;
-    untrack(world);
     vx_index_free(&world->index);
-    vx_pins_drop(world);
+    vx_replaced_drop(world, false);
     vx_tree_release(world->root);
+    for (int kind = 0; kind < VX_TABLE_KINDS; kind++) {
+        vx_table_release(world->tables[kind]);
+        vx_table_release(world->replaced_tables[kind]);
+    }
     release_source(world->source);
     vx_palette_release(world->palette);
     vx_free(world);
+}
+
+/* No checkpoint is still to store what it has replaced, so that no longer counts as dirty. */
+void vx_world_settle(vx_world *world) {
+    vx_replaced_drop(world, true);
+    for (int kind = 0; kind < VX_TABLE_KINDS; kind++) {
+        vx_table *before = world->replaced_tables[kind];
+        if (before)
+            vx_table_settle(world->tables[kind], before, vx_table_revision(before));
+        vx_table_release(before);
+        world->replaced_tables[kind] = NULL;
+    }
 }
 
 bool vx_world_is_private(const vx_world *world, unsigned references) {
@@ -118,12 +103,29 @@ static bool insert_leaves(vx_world *world, const vx_node *root, vx_buffer *list,
     return ok;
 }
 
-static void append_leaf(vx_buffer *list, const vx_chunk_info *info, const vx_chunk *chunk) {
-    vx_node *leaf = vx_buffer_reserve(list, sizeof leaf) ? vx_leaf_new(info, chunk) : NULL;
-    if (leaf)
-        vx_buffer_append(list, &leaf, sizeof leaf);
-    else
-        list->failed = true;
+bool vx_world_add_leaves(vx_world *world, const vx_leaf *const *leaves, size_t count,
+                         vx_error *error) {
+    vx_node *root = count ? vx_node_merge(world->root, (vx_node *const *)leaves, count)
+                          : vx_node_retain(world->root);
+    vx_tree_release(world->root);
+    world->root = root;
+    return root || count == 0 || vx_no_memory(error);
+}
+
+/* Takes the reference to a leaf, which is NULL if making it failed. */
+static void append_leaf(vx_buffer *list, vx_node *leaf) {
+    vx_buffer_append(list, &leaf, leaf ? sizeof leaf : 0);
+    if (list->failed)
+        vx_tree_release(leaf);
+    list->failed |= !leaf;
+}
+
+static vx_node *leaf_of_chunk(vx_point place, const vx_chunk *chunk, uint64_t revision) {
+    vx_chunk_info info = {.chunk = place,
+                          .voxels = chunk ? chunk->voxels : 0,
+                          .revision = revision,
+                          .bounds = vx_chunk_bounds(chunk, place)};
+    return vx_leaf_new(&info, chunk);
 }
 
 static bool is_plausible(const vx_chunk_info *info) {
@@ -143,17 +145,27 @@ static int compare_leaves(const void *a, const void *b) {
                            vx_node_place(*(vx_node *const *)b));
 }
 
+/* The chunks of one kind of source; the other pointer is NULL. */
+typedef struct listed_chunks {
+    const vx_chunk_info *by_place;
+    const vx_stored_chunk *by_id;
+    size_t count;
+} listed_chunks;
+
 /*
  * Fresh pages are most of the cost of opening a world, so this sorts pointers and copies nothing.
  */
-static bool insert_stored(vx_world *world, const vx_chunk_info *chunks, size_t count,
-                          vx_error *error) {
-    for (size_t i = 0; i < count; i++)
-        if (!is_plausible(&chunks[i]))
-            return refuse_stored(&chunks[i], "its place, count or bounds are impossible", error);
+static bool insert_stored(vx_world *world, listed_chunks chunks, vx_error *error) {
     vx_buffer list = {0};
-    for (size_t i = 0; i < count && !list.failed; i++)
-        append_leaf(&list, &chunks[i], NULL);
+    for (size_t i = 0; i < chunks.count && !list.failed; i++) {
+        vx_stored_chunk stored =
+            chunks.by_id ? chunks.by_id[i] : (vx_stored_chunk){chunks.by_place[i], 0};
+        if (!is_plausible(&stored.info)) {
+            release_leaves(&list);
+            return refuse_stored(&stored.info, "its place, count or bounds are impossible", error);
+        }
+        append_leaf(&list, vx_leaf_open(world->source->by_id.archive, &stored));
+    }
     vx_node **leaves = (vx_node **)list.data;
     size_t made = list.size / sizeof *leaves;
     if (made > 1)
@@ -168,24 +180,48 @@ static bool insert_stored(vx_world *world, const vx_chunk_info *chunks, size_t c
     return insert_leaves(world, NULL, &list, error);
 }
 
-vx_world *vx_world_open(vx_source source, uint64_t revision, const vx_chunk_info *chunks,
-                        size_t count, vx_error *error) {
+static vx_world *open_world(const struct vx_shared_source *source, uint64_t revision,
+                            listed_chunks chunks, vx_error *error) {
     struct vx_shared_source *shared = vx_alloc(sizeof *shared);
     if (!shared) {
         close_source(source);
         vx_no_memory(error);
         return NULL;
     }
-    *shared = (struct vx_shared_source){
-        .references = 1, .source = source, .lock = PTHREAD_MUTEX_INITIALIZER};
+    *shared = (struct vx_shared_source){1, source->by_place, source->by_id};
     vx_world *world = world_new(shared, revision, error);
     release_source(shared);
 
-    if (!world || !insert_stored(world, chunks, count, error)) {
+    if (!world || !insert_stored(world, chunks, error)) {
         vx_world_release(world);
         world = NULL;
     }
     return world;
+}
+
+vx_world *vx_world_open(vx_source source, uint64_t revision, const vx_chunk_info *chunks,
+                        size_t count, vx_error *error) {
+    return open_world(&(struct vx_shared_source){.by_place = source}, revision,
+                      (listed_chunks){.by_place = chunks, .count = count}, error);
+}
+
+vx_world *vx_world_open_stored(vx_stored_source source, uint64_t revision,
+                               const vx_stored_chunk *chunks, size_t count, vx_error *error) {
+    return open_world(&(struct vx_shared_source){.by_id = source}, revision,
+                      (listed_chunks){.by_id = chunks, .count = count}, error);
+}
+
+bool vx_world_open_table(vx_world *world, vx_table_kind kind, const vx_stored_page *pages,
+                         size_t count, vx_error *error) {
+    return count == 0 ||
+           (world->tables[kind] = vx_table_open(world->source->by_id.archive, pages, count, error));
+}
+
+/* Gives a new world the palette and the tables of another. */
+static void share_beside_tree(vx_world *world, const vx_world *base) {
+    world->palette = vx_palette_retain(base->palette);
+    for (int kind = 0; kind < VX_TABLE_KINDS; kind++)
+        world->tables[kind] = vx_table_retain(base->tables[kind]);
 }
 
 vx_world *vx_world_with_chunks(const vx_world *base, vx_placed_chunk *chunks, size_t count,
@@ -193,26 +229,54 @@ vx_world *vx_world_with_chunks(const vx_world *base, vx_placed_chunk *chunks, si
     vx_world *world = world_new(base->source, base->next_revision, error);
     if (!world)
         return NULL;
-    world->palette = vx_palette_retain(base->palette);
+    share_beside_tree(world, base);
     vx_tree_sort(chunks, count, sizeof *chunks);
     vx_buffer leaves = {0};
-    for (size_t i = 0; i < count && !leaves.failed; i++) {
-        const vx_chunk *chunk = chunks[i].chunk;
-        vx_chunk_info info = {.chunk = chunks[i].place,
-                              .voxels = chunk ? chunk->voxels : 0,
-                              .revision = world->revision,
-                              .bounds = vx_chunk_bounds(chunk, chunks[i].place)};
-        append_leaf(&leaves, &info, chunk);
-    }
+    for (size_t i = 0; i < count && !leaves.failed; i++)
+        append_leaf(&leaves, leaf_of_chunk(chunks[i].place, chunks[i].chunk, world->revision));
     for (size_t i = 0; base->source && i < leaves.size / sizeof(vx_leaf *); i++)
         vx_leaf_begin_dirty(((vx_leaf **)leaves.data)[i]);
     if (!insert_leaves(world, base->root, &leaves, error) ||
-        !vx_pins_take(world, base, chunks, count, error)) {
+        !vx_replaced_take(world, base, chunks, count, error)) {
         vx_world_release(world);
         return NULL;
     }
     vx_world_index_inherit(&world->index, &base->index, base->root, chunks, count);
     return world;
+}
+
+void vx_world_replace_table(vx_world *world, vx_table_kind kind, const vx_table *table) {
+    if (world->source)
+        world->replaced_tables[kind] = world->tables[kind];
+    else
+        vx_table_release(world->tables[kind]);
+    world->tables[kind] = vx_table_retain(table);
+}
+
+bool vx_world_add_dated_chunks(vx_world *world, vx_dated_chunk *chunks, size_t count,
+                               vx_error *error) {
+    vx_tree_sort(chunks, count, sizeof *chunks);
+    vx_buffer leaves = {0}, placed = {0};
+    for (size_t i = 0; i < count && !leaves.failed; i++) {
+        append_leaf(&leaves, leaf_of_chunk(chunks[i].place, chunks[i].chunk, chunks[i].revision));
+        vx_buffer_append(&placed, &(vx_placed_chunk){chunks[i].place, chunks[i].chunk, NULL},
+                         sizeof(vx_placed_chunk));
+    }
+    vx_node *before = world->root, *pruned = NULL;
+    world->root = NULL;
+    bool ok = insert_leaves(world, before, &leaves, error) && vx_buffer_check(&placed, error) &&
+              (vx_node_prune(world->root, 0, &pruned) || vx_no_memory(error));
+    vx_tree_release(world->root);
+    world->root = pruned;
+    vx_index index = {0};
+    if (ok)
+        vx_world_index_inherit(&index, &world->index, before, (const vx_placed_chunk *)placed.data,
+                               count);
+    vx_index_free(&world->index);
+    world->index.view = index.view;
+    vx_tree_release(before);
+    vx_buffer_free(&placed);
+    return ok;
 }
 
 /* A world like this one, but for its tree. Takes the reference to `root`. */
@@ -225,9 +289,17 @@ static vx_world *with_root(const vx_world *world, vx_node *root, vx_error *error
     copy->root = root;
     copy->missing = world->missing;
     copy->next_revision = world->next_revision;
-    copy->palette = vx_palette_retain(world->palette);
+    share_beside_tree(copy, world);
     vx_world_index_inherit(&copy->index, &world->index, world->root, NULL, 0);
     return copy;
+}
+
+bool vx_world_fill_from(vx_world *blank, const vx_world *source, vx_error *error) {
+    if (!vx_node_prune(source->root, UINT64_MAX, &blank->root))
+        return vx_no_memory(error);
+    share_beside_tree(blank, source);
+    vx_world_index_inherit(&blank->index, &source->index, source->root, NULL, 0);
+    return true;
 }
 
 vx_world *vx_world_forget_emptied(const vx_world *world, uint64_t revision, vx_error *error) {
@@ -244,6 +316,13 @@ vx_world *vx_world_skip_to(const vx_world *world, uint64_t next_revision, vx_err
     vx_world *copy = with_root(world, vx_node_retain(world->root), error);
     if (copy)
         copy->next_revision = next_revision;
+    return copy;
+}
+
+vx_world *vx_world_redate(const vx_world *base, uint64_t revision, vx_error *error) {
+    vx_world *copy = vx_world_skip_to(base, revision + 1, error);
+    if (copy)
+        copy->revision = revision;
     return copy;
 }
 
@@ -276,7 +355,13 @@ static uint64_t node_bytes(const vx_node *node) {
 
 uint64_t vx_world_memory_bytes(const vx_world *world) {
     return sizeof *world + vx_palette_memory_bytes(world->palette) + vx_index_bytes(&world->index) +
+           vx_table_memory_bytes(world->tables[VX_TABLE_DATA]) +
+           vx_table_memory_bytes(world->tables[VX_TABLE_RECORDS]) +
            (world->root ? node_bytes(world->root) : 0);
+}
+
+bool vx_memory_is_tight_for(const vx_world *world) {
+    return vx_memory_is_tight_for_voxels(vx_world_describe(world).voxels);
 }
 
 bool vx_world_find_chunk(const vx_world *world, vx_point chunk, vx_chunk_info *info) {

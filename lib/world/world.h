@@ -1,10 +1,10 @@
-/* A world's parts: its tree, palette and ray index, and the source that its chunks load from. */
+/* A world's parts: its tree, palette, tables and ray index, and the source that they load from. */
 #ifndef VX_WORLD_WORLD_H
 #define VX_WORLD_WORLD_H
 
-#include <sys/queue.h>
-
 #include "octree/tree.h"
+#include "residency/slot.h"
+#include "table/table.h"
 
 /* One chunk at one revision. Its contents may not be loaded: reach them by vx_leaf_load. */
 typedef struct vx_leaf vx_leaf;
@@ -17,10 +17,12 @@ struct vx_world {
     vx_node *root;          /* NULL if the world has no leaves */
     struct vx_shared_source *source;
     struct vx_palette *palette; /* a reference; may be NULL */
+    vx_table *tables[VX_TABLE_KINDS]; /* references */
     vx_index index;
-    vx_leaf **pinned; /* references to the leaves that it replaced, until it is settled */
-    uint32_t pinned_count;
-    LIST_ENTRY(vx_world) in_source; /* if that tracks revisions */
+    /* References to what the edit that made it has replaced, until it is settled. */
+    vx_leaf **replaced;
+    uint32_t replaced_count;
+    vx_table *replaced_tables[VX_TABLE_KINDS];
 };
 
 static inline const vx_node *vx_leaf_node(const vx_leaf *leaf) {
@@ -37,8 +39,6 @@ bool vx_leaf_load(const vx_world *world, const vx_leaf *leaf, vx_wait wait, vx_c
                   vx_error *error);
 /* The same if the contents are in memory, else NULL. */
 vx_chunk *vx_leaf_peek(const vx_leaf *leaf);
-/* How much of the memory budget one cast may hold in chunks. */
-uint64_t vx_cast_allowance_bytes(void);
 
 /*
  * The world one revision after `base`, with these chunks, which it retains. No place may come
@@ -46,6 +46,29 @@ uint64_t vx_cast_allowance_bytes(void);
  */
 vx_world *vx_world_with_chunks(const vx_world *base, vx_placed_chunk *chunks, size_t count,
                                vx_error *error);
+
+/* Gives that new world a table which its edit has written to. */
+void vx_world_replace_table(vx_world *world, vx_table_kind kind, const vx_table *table);
+
+/* A chunk for a world that no edit makes. */
+typedef struct vx_dated_chunk {
+    vx_point place;
+    vx_chunk *chunk;   /* NULL empties the place; at revision 0 it was never filled */
+    uint64_t revision; /* of the last edit that changed it */
+} vx_dated_chunk;
+
+/* A world that holds all that `base` does, at another revision. */
+vx_world *vx_world_redate(const vx_world *base, uint64_t revision, vx_error *error);
+
+/*
+ * These two are for a world that no other thread holds yet. It retains what it is given, and no
+ * checkpoint awaits that. No place may come twice. The chunks are sorted into tree order, and the
+ * leaves must be in it.
+ */
+bool vx_world_add_dated_chunks(vx_world *world, vx_dated_chunk *chunks, size_t count,
+                               vx_error *error);
+bool vx_world_add_leaves(vx_world *world, const vx_leaf *const *leaves, size_t count,
+                         vx_error *error);
 
 /* Checks the kd-trees of a world and of its loaded chunks, and that they cover every voxel. */
 bool vx_world_index_validate(const vx_world *world, vx_error *error);

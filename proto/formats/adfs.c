@@ -1,20 +1,26 @@
 /* adfs: the engine's serialized tree. */
-#include "voxeld/adfs.h"
+#include "internal/adfs.h"
 
+#include "internal/copy.h"
 #include "proto/encoder.h"
 #include "proto/formats/formats.h"
+#include "proto/json_data.h"
 
 static bool decode(vx_slice body, const proto_import_options *options, vx_edit *edit,
                    vx_error *error) {
-    vx_world *source = vx_adfs_decode(body, PROTO_MAX_IMPORT_BYTES, error);
-    bool ok = source && vx_edit_paste(edit, source, options->offset, error);
+    vx_world *source =
+        vx_adfs_decode_filtered(body, PROTO_MAX_IMPORT_BYTES, proto_data_compact, error);
+    bool ok = source && (vx_adfs_version(body) == 1 ? vx_edit_paste : vx_edit_paste_foreign)(
+                            edit, source, options->offset, error);
     vx_world_release(source);
     return ok;
 }
 
 static bool start(proto_exporter *exporter, vx_error *error) {
     vx_packing packing = exporter->options.uncompressed ? VX_PACK_NONE : VX_PACK_FAST;
-    exporter->state = vx_adfs_writer_new(exporter->world, exporter->options.box, packing, error);
+    exporter->state =
+        vx_adfs_writer_of_version(exporter->world, exporter->options.box, packing,
+                                  exporter->options.version ? exporter->options.version : 1, error);
     return exporter->state != NULL;
 }
 

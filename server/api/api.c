@@ -52,12 +52,10 @@ static void refuse_route(http_exchange *exchange, unsigned verbs) {
 
 static bool read_url(request *self, const route_match *match, vx_error *error) {
     vx_slice name;
-    if (match->world.data && (!http_percent_decode(match->world, false, self->decoded, &name) ||
-                              !world_name_parse(name, self->world)))
-        return vx_fail(error, VX_INVALID, "bad_world_name",
-                       "\"%.*s\" is no world name: use 1 to %d of A-Z a-z 0-9 _ - . and do not "
-                       "start with a dot",
-                       quoted_size(match->world), match->world.data, WORLD_NAME_MAX_BYTES);
+    /* A bad name is refused as it was sent. */
+    if (match->world.data && !(http_percent_decode(match->world, false, self->decoded, &name) &&
+                               world_name_parse(name, self->world)))
+        return request_parse_world(match->world, self->world, error);
     if (!request_authorize(self, error))
         return false;
     if (match->segment.data &&
@@ -195,7 +193,11 @@ static void on_done(void *context, http_exchange *exchange, int status) {
 
 static void on_hangup(void *context, http_exchange *exchange) {
     (void)context;
-    request_drop_if_unwanted(http_user(exchange));
+    request *self = http_user(exchange);
+    if (self->on_hangup)
+        self->on_hangup(self);
+    else
+        request_drop_if_unwanted(self);
 }
 
 static void on_sent(void *context, uint64_t held_bytes) {
@@ -215,10 +217,11 @@ api *api_new(service *parts, vx_error *error) {
                                .worlds = parts->worlds,
                                .journal = parts->journal,
                                .replies = parts->replies,
+                               .pasts = parts->pasts,
                                .max_heavy = parts->settings->max_heavy},
                   .parts = parts};
     TAILQ_INIT(&self->pipeline.heavy);
-    TAILQ_INIT(&self->reverts);
+    TAILQ_INIT(&self->pipeline.turns);
     /* The last is for requests that match no route. */
     self->requests = request_tally_new(ROUTE_COUNT + 1, error);
     if (self->requests)
@@ -243,6 +246,11 @@ http_application api_application(api *self) {
 
 static bool may_go_on(http_exchange *exchange, vx_error *error) {
     return request_authorize(http_user(exchange), error);
+}
+
+void api_stop(api *self) {
+    self->is_stopping = true;
+    polls_end_all(self);
 }
 
 void api_reload(api *self) {

@@ -12,8 +12,9 @@ struct api {
     service *parts;
     chunk_cache *chunks;
     request_tally *requests;
-    unsigned backups;               /* being made or downloaded */
-    TAILQ_HEAD(, reversal) reverts; /* see revert.c */
+    unsigned backups;           /* being made or downloaded */
+    LIST_HEAD(, reading) polls; /* the requests for changes that may wait */
+    bool is_stopping;
 };
 
 static inline api *api_of(const request *self) {
@@ -30,8 +31,13 @@ request_stage serve_backup;
 request_step get_ray, post_rays, post_sweeps;
 /* changes.c */
 request_stage serve_changes;
+void polls_end_all(api *owner);
 /* chunks.c */
 request_step get_chunk, get_chunk_page;
+/* data.c */
+request_step get_data, get_records;
+/* edits.c */
+request_stage serve_edits;
 /* embedded.c */
 request_step get_openapi, get_viewer_file;
 /* monitoring.c */
@@ -44,9 +50,9 @@ request_stage serve_revert;
 /* survey.c */
 request_step get_summary, get_heightmap;
 /* voxels.c */
-request_step get_voxel, get_region, get_palette, post_voxels, post_edits, put_palette;
+request_step get_voxel, get_region, get_palette, post_voxels, put_palette;
 /* worlds.c */
-request_stage serve_world_list;
+request_stage serve_world_list, serve_creation;
 request_step get_world, put_world, delete_world;
 
 #endif

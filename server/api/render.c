@@ -5,6 +5,7 @@
 
 #include "api/handlers.h"
 #include "pipeline/etag.h"
+#include "pipeline/lookup.h"
 #include "proto/number.h"
 #include "proto/params.h"
 #include "proto/png.h"
@@ -137,7 +138,8 @@ bool get_picture(request *self, vx_wait wait, vx_error *error) {
         return vx_no_memory(error);
     request_keep(self, state, release_picture);
     vx_shot shot;
-    if (!read_shot(&self->query, &state->ignore, &shot, error))
+    if (!read_shot(&self->query, &state->ignore, &shot, error) ||
+        !lookup_check_palette(self, error))
         return false;
     state->render = vx_render_new(request_voxels(self), &shot, error);
     if (!state->render)

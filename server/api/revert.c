@@ -16,11 +16,8 @@ enum {
 };
 
 typedef struct reversal {
-    request *owner;
     proto_revert asked;
     history_span *span;
-    bool queued; /* it is in the API's list, where the first of each world has its turn */
-    TAILQ_ENTRY(reversal) link;
 } reversal;
 
 /* ---- Working out the edit ---- */
@@ -59,26 +56,6 @@ static bool find_scope(const reversal *job, vx_undo_scope *scope, vx_error *erro
     return ok;
 }
 
-typedef struct relay {
-    uint64_t last;
-    vx_past_visitor *visitor;
-    void *context;
-} relay;
-
-static store_step pass_on(void *context, const edit_record *record, vx_error *error) {
-    const relay *to = context;
-    if (record->revision > to->last)
-        return STORE_STOP;
-    vx_past_edit edit = {record->revision, record->actor, record->change};
-    return to->visitor(to->context, &edit, error) ? STORE_NEXT : STORE_FAIL;
-}
-
-static bool read_edits(void *span, uint64_t first, uint64_t last, vx_past_visitor *visitor,
-                       void *context, vx_error *error) {
-    return history_read(span, (history_start){HISTORY_FROM_EDIT, first - 1}, pass_on,
-                        &(relay){last, visitor, context}, error);
-}
-
 static store_step note_oldest(void *context, const edit_record *record, vx_error *error) {
     (void)error;
     ((vx_history *)context)->oldest = record->revision;
@@ -88,7 +65,7 @@ static store_step note_oldest(void *context, const edit_record *record, vx_error
 static bool make_edit(request *self, vx_error *error) {
     const reversal *job = self->state;
     vx_undo_scope scope;
-    vx_history history = {read_edits, job->span, .oldest = UINT64_MAX};
+    vx_history history = {history_read_edits, job->span, .oldest = UINT64_MAX};
     if (!find_scope(job, &scope, error) || !(self->write.edit = vx_edit_new(error)) ||
         !history_read(job->span, (history_start){HISTORY_OLDEST, 0}, note_oldest, &history, error))
         return false;
@@ -152,13 +129,6 @@ static void read_world(request *self) {
     request_read(self, locate_history);
 }
 
-static reversal *first_of_world(const request *self) {
-    reversal *job = TAILQ_FIRST(&api_of(self)->reverts);
-    while (job && strcmp(job->owner->world, self->world) != 0)
-        job = TAILQ_NEXT(job, link);
-    return job;
-}
-
 static void await_turn(request *self) {
     reversal *job = self->state;
     self->weight = WORK_HEAVY; /* only the history could say how much there is to undo */
@@ -166,24 +136,14 @@ static void await_turn(request *self) {
         request_fail(self, &self->error);
         return;
     }
-    job->queued = !job->asked.dry_run;
-    if (job->queued)
-        TAILQ_INSERT_TAIL(&api_of(self)->reverts, job, link);
-    if (!job->queued || first_of_world(self) == job)
+    if (job->asked.dry_run)
         read_world(self);
-}
-
-static void end_turn(reversal *job) {
-    TAILQ_REMOVE(&api_of(job->owner)->reverts, job, link);
-    reversal *next = first_of_world(job->owner);
-    if (next)
-        request_resume_later(next->owner, read_world);
+    else
+        request_take_turn(self, self->world, read_world);
 }
 
 static void release_reversal(void *state) {
     reversal *job = state;
-    if (job->queued)
-        end_turn(job);
     vx_buffer_free(&job->asked.actors);
     history_span_free(job->span);
     vx_free(job);
@@ -196,7 +156,6 @@ static bool decode(request *self, vx_wait wait, vx_error *error) {
     request_keep(self, job, release_reversal);
     if (!job)
         return vx_no_memory(error);
-    job->owner = self;
     return proto_revert_decode(self->body, &job->asked, error) &&
            request_read_precondition(self, error) && request_identify(self, error);
 }

@@ -10,25 +10,32 @@
 
 /* The search is linear, so the routes that are called most come first. */
 const route ROUTES[] = {
-    {GET, WORLD "/voxels/{cell}", serve_read, .role = ROLE_READ, .step = get_voxel},
+    {GET, WORLD "/voxels/{cell}", serve_read, .role = ROLE_READ, .step = get_voxel,
+     .scope = READS_CELL},
     {GET, WORLD "/ray", serve_read, .role = ROLE_READ, .step = get_ray,
      .params = TAKES(ORIGIN) | TAKES(DIRECTION) | TAKES(TO) | TAKES(MAX_DISTANCE) | TAKES(IGNORE) |
                TAKES(MAX_HITS)},
     {POST, WORLD "/voxels", serve_write, .role = ROLE_WRITE, .step = post_voxels,
-     .takes_body = true, .params = TAKES(FORMAT) | TAKES(OFFSET) | TAKES_BOX},
-    {POST, WORLD "/edits", serve_write, .role = ROLE_WRITE, .step = post_edits, .takes_body = true},
+     .takes_body = true, .params = TAKES(FORMAT) | TAKES(OFFSET) | TAKES_BOX | TAKES(ONCE)},
+    {POST, WORLD "/edits", serve_edits, .role = ROLE_WRITE, .takes_body = true},
     {GET, WORLD "/chunks/{chunk}", serve_read, .role = ROLE_READ, .step = get_chunk,
-     .params = TAKES(COMPRESSION)},
+     .scope = READS_CHUNK, .params = TAKES(COMPRESSION)},
     {GET, WORLD "/voxels", serve_read, .role = ROLE_READ, .step = get_region,
-     .params = TAKES_BOX | TAKES_PAGE | TAKES(FORMAT) | TAKES(COMPRESSION)},
+     .params = TAKES_BOX | TAKES_PAGE | TAKES(FORMAT) | TAKES(COMPRESSION) | TAKES(VERSION)},
     {POST, WORLD "/rays", serve_read, .role = ROLE_READ, .step = post_rays, .takes_body = true,
      .params = TAKES(FORMAT) | TAKES(IGNORE) | TAKES(MAX_HITS)},
     {GET, WORLD "/changes", serve_changes, .role = ROLE_READ,
-     .params = TAKES(SINCE) | TAKES_BOX | TAKES(ACTOR) | TAKES_PAGE},
+     .params = TAKES(SINCE) | TAKES_BOX | TAKES(ACTOR) | TAKES_PAGE | TAKES(OLD) | TAKES(ORDER) |
+               TAKES(WAIT)},
+    {GET, WORLD "/data", serve_read, .role = ROLE_READ, .step = get_data,
+     .params = TAKES_BOX | TAKES_PAGE},
+    {GET, WORLD "/records", serve_read, .role = ROLE_READ, .step = get_records,
+     .scope = READS_RECORDS, .params = TAKES(KEY) | TAKES(PREFIX) | TAKES_PAGE},
     {POST, WORLD "/revert", serve_revert, .role = ROLE_ADMIN, .takes_body = true},
     {POST, WORLD "/sweeps", serve_read, .role = ROLE_READ, .step = post_sweeps, .takes_body = true,
      .params = TAKES(IGNORE)},
-    {GET, WORLD "/palette", serve_read, .role = ROLE_READ, .step = get_palette},
+    {GET, WORLD "/palette", serve_read, .role = ROLE_READ, .step = get_palette,
+     .scope = READS_PALETTE},
     {PUT, WORLD "/palette", serve_write, .role = ROLE_WRITE, .step = put_palette,
      .takes_body = true},
     {GET, WORLD "/chunks", serve_read, .role = ROLE_READ, .step = get_chunk_page,
@@ -40,8 +47,9 @@ const route ROUTES[] = {
     {GET, WORLD "/render.png", serve_read, .role = ROLE_READ, .step = get_picture,
      .params = TAKES(WIDTH) | TAKES(HEIGHT) | TAKES(EYE) | TAKES(TARGET) | TAKES(UP) | TAKES(FOV) |
                TAKES(QUALITY) | TAKES(IGNORE)},
-    {GET, WORLD, serve_read, .role = ROLE_READ, .step = get_world},
-    {PUT, WORLD, serve_write, .role = ROLE_WRITE, .step = put_world},
+    {GET, WORLD, serve_read, .role = ROLE_READ, .step = get_world, .scope = READS_ALL},
+    {PUT, WORLD, serve_creation, .role = ROLE_WRITE, .step = put_world,
+     .params = TAKES(FROM) | TAKES(AT)},
     {DELETE, WORLD, serve_write, .role = ROLE_ADMIN, .step = delete_world},
     {GET, "/v1/worlds", serve_world_list, .role = ROLE_ANY_TOKEN, .params = TAKES_PAGE},
     {GET, "/v1/backup", .serve = serve_backup, .role = ROLE_ADMIN_OF_ALL},
@@ -58,7 +66,8 @@ const size_t ROUTE_COUNT = VX_COUNT(ROUTES);
 uint64_t route_params(const route *entry) {
     bool reads =
         entry->serve == serve_read || entry->serve == serve_changes || entry->serve == serve_revert;
-    return entry->params | (reads ? TAKES(MIN_REVISION) : 0);
+    return entry->params | (reads ? TAKES(MIN_REVISION) : 0) |
+           (entry->serve == serve_read ? TAKES(AT) : 0);
 }
 
 static bool path_matches(const char *pattern, vx_slice path, route_match *match) {

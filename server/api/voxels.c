@@ -3,8 +3,10 @@
 #include <stdio.h>
 
 #include "api/handlers.h"
+#include "internal/adfs.h"
 #include "pipeline/etag.h"
-#include "proto/edits.h"
+#include "pipeline/lookup.h"
+#include "proto/data.h"
 #include "proto/export.h"
 #include "proto/json_write.h"
 #include "proto/palette.h"
@@ -20,6 +22,12 @@ enum {
 
 /* ---- Writing ---- */
 
+static bool mark_once(vx_edit *edit, vx_slice key, vx_error *error) {
+    return !key.data ||
+           (proto_check_key("once", key, error) && vx_edit_expect_record(edit, key, 0, error) &&
+            vx_edit_record(edit, key, vx_slice_of("true"), error));
+}
+
 bool post_voxels(request *self, vx_wait wait, vx_error *error) {
     vx_slice type = http_header(self->exchange, "content-type");
     const proto_format *format =
@@ -33,20 +41,12 @@ bool post_voxels(request *self, vx_wait wait, vx_error *error) {
     if (wait == VX_NO_WAIT && !proto_import_is_quick(format, self->body))
         return request_defer(self, WORK_BULK, error);
     self->write.edit = vx_edit_new(error);
-    if (self->write.edit && proto_import(format, self->body, &options, self->write.edit, error))
+    if (!self->write.edit || !mark_once(self->write.edit, self->query.values[PARAM_ONCE], error))
+        return false;
+    if (proto_import(format, self->body, &options, self->write.edit, error))
         return true;
     proto_explain_damage(type, self->body, error);
     return false;
-}
-
-bool post_edits(request *self, vx_wait wait, vx_error *error) {
-    if (wait == VX_NO_WAIT && self->body.size > QUICK_BODY_BYTES)
-        return request_defer(self, WORK_BULK, error);
-    self->write.edit = vx_edit_new(error);
-    if (!self->write.edit || !proto_edits_decode(self->body, self->write.edit, error))
-        return false;
-    request_weigh(self, MEASURE_SHAPE_CHUNKS, vx_edit_shape_chunks(self->write.edit));
-    return true;
 }
 
 bool put_palette(request *self, vx_wait wait, vx_error *error) {
@@ -60,6 +60,8 @@ bool put_palette(request *self, vx_wait wait, vx_error *error) {
 
 bool get_palette(request *self, vx_wait wait, vx_error *error) {
     const vx_palette *palette = vx_world_palette(request_voxels(self));
+    if (!lookup_check_palette(self, error))
+        return false;
     self->reply.expected_bytes = vx_palette_size(palette) * PALETTE_ENTRY_BYTES;
     if (wait == VX_NO_WAIT && vx_palette_size(palette) > QUICK_PALETTE_ENTRIES)
         return request_defer(self, WORK_SMALL, error);
@@ -103,7 +105,7 @@ static bool get_page(request *self, vx_box box, vx_wait wait, vx_error *error) {
     etag tag = etag_begin(self, "page");
     if (self->weight == WORK_HEAVY)
         self->weight = WORK_BULK; /* a page is limited, whatever its box holds */
-    if (!query_refuse(&self->query, TAKES(COMPRESSION), "is for adfs", error) ||
+    if (!query_refuse(&self->query, TAKES(COMPRESSION) | TAKES(VERSION), "is for adfs", error) ||
         !query_limit(&self->query, PROTO_MAX_PAGE_VOXELS, &page.limit, error) ||
         (page.has_cursor && !proto_parse_cursor("cursor", cursor, &page.cursor, error)))
         return false;
@@ -126,18 +128,29 @@ static bool get_page(request *self, vx_box box, vx_wait wait, vx_error *error) {
 
 static bool read_export_options(const query *given, const proto_format *format,
                                 proto_export_options *options, vx_error *error) {
-    return query_refuse(given, TAKES_PAGE, "is for JSON; other formats send the whole box",
-                        error) &&
-           (format->compressed || query_refuse(given, TAKES(COMPRESSION), "is for adfs", error)) &&
-           query_uncompressed(given, &options->uncompressed, error) &&
-           proto_export_check(format, options, error);
+    uint64_t version = 1;
+    bool ok =
+        query_refuse(given, TAKES_PAGE, "is for JSON; other formats send the whole box", error) &&
+        (format->compressed ||
+         query_refuse(given, TAKES(COMPRESSION) | TAKES(VERSION), "is for adfs", error)) &&
+        query_uncompressed(given, &options->uncompressed, error) &&
+        query_number(given, PARAM_VERSION, 1, VX_ADFS_LAST_VERSION, &version, error) &&
+        proto_export_check(format, options, error);
+    options->version = (unsigned)version;
+    return ok;
+}
+
+static bool has_palette(const proto_format *format, const proto_export_options *options) {
+    return format->colored || options->version > 1;
 }
 
 static etag export_tag(const request *self, const proto_format *format,
                        const proto_export_options *options) {
     etag tag = etag_begin(self, format->name);
     etag_add_number(&tag, options->uncompressed);
-    if (format->colored)
+    if (options->version > 1)
+        etag_add_number(&tag, options->version);
+    if (has_palette(format, options))
         etag_add_number(&tag, vx_palette_revision(vx_world_palette(request_voxels(self))));
     /* Another version of the compressor may write other bytes. */
     tag.weak = format->compressed && !options->uncompressed;
@@ -147,11 +160,14 @@ static etag export_tag(const request *self, const proto_format *format,
 static bool get_export(request *self, const proto_format *format, vx_box box, vx_wait wait,
                        vx_error *error) {
     proto_export_options options = {.box = box, .has_box = query_has(&self->query, PARAM_MIN)};
-    if (!read_export_options(&self->query, format, &options, error))
+    if (!read_export_options(&self->query, format, &options, error) ||
+        (has_palette(format, &options) && !lookup_check_palette(self, error)))
         return false;
     self->reply.incompressible = format->compressed && !options.uncompressed;
     double most_bytes = format->needs_box ? vx_box_cells(box) * sizeof(uint32_t)
                                           : (double)self->most_voxels * PROTO_MAX_ROW_BYTES;
+    if (options.version > 1 && vx_world_count_entries(request_voxels(self), VX_TABLE_DATA))
+        most_bytes *= (double)VX_DATA_MAX_BYTES / PROTO_MAX_ROW_BYTES;
     self->reply.indivisible_bytes = format->indivisible_bytes;
     self->reply.expected_bytes = reply_stream_bytes(self, (uint64_t)fmin(most_bytes, UINT32_MAX));
     etag tag = export_tag(self, format, &options);

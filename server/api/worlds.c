@@ -1,6 +1,7 @@
-/* Listing, describing, creating and deleting worlds. */
+/* Listing, describing, creating, forking and deleting worlds. */
 #include "api/handlers.h"
 #include "pipeline/etag.h"
+#include "pipeline/lookup.h"
 #include "proto/json_write.h"
 #include "store/directory.h"
 
@@ -125,9 +126,48 @@ bool get_world(request *self, vx_wait wait, vx_error *error) {
 }
 
 bool put_world(request *self, vx_wait wait, vx_error *error) {
-    (void)wait, (void)error;
+    (void)wait;
     self->write.action = WORLD_CREATE;
-    return true;
+    return query_refuse(&self->query, TAKES(AT), "is for a fork, which needs from", error);
+}
+
+static void write_fork(request *self) {
+    fork_source *source = self->state;
+    const world_view *view = &self->read.view;
+    source->created_ms = view->created_ms;
+    source->first_revision = view->first_revision;
+    source->latest_revision = lookup_latest_revision(self);
+    source->voxels = view->voxels;
+    self->write.action = WORLD_FORK;
+    self->write.source = source;
+    request_weigh(self, MEASURE_FORKED_CHUNKS, vx_world_describe(view->voxels).chunks);
+    /* The first stores what no checkpoint has yet. Beside it, each other would encode that too. */
+    if (lookup_check_palette(self, &self->error))
+        request_take_turn(self, source->name, request_write);
+    else
+        request_fail(self, &self->error);
+}
+
+static bool decode_fork(request *self, lookup_target *target, vx_error *error) {
+    fork_source *source = vx_alloc_zeroed(1, sizeof *source);
+    if (!source)
+        return vx_no_memory(error);
+    request_keep(self, source, vx_free);
+    *target = (lookup_target){source->name, .box = vx_box_all(), .with_records = true};
+    return (request_parse_world(self->query.values[PARAM_FROM], source->name, error) ||
+            vx_context(error, "from")) &&
+           query_moment(&self->query, PARAM_AT, &target->at, error) &&
+           request_read_precondition(self, error);
+}
+
+void serve_creation(request *self) {
+    lookup_target target;
+    if (!query_has(&self->query, PARAM_FROM))
+        serve_write(self);
+    else if (decode_fork(self, &target, &self->error))
+        lookup_source(self, &target, write_fork);
+    else
+        request_fail(self, &self->error);
 }
 
 bool delete_world(request *self, vx_wait wait, vx_error *error) {

@@ -40,6 +40,7 @@ static void stop_workers(void *context) {
 static void stop_worlds(void *context) {
     app *self = context;
     feed_hub_close(self->service.feeds);
+    pasts_stop(self->service.pasts);
     if (self->service.journal)
         self->service.journal->close(self->service.journal, stop_workers, self);
     else
@@ -49,8 +50,10 @@ static void stop_worlds(void *context) {
 static void stop_serving(app *self) {
     http_server *http = self->http;
     self->http = NULL;
-    if (http)
-        http_server_stop(http, stop_worlds, self);
+    if (!http)
+        return;
+    api_stop(self->routes);
+    http_server_stop(http, stop_worlds, self);
 }
 
 static void on_disk_failure(void *context) {
@@ -105,6 +108,7 @@ static bool open_journal(app *self, vx_error *error) {
 static bool start(app *self, vx_error *error) {
     service *parts = &self->service;
     const config *settings = parts->settings;
+    parts->loop = &self->loop;
     watch_signals(self);
     if (!access_check_exposure(&settings->access, &settings->listen, error) ||
         !access_open(&parts->gate, &settings->access, error))
@@ -124,7 +128,8 @@ static bool start(app *self, vx_error *error) {
                           settings->max_subscribers,
                           settings->heartbeat_ms,
                           parts->replies};
-    if (!(parts->feeds = feed_hub_new(&feeds, error)))
+    if (!(parts->feeds = feed_hub_new(&feeds, error)) ||
+        !(parts->pasts = pasts_start(&self->loop, parts->workers, error)))
         return false;
     if (!(self->routes = api_new(parts, error)))
         return false;

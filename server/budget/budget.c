@@ -34,6 +34,10 @@ static const struct {
     [SHARE_UNREAD_EVENTS] = {8, BUDGET_UNLIMITED},
     /* Encoded chunks that are kept for sending again. Past it, the least recently used go. */
     [SHARE_CHUNK_CACHE] = {16, MIB(32)},
+    /* Past revisions being read, or kept for that. Past it, the kept go, and then one gets 503. */
+    [SHARE_PASTS] = {4, MIB(1024)},
+    /* What one of them does not share with the present. Past it, the read gets 413. */
+    [SHARE_ONE_PAST] = {8, MIB(512)},
 
     /* One world's edit records that await a checkpoint. Past it, a checkpoint starts. */
     [SHARE_UNSTORED_EDITS] = {128, MIB(16)},
@@ -107,6 +111,8 @@ static const struct {
     [MEASURE_DESCRIBED_CHUNKS] = {16, 1 << 18},
     [MEASURE_PICTURE_RAYS] = {NEVER, 1 << 25},
     [MEASURE_REVISIONS_BEHIND] = {4096, NEVER},
+    [MEASURE_UNDONE_BYTES] = {KIB(8), MIB(1)},
+    [MEASURE_FORKED_CHUNKS] = {4096, 1 << 18},
     [MEASURE_SPENT_NS] = {NEVER, 1000 * 1000 * 1000},
 };
 

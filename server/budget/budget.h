@@ -18,6 +18,8 @@ typedef enum budget_share {
     SHARE_PICTURES,
     SHARE_UNREAD_EVENTS,
     SHARE_CHUNK_CACHE,
+    SHARE_PASTS,
+    SHARE_ONE_PAST,
     SHARE_UNSTORED_EDITS,
     SHARE_ALL_UNSTORED_EDITS,
     SHARE_DIRTY_CHUNKS,
@@ -76,7 +78,9 @@ typedef enum work_measure {
     MEASURE_DESCRIBED_CHUNKS, /* of a world whose stored size is added up */
     MEASURE_PICTURE_RAYS,
     MEASURE_REVISIONS_BEHIND, /* of a client that reads the history */
-    MEASURE_SPENT_NS,         /* on workers so far; it catches what the others misjudge */
+    MEASURE_UNDONE_BYTES,     /* of the changes since a past revision */
+    MEASURE_FORKED_CHUNKS,
+    MEASURE_SPENT_NS, /* on workers so far; it catches what the others misjudge */
     MEASURE_COUNT,
 } work_measure;
 

@@ -34,7 +34,7 @@ static bool read_meant(const config_path *given, char meant[PATH_MAX], vx_error 
     if (!config_extract_value(given->typed, given->in_file, &value, error))
         return false;
     /* Saving the file again as UTF-8 would change the path's bytes, and so the directory. */
-    if (given->in_file && !proto_is_utf8(value))
+    if (given->in_file && !vx_is_utf8(value))
         return vx_fail(error, VX_INVALID, "bad_setting",
                        "the path is not UTF-8; save the file as UTF-8, or give the path as a flag");
     vx_slice rest = value, first = vx_text_split(&rest, '/');

@@ -7,6 +7,7 @@
 #define SERVER_CORE_ACTIONS_H
 
 #include "core/apply.h"
+#include "internal/stored.h"
 
 /* Each names the struct that holds the core_action. */
 typedef enum action_kind {
@@ -51,7 +52,7 @@ static inline void space_claim_subtract(space_claim *total, space_claim part) {
 typedef struct write_cost {
     space_claim claim;
     uint64_t largest_bytes; /* of the values, each of which needs adjacent pages */
-    bool erases;            /* it leaves fewer voxels */
+    bool erases;            /* it leaves fewer voxels, cells with data or records */
 } write_cost;
 
 typedef struct write_action {
@@ -61,7 +62,7 @@ typedef struct write_action {
     apply_input input;
     uint64_t claimed_after; /* chunks changed after this revision have their space already */
     apply_output output;    /* result of ACTION_APPLY; for the answer, what has become durable */
-    write_cost cost;        /* result of ACTION_APPLY, if there is a record */
+    write_cost cost;        /* result of ACTION_APPLY, if it changes the world */
     write_cost total;       /* of all writes that the store has yet to take, this one included */
 } write_action;
 
@@ -85,11 +86,18 @@ typedef struct store_batch {
 } store_batch;
 
 typedef enum update_kind {
-    UPDATE_CHECKPOINT, /* stores `view`, and moves `records` to the history */
+    UPDATE_CHECKPOINT, /* stores `voxels`, and moves `records` to the history */
+    UPDATE_FORK,       /* stores a new world, of which the store may have chunks already */
     UPDATE_SET_ASIDE,  /* keeps the `records` of a damaged world, so that the journal can go on */
     UPDATE_DELETE,     /* leaves only `header` */
     UPDATE_REPLACE,    /* by `snapshot` */
 } update_kind;
+
+/* A chunk or a page that the store will have. */
+typedef struct stored_slot {
+    vx_slot *slot; /* borrowed from the update's voxels */
+    uint32_t size_bytes;
+} stored_slot;
 
 /* One world's change to the store. */
 typedef struct store_update {
@@ -103,9 +111,11 @@ typedef struct store_update {
     const world_snapshot *snapshot;
     history_limits limits;
     uint64_t now_ms; /* since 1970 */
+    unsigned weight; /* of the write that it carries out, if any */
     /* Results. */
     store_batch rows;
-    vx_buffer chunks;          /* of vx_chunk_info: those that it writes, with their stored sizes */
+    vx_buffer slots;           /* of stored_slot: those that it is the first to store */
+    size_t chunks;             /* whose rows it writes */
     bool forgot_emptied;       /* chunks that the history no longer mentions */
     uint64_t began_ns;         /* the host's */
     struct store_update *next; /* in its commit */
@@ -123,8 +133,10 @@ typedef struct journal_extent {
 typedef struct store_action {
     core_action action;
     store_update *first;    /* may be NULL */
-    journal_extent journal; /* to be stored with them */
+    journal_extent journal; /* to be stored with them; its floor becomes 0 if nothing is */
+    bool leaves_garbage;    /* it need not look for any to release */
     bool has_garbage;       /* result: chunks are left for later commits to release */
+    bool is_garbage_held;   /* result: it found only chunks that worlds in memory still have */
 } store_action;
 
 typedef struct index_action {

@@ -7,6 +7,7 @@
 #include <inttypes.h>
 #include <xxhash.h>
 
+#include "internal/fork.h"
 #include "internal/revision.h"
 #include "voxeld/change.h"
 
@@ -208,6 +209,40 @@ static bool change_world(const apply_input *input, world_maker maker, vx_wait wa
     return ok;
 }
 
+/* It has no history, and starts above its source and above any earlier world of its name. */
+static bool fork_world(const apply_input *input, world_maker maker, vx_wait wait,
+                       apply_output *output, vx_error *error) {
+    enum {
+        QUICK_CHUNKS = 1024 /* the host goes through them, to work out the cost */
+    };
+    const ordered_write *ordered = input->write->ordered;
+    const fork_source *source = input->write->source;
+    const world_view *base = &input->base;
+    if (base->voxels)
+        return vx_fail(error, VX_CONFLICT, "world_exists",
+                       "%s exists, at revision %" PRIu64 "; a fork needs a new name", input->name,
+                       base->revision);
+    if (wait == VX_NO_WAIT && (ordered || vx_world_describe(source->voxels).chunks > QUICK_CHUNKS ||
+                               vx_world_count_entries(source->voxels, VX_TABLE_DATA) ||
+                               vx_world_count_entries(source->voxels, VX_TABLE_RECORDS)))
+        return vx_fail(error, VX_WOULD_BLOCK, "would_block", "the source is large");
+    uint64_t revision = revision_after(
+        base->revision > source->latest_revision ? base->revision : source->latest_revision,
+        input->resume_revision);
+    vx_world *voxels = maker.make(maker.context, input->name, revision, error);
+    output->forks = true;
+    output->result = (world_result){revision, .created = true};
+    output->view = (world_view){.voxels = voxels,
+                                .revision = revision,
+                                .time_ms = input->time_ms,
+                                .created_ms = input->time_ms,
+                                .first_revision = revision,
+                                .resume_revision = input->resume_revision,
+                                .position = blank_effect(input).position};
+    return voxels && (ordered ? vx_world_fill_encoded(voxels, ordered->edit, source->voxels, error)
+                              : vx_world_fill_from(voxels, source->voxels, error));
+}
+
 static bool decide(const apply_input *input, world_maker maker, vx_wait wait, apply_output *output,
                    vx_error *error) {
     const world_write *write = input->write;
@@ -221,6 +256,8 @@ static bool decide(const apply_input *input, world_maker maker, vx_wait wait, ap
         return world_missing(input->name, error);
     if (output->result.replayed)
         return true;
+    if (write->action == WORLD_FORK)
+        return fork_world(input, maker, wait, output, error);
     output->result.revision = base->revision;
     if (write->action == WORLD_ADVANCE || (write->action == WORLD_CREATE && base->voxels))
         return true;
@@ -244,7 +281,7 @@ bool world_apply(const apply_input *input, world_maker maker, vx_wait wait, appl
             return false;
         output->refused = true;
     }
-    if (output->record || !input->write->ordered)
+    if (output->record || output->forks || !input->write->ordered)
         return true;
     /* An ordered write moves the world's position, even if that is all it does. */
     write_effect effect = blank_effect(input);

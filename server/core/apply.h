@@ -56,8 +56,9 @@ typedef struct world_maker {
 
 typedef struct apply_output {
     world_result result;
-    journal_record *record; /* NULL if the write leaves the world as it is */
-    world_view view;        /* with a record: the world afterwards */
+    journal_record *record; /* NULL if the write leaves the world as it is, or forks */
+    bool forks;             /* it makes a world that goes straight to the store */
+    world_view view;        /* with either: the world afterwards */
     bool refused; /* the error is its answer, and the record only moves the world's position */
 } apply_output;
 

@@ -93,6 +93,8 @@ struct watcher_list *core_watchers(open_world *target);
 
 /* Locates the durable edits after a revision. The caller frees the span. */
 history_span *core_history(const open_world *target, uint64_t after, vx_error *error);
+/* The durable revision at a time since the world was made. False if only the store can tell. */
+bool core_revision_at(const open_world *target, uint64_t time_ms, uint64_t *revision);
 /* What to look for a write's first reply with, among durable edits. Its base is borrowed. */
 apply_input core_retry_input(const open_world *target, const world_write *write);
 

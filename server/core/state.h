@@ -10,8 +10,8 @@
  *     UNLOADED <--------------- LOADING --> READY ----------------> APPLYING --> READY
  *        |  a request             ^  ^      | ^ ^                      | no space
  *        +------------------------+  |      | | +-- AWAITING_SPACE <---+
- *                           replaced |      v | deleted, or that failed
- *                                    +--- ERASING
+ *                           replaced |      v | deleted, forked, or that failed
+ *                                    +--- STORING
  *
  * A write:
  *
@@ -19,7 +19,9 @@
  *       | ^          |            |            |            |            ^
  *       | +----------+------------+------------+------------+            |
  *       |     a write that it built on has failed, or there is no space  |
- *       +--> ERASING ----------------------------------------------------+
+ *       +--> STORING ----------------------------------------------------+
+ *
+ * A deletion or a replacement goes from QUEUED to STORING, and a fork from RESERVING.
  *
  * A write that changes nothing, such as a refusal, is answered from QUEUED, APPLYING or RESERVING.
  * If its world has pending writes it waits behind them as PENDING, since it may rest on one.
@@ -42,7 +44,7 @@ typedef enum world_state {
     WORLD_READY,
     WORLD_APPLYING,       /* `applying` is with the host */
     WORLD_AWAITING_SPACE, /* until checkpoints have reclaimed what they can */
-    WORLD_ERASING,        /* its update deletes or replaces it */
+    WORLD_STORING,        /* its update deletes, replaces or forks it */
 } world_state;
 
 typedef enum write_state {
@@ -51,7 +53,7 @@ typedef enum write_state {
     WRITE_RESERVING,
     WRITE_PENDING,
     WRITE_APPENDING,
-    WRITE_ERASING,
+    WRITE_STORING,
     WRITE_ANSWERED,
 } write_state;
 
@@ -89,7 +91,7 @@ typedef struct update_job {
     store_update public;
     update_state state;
     open_world *world;
-    write_job *write;       /* that it carries out, if it erases */
+    write_job *write;       /* that it carries out, or NULL */
     uint64_t covered_bytes; /* of the tail */
     space_claim covered_claim;
 } update_job;
@@ -167,7 +169,8 @@ struct core {
         size_t updates; /* in any state */
         bool has_garbage;
         uint64_t garbage_retry_ms;
-        vx_error failure; /* of the last checkpoint that failed */
+        uint64_t deleted_ms; /* when a world last was, or 0 */
+        vx_error failure;    /* of the last checkpoint that failed */
         store_action commit;
     } store;
 
@@ -230,7 +233,7 @@ void write_finish_reserve(write_job *job);
 void write_finish_answer(write_job *job);
 void journal_finish_append(core *self);
 
-/* updates.c: checkpoints, deletions and their commits */
+/* updates.c: checkpoints, deletions, forks and their commits */
 
 /* Whether what awaits a checkpoint is `times` as much as starts one. */
 bool world_has_backlog(const open_world *self, unsigned times);
@@ -239,8 +242,8 @@ void world_checkpoint_if_due(open_world *self);
 void world_checkpoint_within(open_world *self, uint64_t delay_ms);
 /* Sees that a record which has just become durable gets a checkpoint. */
 void world_note_record(open_world *self);
-/* Deletes or replaces a world that has no pending write and no update. */
-bool world_erase(open_world *self, write_job *job, vx_error *error);
+/* Deletes, replaces or forks a world that has no pending write and no update. */
+bool world_store_write(open_world *self, write_job *job, vx_error *error);
 void update_finish_prepare(update_job *job);
 void store_commit_if_due(core *self);
 void store_finish_commit(core *self);

@@ -2,7 +2,8 @@
  * Changing the store. A checkpoint stores the chunks that changed since the last one, and moves the
  * world's records to its history. Encoding a chunk costs about as much as a thousand small edits,
  * which is why edits go to the journal first. A deletion goes straight to the store, so that it
- * needs no space in the journal. The updates that are prepared during one commit share the next.
+ * needs no space in the journal, and so does a fork, which only names the chunks that are there.
+ * The updates that are prepared during one commit share the next.
  */
 #include "core/state.h"
 #include "voxeld/memory.h"
@@ -11,7 +12,10 @@ enum {
     CHECKPOINT_AFTER_QUIET_MS = 3000,
     CHECKPOINT_EVERY_MS = 60000,
     RETRY_DELAY_MS = 2000,
-    RETIRED_CHUNKS_EVERY_MS = 5000,
+    HELD_GARBAGE_RETRY_MS = 1000,
+    /* A deleted world is freed in a moment, and its garbage is held until then. */
+    FREEING_MS = 1000,
+    FREEING_RETRY_MS = 5,
     MAX_UPDATES = 256, /* checkpoints at once */
     FEW_RECORDS = 256, /* are freed faster than they are handed to the host */
 };
@@ -50,21 +54,46 @@ static update_job *start_update(open_world *self, update_kind kind, vx_error *er
     return job;
 }
 
-bool world_erase(open_world *self, write_job *job, vx_error *error) {
-    const world_write *write = job->public.write;
-    VX_ASSERT(self->state == WORLD_READY && self->pending == 0);
-    update_job *update =
-        start_update(self, write->snapshot ? UPDATE_REPLACE : UPDATE_DELETE, error);
-    if (!update)
-        return false;
-    world_header *header = &update->public.header;
+static void plan_erasure(store_update *update, const world_write *write) {
+    world_header *header = &update->header;
     header->exists = false;
     header->voxels = 0;
+    memset(header->entries, 0, sizeof header->entries);
     header->position = write->ordered ? write->ordered->after : (journal_position){0};
-    update->public.snapshot = write->snapshot;
+    update->snapshot = write->snapshot;
+}
+
+/* It is the first checkpoint of a world of which nothing is stored. */
+static void plan_fork(update_job *job, const write_action *write) {
+    store_update *update = &job->public;
+    const world_view *view = &write->output.view;
+    uint64_t sequence = update->header.sequence;
+    update->header = world_header_of(view);
+    update->header.sequence = sequence;
+    update->stored = (world_header){.history.floor = view->revision};
+    update->voxels = vx_world_retain(view->voxels);
+    space_claim_add(&job->covered_claim, write->cost.claim);
+    space_claim_add(&job->world->claim, write->cost.claim);
+    space_claim_add(&job->world->core->claimed, write->cost.claim);
+}
+
+bool world_store_write(open_world *self, write_job *job, vx_error *error) {
+    const world_write *write = job->public.write;
+    VX_ASSERT(self->state == WORLD_READY && self->pending == 0);
+    update_kind kind = write->action == WORLD_FORK     ? UPDATE_FORK
+                       : write->action == WORLD_DELETE ? UPDATE_DELETE
+                                                       : UPDATE_REPLACE;
+    update_job *update = start_update(self, kind, error);
+    if (!update)
+        return false;
+    if (kind == UPDATE_FORK)
+        plan_fork(update, &job->public);
+    else
+        plan_erasure(&update->public, write);
+    update->public.weight = write->weight;
     update->write = job;
-    job->state = WRITE_ERASING;
-    self->state = WORLD_ERASING;
+    job->state = WRITE_STORING;
+    self->state = WORLD_STORING;
     return true;
 }
 
@@ -124,6 +153,10 @@ void world_checkpoint_if_due(open_world *self) {
 
 /* ---- Reclaiming space ---- */
 
+static bool is_freeing(const core *self) {
+    return self->store.deleted_ms && self->now.steady_ms - self->store.deleted_ms < FREEING_MS;
+}
+
 void core_reclaim_space(core *self) {
     if (self->reclaim_through)
         return;
@@ -141,7 +174,7 @@ bool core_has_reclaimed(const core *self) {
         return true;
     if ((!STAILQ_EMPTY(&self->journal.pending) &&
          self->journal.extent.last < self->reclaim_through) ||
-        (self->store.has_garbage && now_ms >= self->store.garbage_retry_ms))
+        (self->store.has_garbage && (now_ms >= self->store.garbage_retry_ms || is_freeing(self))))
         return false;
     for (const open_world *each = TAILQ_FIRST(&self->upkeep); each;
          each = TAILQ_NEXT(each, in_upkeep))
@@ -164,28 +197,38 @@ static void drop_covered_records(open_world *self, update_job *job) {
         record_list_free(records);
 }
 
+static void mark_stored(const store_update *update) {
+    const stored_slot *slots = (const stored_slot *)update->slots.data;
+    for (size_t index = 0; index < update->slots.size / sizeof *slots; index++)
+        vx_slot_mark_stored(slots[index].slot, slots[index].size_bytes);
+}
+
 static void finish_checkpoint(open_world *self, const store_update *update) {
-    const vx_chunk_info *chunks = (const vx_chunk_info *)update->chunks.data;
-    for (size_t index = 0; index < update->chunks.size / sizeof *chunks; index++)
-        vx_world_mark_stored(update->voxels, chunks[index].chunk, chunks[index].stored_bytes);
+    mark_stored(update);
     self->stored = update->header;
     if (update->forgot_emptied)
         self->forget_through = self->stored.history.floor;
-    if (self->stored.has_retired_chunks)
-        world_checkpoint_within(self, RETIRED_CHUNKS_EVERY_MS);
 }
 
-static void finish_erasing(open_world *self, update_job *job, const vx_error *error) {
-    job->write->public.output.result.settled = !error;
-    write_answer(job->write, error);
-    self->state = WORLD_READY;
-    if (error)
+static void finish_fork(open_world *self, update_job *job, const vx_error *error) {
+    write_action *write = &job->write->public;
+    if (error) {
+        space_claim_subtract(&self->claim, write->cost.claim);
+        space_claim_subtract(&self->core->claimed, write->cost.claim);
+        apply_output_release(&write->output);
         return;
+    }
+    mark_stored(&job->public);
+    world_adopt(self,
+                &(stored_world){job->public.header, .voxels = vx_world_retain(job->public.voxels)});
+    world_answer_reads(self);
+}
+
+static void finish_erasing(open_world *self, update_job *job) {
+    self->core->store.deleted_ms = self->core->now.steady_ms;
     /* The world still holds the voxels, and knows how to let go of many. */
     vx_world_release(job->public.voxels);
     job->public.voxels = NULL;
-    self->checkpoint_due_ms = UINT64_MAX;
-    self->retry_ms = 0;
     if (job->public.kind == UPDATE_DELETE) {
         world_adopt(self, &(stored_world){.header = job->public.header});
         world_answer_reads(self);
@@ -199,6 +242,20 @@ static void finish_erasing(open_world *self, update_job *job, const vx_error *er
     }
 }
 
+static void finish_write(open_world *self, update_job *job, const vx_error *error) {
+    job->write->public.output.result.settled = !error;
+    write_answer(job->write, error);
+    self->state = WORLD_READY;
+    if (!error) {
+        self->checkpoint_due_ms = UINT64_MAX;
+        self->retry_ms = 0;
+    }
+    if (job->public.kind == UPDATE_FORK)
+        finish_fork(self, job, error);
+    else if (!error)
+        finish_erasing(self, job);
+}
+
 static void finish_update(update_job *job, const vx_error *error) {
     open_world *self = job->world;
     store_update *update = &job->public;
@@ -208,7 +265,7 @@ static void finish_update(update_job *job, const vx_error *error) {
     if (!error)
         drop_covered_records(self, job);
     if (job->write)
-        finish_erasing(self, job, error);
+        finish_write(self, job, error);
     else if (error)
         postpone_checkpoint(self, error);
     else if (update->kind == UPDATE_CHECKPOINT)
@@ -216,7 +273,7 @@ static void finish_update(update_job *job, const vx_error *error) {
     vx_world_release(update->voxels);
     vx_buffer_free(&update->records.pointers);
     vx_buffer_free(&update->rows.writes);
-    vx_buffer_free(&update->chunks);
+    vx_buffer_free(&update->slots);
     vx_free(job);
     world_advance(self);
     core_tick_within(self->core, 0);
@@ -270,8 +327,9 @@ void store_commit_if_due(core *self) {
     store_update *first = take_prepared(self);
     for (store_update *each = first; each; each = each->next)
         CONTAINER_OF(each, update_job, public)->state = UPDATE_STORING;
-    self->store.commit =
-        (store_action){.first = first, .journal = {journal_floor(self), self->journal.extent.last}};
+    self->store.commit = (store_action){.first = first,
+                                        .journal = {journal_floor(self), self->journal.extent.last},
+                                        .leaves_garbage = !collects};
     self->store.state = DEVICE_BUSY;
     core_emit(self, &self->store.commit.action, ACTION_STORE);
 }
@@ -298,6 +356,17 @@ static void forget_largest_claims(core *self) {
     self->largest.since_sequence = self->journal.extent.last;
 }
 
+/* An update may have added garbage that can go at once. */
+static void note_garbage(core *self, const store_action *commit) {
+    self->store.has_garbage = commit->has_garbage;
+    if (commit->first) {
+        self->store.garbage_retry_ms = 0;
+    } else if (commit->is_garbage_held) {
+        uint64_t delay_ms = is_freeing(self) ? FREEING_RETRY_MS : HELD_GARBAGE_RETRY_MS;
+        self->store.garbage_retry_ms = self->now.steady_ms + delay_ms;
+    }
+}
+
 void store_finish_commit(core *self) {
     const store_action *commit = &self->store.commit;
     const vx_error *error = commit->action.failed ? &commit->action.error : NULL;
@@ -306,11 +375,13 @@ void store_finish_commit(core *self) {
     if (error) {
         self->store.garbage_retry_ms = self->now.steady_ms + RETRY_DELAY_MS;
     } else {
-        self->journal.extent.floor = commit->journal.floor;
-        self->store.has_garbage = commit->has_garbage;
+        if (commit->journal.floor)
+            self->journal.extent.floor = commit->journal.floor;
+        note_garbage(self, commit);
     }
+    bool awaits_freeing = commit->is_garbage_held && is_freeing(self);
     finish_updates(commit->first, error);
     forget_largest_claims(self);
     store_commit_if_due(self);
-    core_tick_within(self, 0);
+    core_tick_within(self, awaits_freeing ? FREEING_RETRY_MS : 0);
 }

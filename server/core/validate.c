@@ -75,7 +75,7 @@ static bool check_writes(const open_world *self, totals *sum, vx_error *error) {
         bool is_applying = job->state == WRITE_APPLYING || job->state == WRITE_RESERVING;
         REQUIRE(job->state != WRITE_ANSWERED && is_pending == (index < self->pending));
         REQUIRE(is_applying == (job == self->applying));
-        REQUIRE((job->state == WRITE_ERASING) == (self->update && self->update->write == job));
+        REQUIRE((job->state == WRITE_STORING) == (self->update && self->update->write == job));
         next = index == self->pending ? job : next;
         if (is_pending && write->output.record) {
             REQUIRE(record_index < record_count(&self->tail.records));
@@ -96,8 +96,8 @@ static bool check_writes(const open_world *self, totals *sum, vx_error *error) {
 static bool check_state(const open_world *self, vx_error *error) {
     const char *subject = self->name;
     REQUIRE((self->state == WORLD_APPLYING) == (self->applying != NULL));
-    REQUIRE((self->state == WORLD_ERASING) == (self->update && self->update->write));
-    REQUIRE(self->state != WORLD_ERASING || self->pending == 0);
+    REQUIRE((self->state == WORLD_STORING) == (self->update && self->update->write));
+    REQUIRE(self->state != WORLD_STORING || self->pending == 0);
     REQUIRE(self->state != WORLD_AWAITING_SPACE ||
             (self->core->reclaim_through && self->in_upkeep.tqe_prev));
     REQUIRE(self->state != WORLD_UNLOADED ||

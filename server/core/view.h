@@ -3,7 +3,7 @@
 #define SERVER_CORE_VIEW_H
 
 #include "core/record.h"
-#include "voxeld/world.h"
+#include "internal/data.h"
 
 typedef struct world_view {
     vx_world *voxels; /* a reference; NULL if the world does not exist */
@@ -72,24 +72,27 @@ typedef struct world_header {
     bool exists;
     uint64_t revision;
     uint64_t voxels;
+    uint64_t entries[VX_TABLE_KINDS]; /* cells with data, and records */
     uint64_t created_ms, first_revision, time_ms, resume_revision; /* as in a view */
     journal_position position;
     history_extent history;
     receipt_extent receipts;
-    uint64_t sequence;       /* it includes the world's records up to this one in the journal */
-    bool has_retired_chunks; /* that only readers of older revisions still needed */
+    uint64_t sequence; /* it includes the world's records up to this one in the journal */
 } world_header;
 
-/* Without what only the store knows: its extents, sequence and retired chunks. */
+/* Without what only the store knows: its extents and sequence. */
 static inline world_header world_header_of(const world_view *view) {
-    return (world_header){.exists = view->voxels != NULL,
-                          .revision = view->revision,
-                          .voxels = view->voxels ? vx_world_describe(view->voxels).voxels : 0,
-                          .created_ms = view->created_ms,
-                          .first_revision = view->first_revision,
-                          .time_ms = view->time_ms,
-                          .resume_revision = view->resume_revision,
-                          .position = view->position};
+    world_header header = {.exists = view->voxels != NULL,
+                           .revision = view->revision,
+                           .voxels = view->voxels ? vx_world_describe(view->voxels).voxels : 0,
+                           .created_ms = view->created_ms,
+                           .first_revision = view->first_revision,
+                           .time_ms = view->time_ms,
+                           .resume_revision = view->resume_revision,
+                           .position = view->position};
+    for (int kind = 0; view->voxels && kind < VX_TABLE_KINDS; kind++)
+        header.entries[kind] = vx_world_count_entries(view->voxels, kind);
+    return header;
 }
 
 /* Takes the reference to `voxels`. */

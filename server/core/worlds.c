@@ -99,11 +99,8 @@ void core_unpin(open_world *target) {
         begin_idling(target);
 }
 
-/* A checkpoint knows the readers of older revisions only while their world stays open. */
 static bool may_close(const open_world *self) {
-    const unsigned own_views = 2; /* `durable` and `head` */
-    return !self->damage && !self->in_upkeep.tqe_prev &&
-           (!self->durable.voxels || vx_world_is_private(self->durable.voxels, own_views));
+    return !self->damage && !self->in_upkeep.tqe_prev;
 }
 
 static bool should_close(const open_world *self) {
@@ -305,11 +302,11 @@ uint64_t core_recovered_sequence(const open_world *target) {
 
 /* ---- Reads ---- */
 
-/* Whether the world's next edit will skip the reader's `since`. */
-static bool will_be_skipped(const open_world *self, const world_read *read) {
-    return read->since > self->durable.revision &&
-           (read->since < world_resume_revision(self, &self->durable) ||
-            read->since < read->resume_revision);
+/* Whether the world's next edit will skip this revision of the reader's. */
+static bool will_be_skipped(const open_world *self, const world_read *read, uint64_t revision) {
+    return revision > self->durable.revision &&
+           (revision < world_resume_revision(self, &self->durable) ||
+            revision < read->resume_revision);
 }
 
 static bool was_skipped(const open_world *self, uint64_t revision) {
@@ -325,7 +322,12 @@ static bool check_read(const open_world *self, const world_read *read, vx_error 
         *error = *self->damage;
         return false;
     }
-    if (will_be_skipped(self, read) || was_skipped(self, read->since))
+    if (self->durable.voxels &&
+        (will_be_skipped(self, read, read->at) || was_skipped(self, read->at)))
+        return vx_fail(error, VX_GONE, "history_gone",
+                       "at: revision %" PRIu64 " of %s was lost when a backup was restored",
+                       read->at, self->name);
+    if (will_be_skipped(self, read, read->since) || was_skipped(self, read->since))
         return vx_fail(error, VX_GONE, "history_gone",
                        "since: revision %" PRIu64 " of %s was lost when a backup was restored; "
                        "read the world again",
@@ -338,9 +340,9 @@ static bool check_read(const open_world *self, const world_read *read, vx_error 
 }
 
 static bool must_wait(const open_world *self, const world_read *read) {
-    return !world_is_loaded(self) ||
-           (self->durable.revision < read->min_revision && !self->damage &&
-            !will_be_skipped(self, read) && self->core->now.steady_ms < read->deadline_ms);
+    return !world_is_loaded(self) || (self->durable.revision < read->min_revision &&
+                                      !self->damage && !will_be_skipped(self, read, read->since) &&
+                                      self->core->now.steady_ms < read->deadline_ms);
 }
 
 static void answer_or_wait(open_world *self, world_read *read) {
@@ -415,6 +417,20 @@ history_span *core_history(const open_world *target, uint64_t after, vx_error *e
         }
     }
     return span;
+}
+
+bool core_revision_at(const open_world *target, uint64_t time_ms, uint64_t *revision) {
+    const record_tail *tail = &target->tail;
+    size_t later = 0; /* the first record after that time */
+    for (size_t end = tail->durable_count; later < end;) {
+        size_t middle = later + (end - later) / 2;
+        if (record_effect(record_at(&tail->records, middle)).edit.time_ms <= time_ms)
+            later = middle + 1;
+        else
+            end = middle;
+    }
+    *revision = later ? record_at(&tail->records, later - 1)->revision : target->stored.revision;
+    return later || target->stored.time_ms <= time_ms;
 }
 
 bool core_visit_tails(const core *self, tail_visitor *visitor, void *context) {

@@ -160,10 +160,11 @@ static bool start_write(open_world *self, write_job *job) {
     } else if (erases(self, write)) {
         if (self->pending || self->update)
             return false;
-        if (!world_erase(self, job, error))
+        if (!world_store_write(self, job, error))
             refuse(job);
     } else {
-        if (self->update && world_has_backlog(self, PAUSE_TIMES))
+        if ((self->update && world_has_backlog(self, PAUSE_TIMES)) ||
+            (write->action == WORLD_FORK && !self->head.voxels && (self->pending || self->update)))
             return false;
         start_applying(self, job);
     }
@@ -218,7 +219,7 @@ void write_finish_apply(write_job *job) {
     world_view_release(&job->public.input.base);
     if (job->rollbacks != self->rollbacks) {
         requeue(job);
-    } else if (!record_of(job)) {
+    } else if (!record_of(job) && !job->public.output.forks) {
         answer_in_turn(job);
     } else {
         space_claim_add(&owner->claimed, job->public.cost.claim);
@@ -243,6 +244,17 @@ static void defer(write_job *job) {
     requeue(job);
 }
 
+/* A checkpoint may have started meanwhile. The world is then forked anew after it. */
+static void store_fork(open_world *self, write_job *job) {
+    self->applying = NULL;
+    self->state = WORLD_READY;
+    if (self->update)
+        requeue(job);
+    else if (!world_store_write(self, job, &job->public.action.error))
+        refuse(job);
+    world_advance(self);
+}
+
 void write_finish_reserve(write_job *job) {
     open_world *self = job->public.world;
     core *owner = self->core;
@@ -253,6 +265,9 @@ void write_finish_reserve(write_job *job) {
         requeue(job);
     } else if (reserve->action.failed && may_defer(owner, job)) {
         defer(job);
+    } else if (!reserve->action.failed && reserve->output.forks) {
+        store_fork(self, job);
+        return;
     } else if (reserve->action.failed ||
                !world_add_record(self, record_of(job), &reserve->action.error)) {
         refuse(job);
@@ -313,6 +328,7 @@ static void publish(write_job *job) {
     if (write->wants_checkpoint)
         world_checkpoint_within(self, 0);
     job->public.output.result.settled = true;
+    job->public.output.result.record = record_of(job);
 }
 
 /*

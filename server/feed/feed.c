@@ -9,10 +9,8 @@
 #include "feed/feed.h"
 
 #include "budget/budget.h"
-#include "internal/change.h"
 #include "log/log.h"
-#include "proto/json_write.h"
-#include "runtime/watchers.h"
+#include "proto/changes.h"
 
 enum {
     MAX_BACKLOG_BYTES = 256 * 1024,
@@ -49,7 +47,7 @@ struct feed_hub {
     TAILQ_HEAD(, subscriber) due; /* those with something unsent, longest waiting first */
     uv_idle_t sender;
     uv_timer_t heartbeat;
-    vx_buffer scratch; /* the voxels of a change that lie in one subscriber's box */
+    vx_change_excerpt scratch; /* what one subscriber gets of a change */
 };
 
 typedef struct catch_up {
@@ -283,27 +281,14 @@ static void finish_reading(worker_task *task) {
 
 /* ---- Edits as they become durable ---- */
 
-/* The part of a small change that lies in the box. It borrows the hub's scratch buffer. */
-static vx_change_cut cut_to_box(subscriber *self, const vx_change_cut *whole) {
-    vx_buffer *inside = &self->hub->scratch;
-    inside->size = 0;
-    inside->failed = false;
-    const vx_voxel *voxels = (const vx_voxel *)whole->voxels.data;
-    for (size_t index = 0; index < whole->changed; index++)
-        if (vx_box_contains(self->wanted.filter.box, voxels[index].cell))
-            vx_buffer_append(inside, &voxels[index], sizeof *voxels);
-    self->unsent.failed |= inside->failed;
-    return (vx_change_cut){inside->size / sizeof *voxels, whole->palette, .voxels = *inside};
-}
-
-static void fall_behind(subscriber *self, uint64_t cells) {
+static void fall_behind(subscriber *self, uint64_t cells, uint64_t data_bytes) {
     if (queued_bytes(self) == 0) {
         if (self->begun && !self->reading)
             hub_schedule(self->hub, self);
         return;
     }
     cells = cells < VX_CHANGE_MAX_ROWS ? cells : VX_CHANGE_MAX_ROWS;
-    self->missed_bytes += TYPICAL_EVENT_BYTES + cells * TYPICAL_ROW_BYTES;
+    self->missed_bytes += TYPICAL_EVENT_BYTES + cells * TYPICAL_ROW_BYTES + data_bytes;
     if (self->missed_bytes <= MAX_MISSED_BYTES)
         return;
     log_throttled(LOG_LEVEL_INFO, "dropped a subscriber that stopped reading",
@@ -312,52 +297,29 @@ static void fall_behind(subscriber *self, uint64_t cells) {
     end(self, NULL);
 }
 
-static bool stop_at_first(void *context, const vx_chunk_info *info) {
-    (void)context, (void)info;
-    return false;
-}
-
-/*
- * For an edit whose cells are not at hand. One that is far from the box is passed without the
- * history, which may have dropped it by the time that a worker looks.
- */
-static bool may_concern(const subscriber *self, const world_news *news) {
-    if (news->reloaded || vx_change_writes_palette(news->record.change))
-        return true;
-    vx_chunk_filter touched = {
-        .box = self->wanted.filter.box, .since = news->record.revision - 1, .with_emptied = true};
-    return !vx_world_visit_chunks(news->voxels, &touched, stop_at_first, NULL);
-}
-
-static bool fits_in_backlog(const subscriber *self, uint64_t cells) {
+static bool fits_in_backlog(const subscriber *self, const vx_change_excerpt *excerpt) {
     size_t held_bytes = self->unsent.size + queued_bytes(self), most_bytes = backlog_bytes(self);
     return held_bytes < most_bytes &&
-           held_bytes + cells * PROTO_MAX_ROW_BYTES < most_bytes + REPLY_FREE_BYTES;
+           held_bytes + proto_change_bytes(excerpt) < most_bytes + REPLY_FREE_BYTES;
 }
 
 static void on_edit(world_watcher *watcher, const world_news *news) {
     subscriber *self = CONTAINER_OF(watcher, subscriber, watcher);
     const edit_record *record = &news->record;
+    vx_change_excerpt *excerpt = &self->hub->scratch;
     bool level = self->position == self->latest && !is_catching_up(self);
     self->latest = record->revision;
-    vx_change_cut cut = {0};
-    if (news->reloaded || change_filter_admits(&self->wanted.filter, record)) {
-        if (news->cells) {
-            cut = cut_to_box(self, news->cells);
-        } else if (may_concern(self, news)) {
-            fall_behind(self, record->changed);
-            return;
-        }
-    }
-    bool shown = change_is_shown(&cut) || self->unsent.failed;
-    if (level && (!shown || fits_in_backlog(self, cut.changed))) {
+    news_relevance relevance = change_filter_sift(&self->wanted.filter, news, excerpt);
+    if (relevance == NEWS_IRRELEVANT) {
+        self->position = level ? record->revision : self->position;
+    } else if (relevance == NEWS_IN_HISTORY) {
+        fall_behind(self, record->changed, 0);
+    } else if (level && fits_in_backlog(self, excerpt)) {
         self->position = record->revision;
-        if (shown) {
-            change_write_event(&self->unsent, record, &cut);
-            hub_schedule(self->hub, self);
-        }
-    } else if (shown) {
-        fall_behind(self, cut.changed);
+        change_write_event(&self->unsent, &self->wanted.filter, record, excerpt);
+        hub_schedule(self->hub, self);
+    } else {
+        fall_behind(self, excerpt->cut.changed, excerpt->data_bytes);
     }
 }
 
@@ -386,7 +348,7 @@ feed_stats feed_statistics(const feed_hub *hub) {
 
 static void free_hub(uv_handle_t *heartbeat) {
     feed_hub *hub = CONTAINER_OF(heartbeat, feed_hub, heartbeat);
-    vx_buffer_free(&hub->scratch);
+    vx_change_excerpt_free(&hub->scratch);
     vx_free(hub);
 }
 

@@ -9,15 +9,49 @@ enum {
     MAX_BYTES_PASSED = 64 << 20,
 };
 
-static void write_change(vx_buffer *out, const edit_record *record, const vx_change_cut *cut) {
-    proto_json_change(out, record->revision, (int64_t)record->time_ms, record->actor, cut);
+static bool stop_at_first(void *context, const vx_chunk_info *info) {
+    (void)context, (void)info;
+    return false;
 }
 
-void change_write_event(vx_buffer *out, const edit_record *record, const vx_change_cut *cut) {
+/*
+ * For an edit whose cells are not at hand. One that is far from the box is passed without the
+ * history, which may have dropped it by the time that a worker looks.
+ */
+static bool may_concern(const vx_excerpt_query *query, const world_news *news) {
+    vx_slice change = news->record.change;
+    if (vx_change_writes_palette(change) ||
+        (query->with_records && vx_change_writes_records(change)))
+        return true;
+    vx_chunk_filter touched = {
+        .box = query->box, .since = news->record.revision - 1, .with_emptied = true};
+    return !vx_world_visit_chunks(news->voxels, &touched, stop_at_first, NULL);
+}
+
+news_relevance change_filter_sift(const change_filter *filter, const world_news *news,
+                                  vx_change_excerpt *excerpt) {
+    vx_error ignored;
+    if (news->reloaded)
+        return NEWS_IN_HISTORY;
+    if (!change_filter_admits(filter, &news->record))
+        return NEWS_IRRELEVANT;
+    if (news->whole && vx_change_excerpt_narrow(news->whole, &filter->query, excerpt, &ignored))
+        return vx_change_excerpt_is_empty(excerpt) ? NEWS_IRRELEVANT : NEWS_IN_EXCERPT;
+    return may_concern(&filter->query, news) ? NEWS_IN_HISTORY : NEWS_IRRELEVANT;
+}
+
+static void write_change(vx_buffer *out, const change_filter *filter, const edit_record *record,
+                         const vx_change_excerpt *excerpt) {
+    proto_json_change(out, &(proto_change){record->revision, (int64_t)record->time_ms,
+                                           record->actor, excerpt, filter->query.with_old});
+}
+
+void change_write_event(vx_buffer *out, const change_filter *filter, const edit_record *record,
+                        const vx_change_excerpt *excerpt) {
     vx_buffer_text(out, "id: ");
     proto_json_unsigned(out, record->revision);
     vx_buffer_text(out, "\ndata: ");
-    write_change(out, record, cut);
+    write_change(out, filter, record, excerpt);
     vx_buffer_text(out, "\n\n");
 }
 
@@ -30,23 +64,23 @@ void change_write_position(vx_buffer *out, uint64_t revision) {
 
 typedef struct filling {
     change_page *page;
-    vx_change_cut cut;
-    size_t changes, edits_passed, bytes_passed;
+    vx_change_excerpt excerpt;
+    size_t edits_passed, bytes_passed;
 } filling;
 
 static bool add_change(filling *self, const edit_record *record, vx_error *error) {
     change_page *page = self->page;
-    if (!vx_change_cut_to(record->change, page->filter.box, &self->cut, error))
+    if (!vx_change_excerpt_of(record->change, &page->filter.query, &self->excerpt, error))
         return false;
-    if (!change_is_shown(&self->cut))
+    if (vx_change_excerpt_is_empty(&self->excerpt))
         return true;
     if (page->as_events) {
-        change_write_event(page->out, record, &self->cut);
+        change_write_event(page->out, &page->filter, record, &self->excerpt);
     } else {
-        vx_buffer_text(page->out, self->changes ? "," : "");
-        write_change(page->out, record, &self->cut);
+        vx_buffer_text(page->out, page->changes ? "," : "");
+        write_change(page->out, &page->filter, record, &self->excerpt);
     }
-    self->changes++;
+    page->changes++;
     return vx_buffer_check(page->out, error);
 }
 
@@ -56,7 +90,7 @@ static store_step pass_edit(void *context, const edit_record *record, vx_error *
     if (change_filter_admits(&page->filter, record) && !add_change(self, record, error))
         return STORE_FAIL;
     self->bytes_passed += record->change.size;
-    if (self->changes < page->max_changes && page->out->size < page->full_bytes &&
+    if (page->changes < page->max_changes && page->out->size < page->full_bytes &&
         ++self->edits_passed < MAX_EDITS_PASSED && self->bytes_passed < MAX_BYTES_PASSED)
         return STORE_NEXT;
     page->through = record->revision;
@@ -66,8 +100,27 @@ static store_step pass_edit(void *context, const edit_record *record, vx_error *
 bool change_page_read(change_page *page, const history_span *span, history_start start,
                       vx_error *error) {
     filling self = {.page = page};
+    page->changes = 0;
     page->through = span->through;
     bool ok = history_read(span, start, pass_edit, &self, error);
-    vx_change_cut_free(&self.cut);
+    page->has_next = page->through < span->through;
+    vx_change_excerpt_free(&self.excerpt);
+    return ok;
+}
+
+bool change_page_read_back(change_page *page, const history_span *span, history_start start,
+                           uint64_t before, vx_error *error) {
+    history_point oldest;
+    if (!history_find_start(span, start, &oldest, error))
+        return false;
+    filling self = {.page = page};
+    page->changes = 0;
+    page->through = oldest.first_edit;
+    bool ok = before <= oldest.first_edit ||
+              history_read_back(span, oldest.first_edit, before - 1, pass_edit, &self, error) ||
+              /* What a checkpoint has dropped meanwhile is no longer the oldest that is kept. */
+              (error->status == VX_GONE && start.origin == HISTORY_OLDEST);
+    page->has_next = page->through > oldest.first_edit;
+    vx_change_excerpt_free(&self.excerpt);
     return ok;
 }

@@ -4,7 +4,8 @@
  *
  * A step cannot be interrupted, so what is expected to take seconds is kept apart from the rest.
  * Routes judge that by size before they start; what they misjudge is caught by the time it takes.
- * The searches here pass over the heavy requests, whose number is limited.
+ * The searches here pass over the heavy requests, or those that take turns, whose number is
+ * limited.
  */
 #include <inttypes.h>
 #include <xxhash.h>
@@ -137,6 +138,32 @@ void load_release(request *self) {
     TAILQ_REMOVE(&self->pipeline->heavy, self, load.link);
     if (self->load.write == WRITE_SUBMITTED)
         release_held_write(self->pipeline, self->world);
+}
+
+/* ---- Requests that take turns ---- */
+
+static request *first_in_line(const request *self) {
+    request *each = TAILQ_FIRST(&self->pipeline->turns);
+    while (each && (each->route != self->route || strcmp(each->turn.world, self->turn.world) != 0))
+        each = TAILQ_NEXT(each, turn.link);
+    return each;
+}
+
+void request_take_turn(request *self, const char *world, request_stage *next) {
+    self->turn.world = world;
+    self->turn.next = next;
+    TAILQ_INSERT_TAIL(&self->pipeline->turns, self, turn.link);
+    if (first_in_line(self) == self)
+        next(self);
+}
+
+void load_end_turn(request *self) {
+    if (!self->turn.world)
+        return;
+    TAILQ_REMOVE(&self->pipeline->turns, self, turn.link);
+    request *next = first_in_line(self);
+    if (next)
+        request_resume_later(next, next->turn.next);
 }
 
 /* ---- One request's work on all the workers ---- */

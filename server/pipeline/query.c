@@ -9,14 +9,17 @@ enum {
 
 static const char *const NAMES[PARAM_COUNT] = {
     [PARAM_ACTOR] = "actor",
+    [PARAM_AT] = "at",
     [PARAM_COMPRESSION] = "compression",
     [PARAM_CURSOR] = "cursor",
     [PARAM_DIRECTION] = "direction",
     [PARAM_EYE] = "eye",
     [PARAM_FORMAT] = "format",
     [PARAM_FOV] = "fov",
+    [PARAM_FROM] = "from",
     [PARAM_HEIGHT] = "height",
     [PARAM_IGNORE] = "ignore",
+    [PARAM_KEY] = "key",
     [PARAM_LIMIT] = "limit",
     [PARAM_MAX] = "max",
     [PARAM_MAX_DISTANCE] = "max_distance",
@@ -24,12 +27,18 @@ static const char *const NAMES[PARAM_COUNT] = {
     [PARAM_MIN] = "min",
     [PARAM_MIN_REVISION] = "min_revision",
     [PARAM_OFFSET] = "offset",
+    [PARAM_OLD] = "old",
+    [PARAM_ONCE] = "once",
+    [PARAM_ORDER] = "order",
     [PARAM_ORIGIN] = "origin",
+    [PARAM_PREFIX] = "prefix",
     [PARAM_QUALITY] = "quality",
     [PARAM_SINCE] = "since",
     [PARAM_TARGET] = "target",
     [PARAM_TO] = "to",
     [PARAM_UP] = "up",
+    [PARAM_VERSION] = "version",
+    [PARAM_WAIT] = "wait",
     [PARAM_WIDTH] = "width",
 };
 
@@ -96,6 +105,20 @@ bool query_cell(const query *self, param which, vx_point *cell, vx_error *error)
            proto_parse_cell(NAMES[which], self->values[which], cell, error);
 }
 
+bool query_moment(const query *self, param which, proto_moment *moment, vx_error *error) {
+    return !query_has(self, which) ||
+           proto_parse_moment(NAMES[which], self->values[which], moment, error);
+}
+
+bool query_choice(const query *self, param which, const char *no, const char *yes, bool *chosen,
+                  vx_error *error) {
+    vx_slice word = self->values[which];
+    *chosen = vx_slice_is(word, yes);
+    return !word.data || *chosen || vx_slice_is(word, no) ||
+           vx_fail(error, VX_INVALID, "bad_parameter", "%s is \"%.*s\", not %s or %s", NAMES[which],
+                   quoted_size(word), word.data, no, yes);
+}
+
 bool query_limit(const query *self, size_t most, size_t *limit, vx_error *error) {
     uint64_t wanted = *limit;
     if (!query_number(self, PARAM_LIMIT, 1, INT64_MAX, &wanted, error))
@@ -117,11 +140,7 @@ bool query_box(const query *self, vx_box *box, vx_error *error) {
 }
 
 bool query_uncompressed(const query *self, bool *uncompressed, vx_error *error) {
-    vx_slice name = self->values[PARAM_COMPRESSION];
-    *uncompressed = vx_slice_is(name, "none");
-    return !name.data || *uncompressed || vx_slice_is(name, "zstd") ||
-           vx_fail(error, VX_INVALID, "bad_parameter", "compression is \"%.*s\", not zstd or none",
-                   quoted_size(name), name.data);
+    return query_choice(self, PARAM_COMPRESSION, "zstd", "none", uncompressed, error);
 }
 
 bool query_refuse(const query *self, uint64_t unwanted, const char *reason, vx_error *error) {

@@ -2,19 +2,22 @@
 #ifndef SERVER_PIPELINE_QUERY_H
 #define SERVER_PIPELINE_QUERY_H
 
-#include "voxeld/bytes.h"
+#include "proto/timestamp.h"
 #include "voxeld/geometry.h"
 
 typedef enum param {
     PARAM_ACTOR,
+    PARAM_AT,
     PARAM_COMPRESSION,
     PARAM_CURSOR,
     PARAM_DIRECTION,
     PARAM_EYE,
     PARAM_FORMAT,
     PARAM_FOV,
+    PARAM_FROM,
     PARAM_HEIGHT,
     PARAM_IGNORE,
+    PARAM_KEY,
     PARAM_LIMIT,
     PARAM_MAX,
     PARAM_MAX_DISTANCE,
@@ -22,12 +25,18 @@ typedef enum param {
     PARAM_MIN,
     PARAM_MIN_REVISION,
     PARAM_OFFSET,
+    PARAM_OLD,
+    PARAM_ONCE,
+    PARAM_ORDER,
     PARAM_ORIGIN,
+    PARAM_PREFIX,
     PARAM_QUALITY,
     PARAM_SINCE,
     PARAM_TARGET,
     PARAM_TO,
     PARAM_UP,
+    PARAM_VERSION,
+    PARAM_WAIT,
     PARAM_WIDTH,
     PARAM_COUNT,
 } param;
@@ -57,6 +66,10 @@ static inline bool query_has(const query *self, param which) {
 bool query_number(const query *self, param which, uint64_t min, uint64_t max, uint64_t *number,
                   vx_error *error);
 bool query_cell(const query *self, param which, vx_point *cell, vx_error *error);
+bool query_moment(const query *self, param which, proto_moment *moment, vx_error *error);
+/* Whether it is `yes`. It must be that or `no`, if it is given. */
+bool query_choice(const query *self, param which, const char *no, const char *yes, bool *chosen,
+                  vx_error *error);
 /* `limit`, lowered to `most`. */
 bool query_limit(const query *self, size_t most, size_t *limit, vx_error *error);
 

@@ -4,6 +4,7 @@
  */
 #include "log/log.h"
 #include "pipeline/internal.h"
+#include "pipeline/lookup.h"
 
 /* A smaller reply gains less from compression than the trip to a worker costs. */
 static const size_t MIN_COMPRESSED_BYTES = 16 << 10;
@@ -57,6 +58,7 @@ static void serve_again_later(request *self, uint64_t size_bytes) {
     request_keep(self, NULL, NULL);
     world_view_release(&self->read.view);
     self->read = (world_read){0};
+    lookup_free(self);
     reply_free(&self->reply);
     self->reply = reply_blank();
     self->reply.expected_bytes = size_bytes + size_bytes / REPLY_GROWTH_PARTS;

@@ -5,6 +5,7 @@
 
 #include "pipeline/etag.h"
 #include "pipeline/internal.h"
+#include "pipeline/lookup.h"
 #include "proto/json_write.h"
 #include "proto/params.h"
 #include "proto/revert.h"
@@ -43,12 +44,14 @@ static void discard_large_parts(request *self) {
 void request_free(request *self) {
     reply_budget_finish(self->pipeline->replies, &self->reply.claim, self->exchange);
     load_release(self);
+    load_end_turn(self);
     request_keep(self, NULL, NULL);
     /* The next request's body may arrive before a worker has freed this one's. */
     if (self->weight >= WORK_BULK && self->body.size < budget_bytes(SHARE_LINGERING_BODY))
         discard_large_parts(self);
     world_view_release(&self->read.view);
     vx_edit_free(self->write.edit);
+    lookup_free(self);
     vx_buffer_free(&self->actor);
     vx_buffer_free(&self->tags);
     reply_free(&self->reply);
@@ -58,6 +61,18 @@ void request_free(request *self) {
 bool request_authorize(const request *self, vx_error *error) {
     return access_require(self->pipeline->gate, self->exchange, self->route->role, self->world,
                           error);
+}
+
+bool request_parse_world(vx_slice text, char name[WORLD_NAME_MAX_BYTES + 1], vx_error *error) {
+    enum {
+        QUOTED_BYTES = 120
+    };
+    return world_name_parse(text, name) ||
+           vx_fail(error, VX_INVALID, "bad_world_name",
+                   "\"%.*s\" is no world name: use 1 to %d of A-Z a-z 0-9 _ - . and do not "
+                   "start with a dot",
+                   text.size < QUOTED_BYTES ? (int)text.size : QUOTED_BYTES, text.data,
+                   WORLD_NAME_MAX_BYTES);
 }
 
 /* ---- Running steps ---- */
@@ -141,6 +156,12 @@ static void finish_read(world_read *read, const vx_error *error) {
         self->next(self);
 }
 
+void request_read_present(request *self, const char *world, request_stage *next) {
+    self->next = next;
+    self->read.done = finish_read;
+    self->pipeline->journal->read(self->pipeline->journal, world, &self->read);
+}
+
 void request_note_position(request *self, vx_slice text) {
     uint64_t revision;
     vx_error ignored;
@@ -154,9 +175,10 @@ void request_read(request *self, request_stage *next) {
         request_fail(self, &self->error);
         return;
     }
-    self->next = next;
-    self->read.done = finish_read;
-    self->pipeline->journal->read(self->pipeline->journal, self->world, &self->read);
+    if (query_has(&self->query, PARAM_AT))
+        lookup_own_past(self, next);
+    else
+        request_read_present(self, self->world, next);
 }
 
 bool request_region(request *self, vx_box *box, vx_error *error) {
@@ -184,7 +206,7 @@ enum {
 /* Browsers and Python send a header such as "Zoë" in Latin-1; curl sends it in UTF-8. */
 static bool read_actor(request *self, vx_error *error) {
     vx_slice actor = http_header(self->exchange, "voxel-actor");
-    if (!proto_is_utf8(actor)) {
+    if (!vx_is_utf8(actor)) {
         for (size_t index = 0; index < actor.size; index++)
             proto_utf8_append(&self->actor, actor.data[index]);
         actor = vx_buffer_slice(&self->actor);
@@ -230,35 +252,40 @@ bool request_identify(request *self, vx_error *error) {
 static void describe_write(request *self) {
     const world_result *result = &self->write.result;
     vx_buffer *out = &self->reply.body;
-    if (self->write.action == WORLD_DELETE) {
-        self->reply.status = 204;
-        self->reply.content_type = NULL;
-        return;
-    }
     http_add_number_header(self->exchange, "Voxel-Revision", result->revision);
     if (result->replayed)
         http_add_header(self->exchange, "Idempotent-Replayed", "true");
     vx_buffer_text(out, "{\"revision\":");
     proto_json_unsigned(out, result->revision);
-    if (self->write.action == WORLD_CREATE) {
+    if (self->write.action == WORLD_EDIT) {
+        vx_buffer_text(out, ",\"changed\":");
+        proto_json_unsigned(out, result->changed);
+    } else {
         self->reply.status = result->created ? 201 : 200;
         vx_buffer_text(out, ",\"name\":");
         proto_json_string(out, vx_slice_of(self->world));
-    } else {
-        vx_buffer_text(out, ",\"changed\":");
-        proto_json_unsigned(out, result->changed);
     }
-    vx_buffer_text(out, "}\n");
+}
+
+void request_end_write(request *self) {
+    world_view_release(&self->read.view);
+    vx_buffer_text(&self->reply.body, "}\n");
+    request_reply(self);
 }
 
 static void finish_write(world_write *write, const vx_error *error) {
     request *self = CONTAINER_OF(write, request, write);
     if (error) {
         request_fail(self, error);
-        return;
+    } else if (write->action == WORLD_DELETE) {
+        pasts_forget(self->pipeline->pasts, self->world);
+        self->reply.status = 204;
+        self->reply.content_type = NULL;
+        request_reply(self);
+    } else {
+        describe_write(self);
+        (self->after_write ? self->after_write : request_end_write)(self);
     }
-    describe_write(self);
-    request_reply(self);
 }
 
 bool request_replay(request *self) {
@@ -278,13 +305,16 @@ void request_submit(request *self) {
     self->pipeline->journal->write(self->pipeline->journal, self->world, &self->write);
 }
 
-static bool decode_write(request *self, vx_wait wait, vx_error *error) {
-    return self->route->step(self, wait, error) && request_read_precondition(self, error) &&
+bool request_decode_write(request *self, request_step *step, vx_wait wait, vx_error *error) {
+    return step(self, wait, error) && request_read_precondition(self, error) &&
            (self->write.action != WORLD_EDIT || request_identify(self, error));
 }
 
-/* Only the size of a body that it frees may be used afterwards. */
-static void drop_large_body(request *self) {
+static bool decode_write(request *self, vx_wait wait, vx_error *error) {
+    return request_decode_write(self, self->route->step, wait, error);
+}
+
+void request_drop_body(request *self) {
     if (self->body.size < budget_bytes(SHARE_LINGERING_BODY))
         return;
     vx_free(http_take_body(self->exchange));
@@ -292,7 +322,7 @@ static void drop_large_body(request *self) {
 }
 
 static void write_decoded(request *self) {
-    drop_large_body(self);
+    request_drop_body(self);
     request_write(self);
 }
 

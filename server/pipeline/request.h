@@ -13,6 +13,7 @@
 #include "journal/journal.h"
 #include "pipeline/query.h"
 #include "proto/coding.h"
+#include "runtime/pasts.h"
 #include "runtime/replies.h"
 #include "runtime/workers.h"
 
@@ -27,6 +28,8 @@ typedef struct pipeline {
     world_set *worlds;
     journal *journal;
     reply_budget *replies;
+    past_cache *pasts;
+    TAILQ_HEAD(, request) turns; /* see request_take_turn */
     uint32_t max_heavy;          /* of one client */
     TAILQ_HEAD(, request) heavy; /* those under way */
     size_t heavy_count;
@@ -36,6 +39,16 @@ typedef bool request_step(request *self, vx_wait wait, vx_error *error);
 /* Carries a request on, on the loop. The request may be gone when it returns. */
 typedef void request_stage(request *self);
 
+/* What a read needs of its world. With `at`, no more than that is taken back. */
+typedef enum read_scope {
+    READS_BOX,  /* the cells of the query's box, or all without one */
+    READS_CELL, /* this and the next are named in the path */
+    READS_CHUNK,
+    READS_PALETTE,
+    READS_RECORDS,
+    READS_ALL,
+} read_scope;
+
 typedef struct route {
     http_verb verb;
     const char *path; /* may hold {world}, and one other {segment} */
@@ -44,6 +57,7 @@ typedef struct route {
     uint64_t params;
     access_role role; /* the least that a token needs; if left out, the strictest */
     bool takes_body;
+    read_scope scope; /* for serve_read */
 } route;
 
 /* Appends about `piece_bytes` of a streamed body, on a worker. */
@@ -110,7 +124,16 @@ struct request {
     work_weight weight;   /* as far as its steps have judged it */
     uint64_t most_voxels; /* in its region */
     request_load load;
-    void *state; /* the route's own, released with the request */
+    struct lookup *lookup; /* see lookup.h; NULL until it makes one */
+    struct {
+        const char *world; /* NULL unless it is waiting for a turn, or has one */
+        request_stage *next;
+        TAILQ_ENTRY(request) link;
+    } turn;
+    request_stage
+        *after_write;         /* unless NULL, it adds to the reply of a write; see request_write */
+    request_stage *on_hangup; /* unless NULL, in place of request_drop_if_unwanted */
+    void *state;              /* the route's own, released with the request */
     void (*release_state)(void *state);
 
     /* The step under way on a worker. */
@@ -168,6 +191,9 @@ proto_coding reply_negotiate(request *self);
 /* The memory that the reply takes if it is streamed, and its body is at most `most_bytes` long. */
 uint64_t reply_stream_bytes(request *self, uint64_t most_bytes);
 
+/* VX_INVALID unless the text is a world's name, which it copies. */
+bool request_parse_world(vx_slice text, char name[WORLD_NAME_MAX_BYTES + 1], vx_error *error);
+
 /* Checks on the loop, which answer nothing. */
 
 /* Whether its token has the route's role now; a reload may have changed that. */
@@ -185,10 +211,23 @@ void request_run_on_worker(request *self, request_step *step, request_stage *nex
 void request_resume_later(request *self, request_stage *next);
 /* Before a read: takes the revision that the client goes on from. Bad text is left to the step. */
 void request_note_position(request *self, vx_slice text);
-/* Fills in `read.view`, heeding min_revision, and then runs `next` unless that failed. */
+/*
+ * Runs `next` once the earlier requests of its route that have named this world have ended. The
+ * name must last as long as the request.
+ */
+void request_take_turn(request *self, const char *world, request_stage *next);
+/* Fills in `read.view`, heeding `min_revision` and `at`, and then runs `next` unless that failed.
+ */
 void request_read(request *self, request_stage *next);
-/* Submits `write`, and replies once it is durable. A heavy one lets its world's others go first. */
-request_stage request_write;
+/* Runs the step, and reads the headers that all writes have. */
+bool request_decode_write(request *self, request_step *step, vx_wait wait, vx_error *error);
+/* Frees a large body that has been decoded. Only its size may be used afterwards. */
+void request_drop_body(request *self);
+/*
+ * Submits `write`, and replies once it is durable. A heavy one lets its world's others go first. An
+ * `after_write` gets the reply with its JSON object still open, and ends it with request_end_write.
+ */
+request_stage request_write, request_end_write;
 /*
  * For the `next` of a read. If the world has a durable reply to a write with this request's key,
  * answers as that write would be answered, and is true.

@@ -19,7 +19,7 @@ static void note_update(worlds_stats *stats, const store_update *update, const c
         log_failure("checkpoint failed; its edits stay in the journal", &named);
         stats->checkpoint_failures++;
     } else {
-        stats->checkpoint_chunks += update->chunks.size / sizeof(vx_chunk_info);
+        stats->checkpoint_chunks += update->chunks;
         histogram_add(&stats->checkpoint_ns, &SCALE_NANOSECONDS, uv_hrtime() - update->began_ns);
     }
 }

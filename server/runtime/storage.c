@@ -52,6 +52,8 @@ static bool apply(const storage *self, write_action *write, vx_wait wait, vx_err
     if (output->record)
         write->cost = store_cost_of(self->db, write->input.base.voxels, output->view.voxels,
                                     output->record, write->claimed_after);
+    else if (output->forks)
+        write->cost = store_cost_of_fork(self->db, write->input.name, output->view.voxels);
     return true;
 }
 

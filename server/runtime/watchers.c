@@ -2,7 +2,8 @@
 
 /* Cells times watchers: what the loop may spend on one edit, about a millisecond's worth. */
 enum {
-    MAX_CELL_TESTS = 1 << 16
+    MAX_CELL_TESTS = 1 << 16,
+    MIN_ENTRY_BYTES = 16, /* of a cell's data in a change */
 };
 
 void worlds_watch(world_set *set, const char *name, world_watcher *watcher) {
@@ -46,15 +47,16 @@ static void announce_edit(open_world *target, const apply_output *output) {
     uint64_t tests = 0;
     for (world_watcher *each = LIST_FIRST(core_watchers(target)); each;
          each = LIST_NEXT(each, link))
-        tests += news.record.changed;
-    vx_change_cut cells = {0};
+        tests += news.record.changed + news.record.change.size / MIN_ENTRY_BYTES;
+    vx_change_excerpt whole = {0};
+    vx_excerpt_query all = {vx_box_all(), .with_records = true};
     vx_error error;
     /* After a failure, too, the watchers read the change from the history. */
     if (news.record.changed <= VX_CHANGE_MAX_ROWS && tests <= MAX_CELL_TESTS &&
-        vx_change_cut_to(news.record.change, vx_box_all(), &cells, &error))
-        news.cells = &cells;
+        vx_change_excerpt_of(news.record.change, &all, &whole, &error) && !whole.as_chunks)
+        news.whole = &whole;
     tell_watchers(target, &output->view, &news);
-    vx_change_cut_free(&cells);
+    vx_change_excerpt_free(&whole);
 }
 
 void watchers_announce_write(const write_action *answer) {

@@ -2,15 +2,15 @@
 #ifndef SERVER_RUNTIME_WATCHERS_H
 #define SERVER_RUNTIME_WATCHERS_H
 
+#include "internal/change.h"
 #include "runtime/worlds.h"
-#include "voxeld/change.h"
 
 /* An edit that has just become durable. It lasts for the call. */
 typedef struct world_news {
     edit_record record;
     bool reloaded; /* it stands for all edits up to `record.revision`, and says no more of them */
-    const vx_world *voxels;     /* after it */
-    const vx_change_cut *cells; /* NULL if there are too many to go through on the loop */
+    const vx_world *voxels;         /* after it */
+    const vx_change_excerpt *whole; /* NULL if there is too much to go through on the loop */
 } world_news;
 
 /* Lives in the caller until it is removed. A callback may remove its own watcher, and no other. */

@@ -210,6 +210,7 @@ static void prepare_on_worker(world_set *set, store_update *update) {
     update->began_ns = uv_hrtime();
     start_on_worker(set, &update->action,
                     update->kind == UPDATE_DELETE    ? LANE_SHORT
+                    : update->kind == UPDATE_FORK    ? budget_lane(update->weight)
                     : update->kind == UPDATE_REPLACE ? LANE_MEDIUM
                                                      : LANE_UPKEEP);
 }
@@ -367,6 +368,15 @@ history_span *worlds_history(world_set *set, const char *name, uint64_t after, v
     if (span)
         span->db = set->disk.db;
     return span;
+}
+
+bool worlds_revision_at(world_set *set, const char *name, uint64_t time_ms, uint64_t *revision) {
+    return core_revision_at(core_find(set->core, name), time_ms, revision);
+}
+
+const world_view *worlds_peek(world_set *set, const char *name) {
+    const open_world *target = core_find(set->core, name);
+    return target ? core_durable(target) : NULL;
 }
 
 bool worlds_find_reply(world_set *set, const char *name, world_write *write, vx_error *error) {

@@ -42,6 +42,10 @@ void worlds_read(world_set *set, const char *name, world_read *read);
 /* Writes to one world take effect in the order of these calls. */
 void worlds_write(world_set *set, const char *name, world_write *write);
 
+/* Lends a world's latest durable revision until the next call. NULL unless it happens to be open.
+ */
+const world_view *worlds_peek(world_set *set, const char *name);
+
 /* Releases a view that may be the last to hold much, on a worker. */
 void world_view_discard(world_view *view, worker_pool *workers);
 
@@ -58,6 +62,8 @@ bool worlds_have_space(world_set *set, uint64_t size_bytes, vx_error *error);
  * span.
  */
 history_span *worlds_history(world_set *set, const char *name, uint64_t after, vx_error *error);
+/* As core_revision_at. */
+bool worlds_revision_at(world_set *set, const char *name, uint64_t time_ms, uint64_t *revision);
 /*
  * Fills in `write->result` if a durable edit had the same key; VX_CONFLICT if that was another
  * request.

@@ -1,21 +1,15 @@
-/*
- * When a checkpoint replaces a chunk that a reader of an older revision may still load, the old one
- * is retired: it keeps a row of its own, under its place and revision, until that reader is gone.
- * So a slow read holds neither memory nor a transaction.
- */
 #include "store/directory.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "internal/stored.h"
-#include "store/headers.h"
+#include "store/pages.h"
 #include "voxeld/adfs.h"
 #include "voxeld/palette.h"
 
 /* ---- Rows ---- */
 
-void directory_put(store_batch *batch, const char *world, const directory_entry *entry) {
+void directory_put(store_batch *batch, const char *world, const vx_stored_chunk *entry) {
     const vx_chunk_info *info = &entry->info;
     store_key key;
     key_of_place(&key, world, PART_DIRECTORY, info->chunk);
@@ -50,7 +44,7 @@ static vx_chunk_info read_info(vx_reader *reader, vx_point place) {
     return info;
 }
 
-bool directory_decode(vx_slice key, vx_slice value, directory_entry *entry, vx_error *error) {
+bool directory_decode(vx_slice key, vx_slice value, vx_stored_chunk *entry, vx_error *error) {
     vx_reader reader = vx_reader_of(value);
     vx_point place = {{0}};
     bool has_place = key_last_place(key, &place);
@@ -59,26 +53,20 @@ bool directory_decode(vx_slice key, vx_slice value, directory_entry *entry, vx_e
     return (has_place && !reader.failed) || store_malformed("directory row", error);
 }
 
-vx_slice directory_chunk_id(part_kind kind, vx_slice value) {
+vx_slice directory_chunk_id(vx_slice value) {
     vx_reader reader = vx_reader_of(value);
-    if (kind == PART_DIRECTORY)
-        read_info(&reader, (vx_point){{0}});
+    read_info(&reader, (vx_point){{0}});
     return vx_read_slice(&reader, sizeof(uint64_t));
 }
 
 bool directory_get(const store_view *view, const char *world, vx_point place,
-                   directory_entry *entry, vx_error *error) {
+                   vx_stored_chunk *entry, vx_error *error) {
     store_key key;
     key_of_place(&key, world, PART_DIRECTORY, place);
     vx_slice value;
-    *entry = (directory_entry){0};
+    *entry = (vx_stored_chunk){0};
     return store_get(view, STORE_PARTS, key_slice(&key), &value, error) &&
            (!value.data || directory_decode(key_slice(&key), value, entry, error));
-}
-
-static void key_of_retired(store_key *key, const char *world, const vx_chunk_info *info) {
-    key_of_place(key, world, PART_RETIRED, info->chunk);
-    key_add_number(key, info->revision);
 }
 
 /* ---- Loading ---- */
@@ -87,20 +75,6 @@ typedef struct chunk_source {
     store *db;
     char world[WORLD_NAME_MAX_BYTES + 1];
 } chunk_source;
-
-/* Only deleting a world, or replacing it by a snapshot, takes a chunk from under a reader. */
-static bool explain_absence(const store_view *view, const char *world, const vx_chunk_info *info,
-                            vx_error *error) {
-    world_header header;
-    if (!header_get(view, world, &header, error))
-        return false;
-    if (!header.exists || header.first_revision > info->revision)
-        return vx_fail(error, VX_NOT_FOUND, "world_not_found", "the world has been deleted");
-    if (header.revision > info->revision && header.position.sequence)
-        return vx_fail(error, VX_UNAVAILABLE, "revision_superseded",
-                       "the revision being read is no longer kept; ask again");
-    return vx_fail(error, VX_DAMAGED, "damaged", "it is missing from the directory");
-}
 
 /* `voxeld check` reads a store without upgrading it, and an upgrade leaves a damaged chunk be. */
 static bool get_version_1_document(const store_view *view, const char *world,
@@ -115,34 +89,23 @@ static bool get_version_1_document(const store_view *view, const char *world,
     return true;
 }
 
-static bool get_document(const store_view *view, const char *world, const vx_chunk_info *info,
+static bool get_document(const store_view *view, const char *world, const vx_stored_chunk *entry,
                          vx_slice *document, vx_error *error) {
-    directory_entry entry;
-    if (!directory_get(view, world, info->chunk, &entry, error))
-        return false;
-    if (entry.info.revision != info->revision) {
-        store_key key;
-        key_of_retired(&key, world, info);
-        vx_reader retired = {0};
-        if (!store_get(view, STORE_PARTS, key_slice(&key), &retired.bytes, error))
-            return false;
-        if (!(entry.id = vx_read_u64(&retired)))
-            return explain_absence(view, world, info, error);
-    }
-    return (entry.id ? chunk_get(view, entry.id, document, error)
-                     : get_version_1_document(view, world, info, document, error)) &&
+    return (entry->id ? chunk_get(view, entry->id, document, error)
+                      : get_version_1_document(view, world, &entry->info, document, error)) &&
            (document->data ||
             vx_fail(error, VX_DAMAGED, "damaged", "it is missing from the store"));
 }
 
-static bool load_chunk(void *context, const vx_chunk_info *info, vx_chunk **chunk,
+static bool load_chunk(void *context, const vx_stored_chunk *entry, vx_chunk **chunk,
                        vx_error *error) {
+    const vx_chunk_info *info = &entry->info;
     const chunk_source *source = context;
     store_view view;
     if (!store_view_begin(source->db, &view, error))
         return false;
     vx_slice document;
-    bool ok = get_document(&view, source->world, info, &document, error) &&
+    bool ok = get_document(&view, source->world, entry, &document, error) &&
               vx_adfs_decode_chunk(document, info->chunk, chunk, error);
     store_view_end(&view);
     if (!ok && error->status == VX_INVALID) {
@@ -155,7 +118,7 @@ static bool load_chunk(void *context, const vx_chunk_info *info, vx_chunk **chun
 }
 
 static vx_world *open_world(store *db, const char *world, uint64_t revision,
-                            const vx_chunk_info *chunks, size_t count, vx_error *error) {
+                            const vx_stored_chunk *chunks, size_t count, vx_error *error) {
     chunk_source *source = vx_alloc(sizeof *source);
     if (!source) {
         vx_no_memory(error);
@@ -163,11 +126,8 @@ static vx_world *open_world(store *db, const char *world, uint64_t revision,
     }
     *source = (chunk_source){.db = db};
     memcpy(source->world, world, strlen(world));
-    vx_world *voxels =
-        vx_world_open((vx_source){load_chunk, vx_free, source}, revision, chunks, count, error);
-    if (voxels)
-        vx_world_track_revisions(voxels);
-    return voxels;
+    return vx_world_open_stored((vx_stored_source){load_chunk, vx_free, source, store_archive(db)},
+                                revision, chunks, count, error);
 }
 
 static vx_world *make_world(void *db, const char *world, uint64_t revision, vx_error *error) {
@@ -178,11 +138,11 @@ world_maker directory_maker(store *db) {
     return (world_maker){make_world, db};
 }
 
-bool directory_verify_chunk(store *db, const char *world, const vx_chunk_info *info,
+bool directory_verify_chunk(store *db, const char *world, const vx_stored_chunk *entry,
                             vx_error *error) {
-    vx_world *alone = open_world(db, world, info->revision, info, 1, error);
+    vx_world *alone = open_world(db, world, entry->info.revision, entry, 1, error);
     vx_chunk *chunk = NULL;
-    bool ok = alone && vx_world_load_chunk(alone, info->chunk, VX_WAIT, &chunk, error);
+    bool ok = alone && vx_world_load_chunk(alone, entry->info.chunk, VX_WAIT, &chunk, error);
     vx_chunk_release(chunk);
     vx_world_release(alone);
     return ok;
@@ -195,11 +155,11 @@ typedef struct directory_reading {
 
 static store_step collect_row(void *context, vx_slice key, vx_slice value, vx_error *error) {
     directory_reading *reading = context;
-    directory_entry entry;
+    vx_stored_chunk entry;
     if (!directory_decode(key, value, &entry, error))
         return STORE_FAIL;
     reading->voxels += entry.info.voxels;
-    vx_buffer_append(&reading->chunks, &entry.info, sizeof entry.info);
+    vx_buffer_append(&reading->chunks, &entry, sizeof entry);
     return vx_buffer_check(&reading->chunks, error) ? STORE_NEXT : STORE_FAIL;
 }
 
@@ -229,13 +189,16 @@ vx_world *directory_open(const store_view *view, const char *world, const world_
         ok = vx_fail(error, VX_DAMAGED, "damaged", "it lists %" PRIu64 " of %" PRIu64 " voxels",
                      reading.voxels, header->voxels);
     vx_world *voxels = ok ? open_world(view->db, world, header->revision,
-                                       (const vx_chunk_info *)reading.chunks.data,
-                                       reading.chunks.size / sizeof(vx_chunk_info), error)
+                                       (const vx_stored_chunk *)reading.chunks.data,
+                                       reading.chunks.size / sizeof(vx_stored_chunk), error)
                           : NULL;
     vx_buffer_free(&reading.chunks);
-    if (voxels && load_palette(view, world, voxels, error))
+    ok = (voxels || vx_context(error, "chunk directory")) &&
+         (load_palette(view, world, voxels, error) || vx_context(error, "palette")) &&
+         pages_open(view, world, header, voxels, error);
+    if (ok)
         return voxels;
-    vx_error_prefix(error, "world %s, %s", world, voxels ? "palette" : "chunk directory");
+    vx_error_set(error, error->status, error->code, "world %s, %s", world, error->message);
     vx_world_release(voxels);
     return NULL;
 }
@@ -264,68 +227,48 @@ bool chunk_stored_bytes(const vx_world *voxels, const vx_chunk_info *info, uint3
     return ok;
 }
 
-/* Whether a reader may load the chunk that one revision wrote and a later one replaced. */
-static bool has_reader(const directory_writer *self, uint64_t written, uint64_t replaced) {
-    const uint64_t *readers = (const uint64_t *)self->readers.data;
-    for (size_t index = 0; index < self->readers.size / sizeof *readers; index++)
-        if (written <= readers[index] && readers[index] < replaced)
-            return true;
-    return false;
-}
-
-static store_step review_retired(void *context, vx_slice key, vx_slice value, vx_error *error) {
-    (void)error;
-    directory_writer *self = context;
-    vx_reader row = vx_reader_of(value);
-    vx_slice id = vx_read_slice(&row, sizeof(uint64_t));
-    uint64_t written;
-    if (key_last_number(key, &written) && has_reader(self, written, vx_read_varint(&row))) {
-        self->update->header.has_retired_chunks = true;
-    } else {
-        chunks_release(self->releases, id);
-        store_delete(&self->update->rows, STORE_PARTS, key);
-    }
-    return STORE_NEXT;
-}
-
 /* The chunk of a damaged row stays, which is no reason to fail a checkpoint. */
 static bool release_replaced(directory_writer *self, const vx_chunk_info *info) {
-    store_update *update = self->update;
-    directory_entry old;
-    if (!directory_get(self->view, update->name, info->chunk, &old, self->error))
+    vx_stored_chunk old;
+    if (!self->update->stored.exists)
+        return true;
+    if (!directory_get(self->view, self->update->name, info->chunk, &old, self->error))
         return self->error->status == VX_DAMAGED;
-    if (old.id && has_reader(self, old.info.revision, info->revision)) {
-        store_key key;
-        key_of_retired(&key, update->name, &old.info);
-        size_t mark;
-        vx_buffer *out = store_put_begin(&update->rows, STORE_PARTS, key_slice(&key), &mark);
-        vx_buffer_u64(out, old.id);
-        vx_buffer_varint(out, info->revision);
-        store_put_end(&update->rows, mark);
-        update->header.has_retired_chunks = true;
-    } else if (old.id) {
+    if (old.id)
         chunks_release(self->releases, (vx_slice){(const uint8_t *)&old.id, sizeof old.id});
-    }
+    return true;
+}
+
+/* Another world that shares the chunk may have stored it already. */
+static bool store_chunk(directory_writer *self, vx_slot *slot, vx_stored_chunk *entry) {
+    store_update *update = self->update;
+    vx_chunk_info *info = &entry->info;
+    self->document.size = 0;
+    bool is_archived = vx_slot_is_archived(slot);
+    if (!is_archived && !encode(update->voxels, info->chunk, &self->document, self->error))
+        return false;
+    info->stored_bytes = is_archived ? vx_slot_stored_bytes(slot) : (uint32_t)self->document.size;
+    entry->id =
+        chunk_put_slot(self->view->db, &update->rows, slot, vx_buffer_slice(&self->document));
+    written_chunk written = {info->chunk, info->voxels, info->revision, entry->id,
+                             info->stored_bytes - vx_adfs_chunk_frame_bytes(info->chunk)};
+    if (record_count(&update->records))
+        vx_buffer_append(&self->written, &written, sizeof written);
     return true;
 }
 
 static bool write_chunk(void *context, const vx_chunk_info *info) {
     directory_writer *self = context;
     store_update *update = self->update;
-    directory_entry entry = {*info, 0};
-    if (!release_replaced(self, info) ||
-        (info->voxels && !encode(update->voxels, info->chunk, &self->document, self->error)))
+    vx_slot *slot = vx_world_chunk_slot(update->voxels, info->chunk);
+    vx_stored_chunk entry = {*info, 0};
+    if (!release_replaced(self, info) || (info->voxels && !store_chunk(self, slot, &entry)))
         return false;
-    if (info->voxels) {
-        vx_slice document = vx_buffer_slice(&self->document);
-        entry.id = chunk_put(self->view->db, &update->rows, document);
-        entry.info.stored_bytes = (uint32_t)document.size;
-        written_chunk written = {info->chunk, info->voxels, info->revision, entry.id,
-                                 vx_adfs_chunk_body(document).size};
-        vx_buffer_append(&self->written, &written, sizeof written);
-    }
     directory_put(&update->rows, update->name, &entry);
-    vx_buffer_append(&update->chunks, &entry.info, sizeof entry.info);
+    update->chunks++;
+    if (!vx_slot_is_archived(slot))
+        vx_buffer_append(&update->slots, &(stored_slot){slot, entry.info.stored_bytes},
+                         sizeof(stored_slot));
     return vx_buffer_check(&update->rows.writes, self->error);
 }
 
@@ -336,21 +279,14 @@ static int compare_places(const void *a, const void *b) {
 
 bool directory_write_chunks(directory_writer *self) {
     store_update *update = self->update;
-    vx_world_list_revisions(update->voxels, &self->readers);
-    store_key prefix;
-    key_of_part(&prefix, update->name, PART_RETIRED);
-    store_range retired = key_range(&prefix);
-    retired.with_damaged = true;
     vx_chunk_filter changed = {vx_box_all(), update->stored.revision, .with_emptied = true};
-    if (!vx_buffer_check(&self->readers, self->error) ||
-        !store_scan(self->view, retired, review_retired, self, self->error) ||
-        !vx_world_visit_chunks(update->voxels, &changed, write_chunk, self))
+    if (!vx_world_visit_chunks(update->voxels, &changed, write_chunk, self))
         return false;
     if (self->written.size)
         qsort(self->written.data, self->written.size / sizeof(written_chunk), sizeof(written_chunk),
               compare_places);
     return vx_buffer_check(&self->written, self->error) &&
-           vx_buffer_check(&update->chunks, self->error);
+           vx_buffer_check(&update->slots, self->error);
 }
 
 const written_chunk *directory_find_written(const directory_writer *self, vx_point place) {
@@ -389,7 +325,6 @@ bool directory_finish(directory_writer *self) {
 }
 
 void directory_writer_free(directory_writer *self) {
-    vx_buffer_free(&self->readers);
     vx_buffer_free(&self->written);
     vx_buffer_free(&self->document);
 }

@@ -7,28 +7,25 @@
 
 #include "store/chunks.h"
 
-typedef struct directory_entry {
-    vx_chunk_info info;
-    uint64_t id; /* 0 if it is emptied, or is still stored as format version 1 left it */
-} directory_entry;
-
-bool directory_decode(vx_slice key, vx_slice value, directory_entry *entry, vx_error *error);
-void directory_put(store_batch *batch, const char *world, const directory_entry *entry);
+/* An entry's id is 0 if it is emptied, or is still stored as format version 1 left it. */
+bool directory_decode(vx_slice key, vx_slice value, vx_stored_chunk *entry, vx_error *error);
+void directory_put(store_batch *batch, const char *world, const vx_stored_chunk *entry);
 /* The entry's revision is 0 if the world has no such chunk. */
 bool directory_get(const store_view *view, const char *world, vx_point place,
-                   directory_entry *entry, vx_error *error);
-/* The id in a row of the directory, or of a retired chunk, as a slice of it. It may be empty. */
-vx_slice directory_chunk_id(part_kind kind, vx_slice value);
+                   vx_stored_chunk *entry, vx_error *error);
+/* The id in a row of the directory, as a slice of it. It may be empty. */
+vx_slice directory_chunk_id(vx_slice value);
 
 /*
- * The world of the last checkpoint. It loads chunks from the view's store, which must outlive it.
+ * The world of the last checkpoint, with its tables. It loads chunks from the view's store, which
+ * must outlive it.
  */
 vx_world *directory_open(const store_view *view, const char *world, const world_header *header,
                          vx_error *error);
 /* Makes worlds that have nothing stored yet. */
 world_maker directory_maker(store *db);
-/* Loads a stored chunk, checks it against `info` and lets it go. */
-bool directory_verify_chunk(store *db, const char *world, const vx_chunk_info *info,
+/* Loads a stored chunk, checks it against its entry and lets it go. */
+bool directory_verify_chunk(store *db, const char *world, const vx_stored_chunk *entry,
                             vx_error *error);
 
 /* A chunk that a checkpoint has stored. */
@@ -44,7 +41,6 @@ typedef struct directory_writer {
     const store_view *view;
     store_update *update;
     chunk_releases *releases;
-    vx_buffer readers; /* the revisions of the world that are still in memory */
     vx_buffer written; /* of written_chunk, by place */
     vx_buffer document;
     vx_error *error;

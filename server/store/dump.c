@@ -43,18 +43,10 @@ static bool add_row(dumper *self, store_table table, vx_slice key, vx_slice valu
     return self->piece.size < PIECE_BYTES || flush(self, error);
 }
 
-/* Retired chunks are for this process's readers alone. */
-static bool is_dumped(store_table table, vx_slice key) {
-    char world[WORLD_NAME_MAX_BYTES + 1];
-    part_kind kind;
-    return table != STORE_PARTS || !key_parse_part(key, world, &kind) || kind != PART_RETIRED;
-}
-
 static store_step add_scanned(void *context, vx_slice key, vx_slice value, vx_error *error) {
     dumper *self = context;
-    bool ok =
-        !is_dumped(self->table, key) || (value.data ? add_row(self, self->table, key, value, error)
-                                                    : key_fail_checksum(self->table, key, error));
+    bool ok = value.data ? add_row(self, self->table, key, value, error)
+                         : key_fail_checksum(self->table, key, error);
     return ok ? STORE_NEXT : STORE_FAIL;
 }
 
@@ -85,7 +77,7 @@ static bool begin(dumper *self, store_range parts, vx_error *error) {
     uint64_t last_id = 0;
     for (size_t index = 0; ok && index < list.size / sizeof *uses; index++) {
         const chunk_use *use = &uses[index];
-        if (use->id == last_id || !is_dumped(use->table, (vx_slice){use->key, use->key_bytes}))
+        if (use->id == last_id)
             continue;
         last_id = use->id;
         ok = add_chunk(self, use, error);
@@ -245,7 +237,7 @@ static bool import_with_ids(importer *self, vx_slice key, vx_slice value, vx_sli
 }
 
 /* Chunks that no row of the directory names were erased, and are passed over. */
-static bool import_version_1_entry(importer *self, const char *world, directory_entry *entry,
+static bool import_version_1_entry(importer *self, const char *world, vx_stored_chunk *entry,
                                    vx_error *error) {
     store_key wanted;
     key_of_place(&wanted, world, PART_V1_CHUNK, entry->info.chunk);
@@ -277,7 +269,7 @@ static bool import_part(importer *self, vx_slice key, vx_slice value, vx_error *
     vx_slice ids = row_chunk_ids(STORE_PARTS, key, value);
     if (ids.size)
         return import_with_ids(self, key, value, ids, error);
-    directory_entry entry = {0};
+    vx_stored_chunk entry = {0};
     if (kind == PART_DIRECTORY && !directory_decode(key, value, &entry, error))
         return false;
     if (entry.info.voxels)
@@ -300,7 +292,6 @@ static bool import_header(importer *self, vx_slice key, vx_slice value, vx_error
     if (!header_decode(value, &header, error))
         return false;
     header.sequence = self->update ? self->update->header.sequence : 0;
-    header.has_retired_chunks = false;
     if (self->update)
         header.position = self->update->snapshot->position;
     header_put(self->rows, world, &header);

@@ -80,17 +80,22 @@ bool gaps_load(const store_view *view, const char *world, vx_buffer *gaps, vx_er
            vx_context(error, "world %s", world);
 }
 
-bool gaps_cover(const store_view *view, const char *world, uint64_t before, uint64_t after,
-                bool *covered, vx_error *error) {
-    *covered = after <= before + 1;
-    if (*covered)
-        return true;
+bool gaps_find_before(const store_view *view, const char *world, uint64_t revision,
+                      uint64_t *before, vx_error *error) {
     store_key key;
-    key_of_numbered(&key, world, PART_GAP, after);
+    key_of_numbered(&key, world, PART_GAP, revision);
     vx_slice value;
-    revision_gap gap = {UINT64_MAX, after};
+    revision_gap gap = {revision - 1, revision};
     bool ok = store_get(view, STORE_PARTS, key_slice(&key), &value, error) &&
               (!value.data || decode_gap(key_slice(&key), value, &gap, error));
-    *covered = gap.before <= before;
+    *before = gap.before;
+    return ok;
+}
+
+bool gaps_cover(const store_view *view, const char *world, uint64_t before, uint64_t after,
+                bool *covered, vx_error *error) {
+    uint64_t previous = before;
+    bool ok = after <= before + 1 || gaps_find_before(view, world, after, &previous, error);
+    *covered = previous <= before;
     return ok;
 }

@@ -19,6 +19,9 @@ bool resume_revision_get(store *db, uint64_t *revision, vx_error *error);
 void gap_put(store_batch *batch, const char *world, revision_gap gap);
 /* Appends a world's stored gaps, rising. */
 bool gaps_load(const store_view *view, const char *world, vx_buffer *gaps, vx_error *error);
+/* The revision to which a stored edit was applied. */
+bool gaps_find_before(const store_view *view, const char *world, uint64_t revision,
+                      uint64_t *before, vx_error *error);
 /* Whether all revisions between these two lie in a stored gap. */
 bool gaps_cover(const store_view *view, const char *world, uint64_t before, uint64_t after,
                 bool *covered, vx_error *error);

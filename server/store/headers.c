@@ -18,7 +18,8 @@ void header_encode(const world_header *header, vx_buffer *out) {
     vx_buffer_varint(out, header->receipts.floor);
     vx_buffer_varint(out, header->receipts.count);
     vx_buffer_varint(out, header->receipts.version_1_ms);
-    vx_buffer_u8(out, header->has_retired_chunks);
+    for (int kind = 0; kind < VX_TABLE_KINDS; kind++)
+        vx_buffer_varint(out, header->entries[kind]);
 }
 
 void header_put(store_batch *batch, const char *world, const world_header *header) {
@@ -47,7 +48,8 @@ bool header_decode(vx_slice value, world_header *header, vx_error *error) {
         header->receipts.floor = vx_read_varint(&reader);
         header->receipts.count = vx_read_varint(&reader);
         header->receipts.version_1_ms = vx_read_varint(&reader);
-        header->has_retired_chunks = vx_read_u8(&reader);
+        for (int kind = 0; kind < VX_TABLE_KINDS && vx_reader_left(&reader); kind++)
+            header->entries[kind] = vx_read_varint(&reader);
     } else if (header->receipts.oldest_ms) {
         /* Format version 1 wrote it. Its receipts are no later than its last edit. */
         header->receipts = (receipt_extent){.version_1_ms = header->time_ms};

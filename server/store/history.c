@@ -1,8 +1,6 @@
+/* Moving records into the history, and dropping its oldest segments. */
 #include "store/history.h"
 
-#include <inttypes.h>
-
-#include "internal/stored.h"
 #include "store/gaps.h"
 
 enum {
@@ -11,8 +9,6 @@ enum {
     MIN_SEGMENTS_IN_LIMIT = 4,
     MIN_SHARED_BYTES = 64, /* a smaller body takes less than naming it does */
 };
-
-/* ---- Archiving ---- */
 
 typedef struct archiver {
     const directory_writer *chunks;
@@ -159,146 +155,4 @@ bool history_archive(const directory_writer *chunks, vx_error *error) {
     vx_buffer_free(&self.fresh);
     vx_buffer_free(&self.shared);
     return ok;
-}
-
-/* ---- Reading ---- */
-
-typedef struct walk {
-    const history_span *span;
-    history_start start;
-    uint64_t position; /* the last revision passed */
-    bool visited;
-    edit_visitor *visitor;
-    void *context;
-    store_step step;
-    const store_view *view; /* of the segment being read */
-} walk;
-
-static bool gone(const walk *self, vx_error *error) {
-    const char *world = self->span->world;
-    if (self->start.origin == HISTORY_AFTER_TIME)
-        return vx_fail(error, VX_GONE, "history_gone",
-                       "since: the history of %s no longer reaches back to that time", world);
-    return vx_fail(error, VX_GONE, "history_gone",
-                   "since: the history of %s no longer reaches back to revision %" PRIu64
-                   "; read the world again",
-                   world, self->position);
-}
-
-static bool is_before_start(const walk *self, uint64_t time_ms) {
-    if (self->start.origin == HISTORY_OLDEST)
-        return time_ms < self->span->expired_ms;
-    return self->start.origin == HISTORY_AFTER_TIME && time_ms <= self->start.after;
-}
-
-static store_step pass_record(void *context, const edit_record *record, vx_error *error) {
-    walk *self = context;
-    if (record->revision <= self->position)
-        return STORE_NEXT;
-    if (record->revision > self->span->through)
-        return STORE_STOP;
-    bool wanted = !is_before_start(self, record->time_ms);
-    if (wanted && record->time_ms < self->span->expired_ms) {
-        gone(self, error);
-        return STORE_FAIL;
-    }
-    self->position = record->revision;
-    self->visited |= wanted;
-    return wanted ? self->visitor(self->context, record, error) : STORE_NEXT;
-}
-
-static store_step pass_segment(void *context, vx_slice key, vx_slice value, vx_error *error) {
-    (void)key;
-    walk *self = context;
-    segment head;
-    bool comes_next;
-    if (!segment_decode(value, &head, error) ||
-        !gaps_cover(self->view, self->span->world, self->position, head.first_revision, &comes_next,
-                    error))
-        return STORE_FAIL;
-    if (!comes_next)
-        return STORE_STOP;
-    if (is_before_start(self, head.last_ms))
-        self->position = head.last_revision;
-    else
-        self->step = segment_visit(&head, self->view, self->position, pass_record, self, error);
-    return self->step == STORE_FAIL ? STORE_FAIL : STORE_STOP;
-}
-
-static bool read_segment(walk *self, vx_error *error) {
-    store_key key;
-    key_of_numbered(&key, self->span->world, PART_HISTORY, self->position + 1);
-    uint64_t before = self->position;
-    if (!store_scan(self->view, key_range_from(&key), pass_segment, self, error))
-        return false;
-    return self->position > before || self->step == STORE_STOP ||
-           vx_fail(error, VX_DAMAGED, "damaged", "a segment is missing from the store");
-}
-
-static bool may_skip_dropped(const walk *self, const history_extent *kept) {
-    history_origin origin = self->start.origin;
-    return !self->visited && (origin == HISTORY_OLDEST || (origin == HISTORY_AFTER_TIME &&
-                                                           kept->floor_ms <= self->start.after));
-}
-
-/* It looks at the header each time, since a checkpoint may have dropped what comes next. */
-static bool take_step(walk *self, vx_error *error) {
-    const history_span *span = self->span;
-    world_header header;
-    if (!header_get(self->view, span->world, &header, error))
-        return false;
-    if (!header.exists || header.first_revision != span->first_revision)
-        return vx_fail(error, VX_NOT_FOUND, "world_not_found", "%s has been deleted", span->world);
-    if (self->position < header.history.floor) {
-        if (!may_skip_dropped(self, &header.history))
-            return gone(self, error);
-        self->position = header.history.floor;
-        return true;
-    }
-    bool ok = read_segment(self, error);
-    if (!ok && error->status == VX_DAMAGED)
-        vx_error_prefix(error, "world %s, history after revision %" PRIu64, span->world,
-                        self->position);
-    return ok;
-}
-
-/* Each segment has a view of its own, so that a long read does not make the file grow. */
-static bool read_stored(walk *self, vx_error *error) {
-    const history_span *span = self->span;
-    bool ok = true;
-    while (ok && self->step == STORE_NEXT && self->position < span->stored_through &&
-           self->position < span->through) {
-        store_view view;
-        if (!store_view_begin(span->db, &view, error))
-            return false;
-        self->view = &view;
-        ok = take_step(self, error);
-        self->view = NULL;
-        store_view_end(&view);
-    }
-    return ok;
-}
-
-bool history_read(const history_span *span, history_start start, edit_visitor *visitor,
-                  void *context, vx_error *error) {
-    walk self = {.span = span, .start = start, .visitor = visitor, .context = context};
-    if (start.origin == HISTORY_AFTER_REVISION || start.origin == HISTORY_FROM_EDIT)
-        self.position = start.after;
-    if (start.origin == HISTORY_AFTER_REVISION) {
-        if (start.after < span->first_revision)
-            return gone(&self, error);
-        if (start.after > span->through)
-            return vx_fail(error, VX_INVALID, "future_revision",
-                           "since is %" PRIu64 ", but %s is only at revision %" PRIu64, start.after,
-                           span->world, span->through);
-    }
-    if (!read_stored(&self, error))
-        return false;
-    for (size_t index = 0; self.step == STORE_NEXT && index < record_count(&span->records);
-         index++) {
-        write_effect effect = record_effect(record_at(&span->records, index));
-        if (effect.edit.change.size)
-            self.step = pass_record(&self, &effect.edit, error);
-    }
-    return self.step != STORE_FAIL;
 }

@@ -5,6 +5,7 @@
 #ifndef SERVER_STORE_HISTORY_H
 #define SERVER_STORE_HISTORY_H
 
+#include "internal/undo.h"
 #include "store/directory.h"
 #include "store/segment.h"
 
@@ -33,5 +34,23 @@ typedef struct history_start {
  */
 bool history_read(const history_span *span, history_start start, edit_visitor *visitor,
                   void *context, vx_error *error);
+
+/* Where a reading from some start would begin. */
+typedef struct history_point {
+    uint64_t revision;   /* that the world was at, or its first */
+    uint64_t first_edit; /* UINT64_MAX if the span has none to visit */
+} history_point;
+
+/* Fails as history_read does. A time costs a binary search. */
+bool history_find_start(const history_span *span, history_start start, history_point *point,
+                        vx_error *error);
+
+/* As history_read, for the edits from `newest` down to `oldest`, which is above 0. */
+bool history_read_back(const history_span *span, uint64_t oldest, uint64_t newest,
+                       edit_visitor *visitor, void *context, vx_error *error);
+
+/* The `read` of a vx_history whose source is a span. */
+bool history_read_edits(void *span, uint64_t first, uint64_t last, vx_past_visitor *visitor,
+                        void *context, vx_error *error);
 
 #endif

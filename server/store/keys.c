@@ -88,8 +88,8 @@ static void name_part(part_kind kind, vx_slice key, vx_error *error) {
         vx_error_prefix(error, "gap before revision %" PRIu64, number);
     else if (kind == PART_PALETTE)
         vx_error_prefix(error, "palette");
-    else if (kind == PART_RETIRED)
-        vx_error_prefix(error, "a replaced chunk");
+    else if (kind == PART_DATA_PAGE || kind == PART_RECORD_PAGE)
+        vx_error_prefix(error, kind == PART_DATA_PAGE ? "cell data" : "records");
     else if (kind == PART_RECEIPTS || kind == PART_KEY_INDEX || kind == PART_V1_RECEIPT ||
              kind == PART_V1_EXPIRY)
         vx_error_prefix(error, "idempotency receipts");

@@ -11,12 +11,13 @@ enum {
 
 /* What a row of STORE_PARTS holds. Its key is: world name, 0, kind, then what the kind adds. */
 typedef enum part_kind {
+    PART_DATA_PAGE = 'a',
+    PART_RECORD_PAGE = 'b',
     PART_DIRECTORY = 'd',
     PART_GAP = 'g',
     PART_HISTORY = 'h',
     PART_KEY_INDEX = 'i',
     PART_RECEIPTS = 'k',
-    PART_RETIRED = 'o',
     PART_PALETTE = 'p',
     /* Only format version 1 wrote these. */
     PART_V1_CHUNK = 'c',

@@ -39,6 +39,7 @@ struct store {
     int directory;           /* a descriptor, which holds the lock */
     uint32_t format_version;
     _Atomic uint64_t last_id;
+    vx_archive *archive;
     store_space space;
     atomic_bool failed;
 };

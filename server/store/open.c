@@ -13,7 +13,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "store/keys.h"
+#include "store/chunks.h"
 #include "store/lmdb.h"
 
 /* The map cannot be resized under a reader, so it is made once and large. It costs no memory. */
@@ -318,6 +318,10 @@ store *store_open(const char *directory, vx_error *error) {
         return NULL;
     }
     db->directory = -1;
+    if (!(db->archive = vx_archive_new(chunk_read, db, error))) {
+        vx_free(db);
+        return NULL;
+    }
     db->format_version = STORE_FORMAT_VERSION;
     if (lock_directory(db, directory, error) && prepare_file(db, directory, error) &&
         map_file(db, directory, error) && check_length(db, error) &&
@@ -333,6 +337,7 @@ store *store_open(const char *directory, vx_error *error) {
 void store_close(store *db) {
     if (!db)
         return;
+    vx_archive_close(db->archive);
     store_space_close(db);
     if (db->environment)
         mdb_env_close(db->environment);

@@ -236,6 +236,8 @@ bool store_reserve(store *db, const space_request *request, vx_error *error) {
 enum {
     RECORD_ROW_BYTES = 128,
     CHUNK_ROWS_BYTES = 384,
+    SHARED_ROW_BYTES = 128, /* that only names a chunk, without the name of its world */
+    PALETTE_ENTRY_BYTES = 12,
     HEADER_ROW_BYTES = 384,
     RECEIPT_ROWS_BYTES = 256,
     /* Its directory row, and the document and count of the chunk that it replaces. */
@@ -288,6 +290,32 @@ static write_cost cost_of_change(const store *db, uint64_t change_bytes, const c
                         .largest_bytes = larger(change_bytes, tally->largest_bytes)};
 }
 
+typedef struct page_tally {
+    chunk_tally *tally;
+    vx_table_kind kind;
+} page_tally;
+
+/* Likewise a page. One that has taken the place of a claimed one has only grown by the change. */
+static bool tally_page(void *context, const vx_stored_page *page, vx_slice end, vx_slot *slot) {
+    (void)end, (void)slot;
+    const page_tally *self = context;
+    chunk_tally *tally = self->tally;
+    uint64_t old_revision =
+        tally->before ? vx_world_page_revision(tally->before, self->kind, page->start) : 0;
+    tally->changed++;
+    tally->largest_bytes = larger(tally->largest_bytes, page->size_bytes);
+    if (old_revision <= tally->claimed_after) {
+        tally->fresh++;
+        tally->rewritten_bytes += (old_revision ? page->size_bytes : 0) + page->start.size;
+    }
+    return true;
+}
+
+static uint64_t count_contents(const vx_world *voxels) {
+    return vx_world_describe(voxels).voxels + vx_world_count_entries(voxels, VX_TABLE_DATA) +
+           vx_world_count_entries(voxels, VX_TABLE_RECORDS);
+}
+
 write_cost store_cost_of(const store *db, const vx_world *before, const vx_world *after,
                          const journal_record *record, uint64_t claimed_after) {
     write_effect effect = record_effect(record);
@@ -295,13 +323,65 @@ write_cost store_cost_of(const store *db, const vx_world *before, const vx_world
     vx_chunk_filter changed = {vx_box_all(), effect.previous_revision, .with_emptied = true};
     if (effect.edit.change.size)
         vx_world_visit_chunks(after, &changed, tally_chunk, &tally);
+    for (int kind = 0; effect.edit.change.size && kind < VX_TABLE_KINDS; kind++)
+        vx_world_visit_pages(after, kind, effect.previous_revision, tally_page,
+                             &(page_tally){&tally, kind});
     write_cost cost = cost_of_change(db, effect.edit.change.size + effect.edit.actor.size, &tally);
-    cost.erases = before && vx_world_describe(after).voxels < vx_world_describe(before).voxels;
+    cost.erases = before && count_contents(after) < count_contents(before);
     if (!before)
         cost.claim.size_bytes += HEADER_ROW_BYTES;
     if (effect.key.given)
         space_claim_add(&cost.claim, (space_claim){RECEIPT_ROWS_BYTES, 1});
     return cost;
+}
+
+typedef struct fork_tally {
+    const vx_world *voxels;
+    uint64_t shared, unstored;
+    uint64_t key_bytes, unstored_bytes, largest_bytes;
+} fork_tally;
+
+static void tally_slot(fork_tally *tally, const vx_slot *slot, uint64_t size_bytes) {
+    bool is_shared = vx_slot_is_archived(slot);
+    tally->shared += is_shared;
+    tally->unstored += !is_shared;
+    tally->unstored_bytes += is_shared ? 0 : size_bytes;
+    tally->largest_bytes = larger(tally->largest_bytes, is_shared ? 0 : size_bytes);
+}
+
+static bool tally_forked_chunk(void *context, const vx_chunk_info *info) {
+    fork_tally *tally = context;
+    const vx_slot *slot = vx_world_chunk_slot(tally->voxels, info->chunk);
+    tally_slot(tally, slot,
+               vx_slot_is_archived(slot) ? 0 : vx_world_chunk_bytes(tally->voxels, info->chunk));
+    return true;
+}
+
+static bool tally_forked_page(void *context, const vx_stored_page *page, vx_slice end,
+                              vx_slot *slot) {
+    (void)end;
+    fork_tally *tally = context;
+    tally->key_bytes += page->start.size;
+    tally_slot(tally, slot, page->size_bytes);
+    return true;
+}
+
+write_cost store_cost_of_fork(const store *db, const char *name, const vx_world *voxels) {
+    fork_tally tally = {.voxels = voxels};
+    vx_world_visit_chunks(voxels, &(vx_chunk_filter){.box = vx_box_all()}, tally_forked_chunk,
+                          &tally);
+    for (int kind = 0; kind < VX_TABLE_KINDS; kind++)
+        vx_world_visit_pages(voxels, kind, 0, tally_forked_page, &tally);
+    const vx_palette *palette = vx_world_palette(voxels);
+    uint64_t palette_bytes = 0;
+    for (size_t index = 0; index < vx_palette_size(palette); index++)
+        palette_bytes += PALETTE_ENTRY_BYTES + vx_palette_entries(palette)[index].name.size;
+    uint64_t row_bytes = tally.shared * (SHARED_ROW_BYTES + 2 * strlen(name)) +
+                         tally.unstored * CHUNK_ROWS_BYTES + 2 * tally.key_bytes + HEADER_ROW_BYTES;
+    return (write_cost){
+        {row_bytes + padded_bytes(db, tally.unstored_bytes + palette_bytes, tally.unstored + 1),
+         LEAVES_PER_CHUNK + tally.shared},
+        .largest_bytes = larger(tally.largest_bytes, palette_bytes)};
 }
 
 write_cost store_guess_cost(const store *db, uint64_t change_bytes) {

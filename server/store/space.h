@@ -34,6 +34,8 @@ space_usage store_usage(const store *db);
  */
 write_cost store_cost_of(const store *db, const vx_world *before, const vx_world *after,
                          const journal_record *record, uint64_t claimed_after);
+/* The same for a new world that shares what it holds with another. Linear in its chunks. */
+write_cost store_cost_of_fork(const store *db, const char *name, const vx_world *voxels);
 /* The same for an edit of which only the size is known. */
 write_cost store_guess_cost(const store *db, uint64_t change_bytes);
 

@@ -87,7 +87,12 @@ void store_delete_prefix(store_batch *batch, store_table table, vx_slice prefix)
 
 /* A number that no chunk, and no list of garbage, has. Any thread. */
 uint64_t store_new_id(store *db);
-/* These count a chunk's users as the batch is committed. The chunk goes with the last one. */
+/* Of the ids that worlds in memory have. */
+vx_archive *store_archive(const store *db);
+/*
+ * These count a chunk's users as the batch is committed. The chunk goes with the last one, unless
+ * the archive holds it: it is then listed as garbage.
+ */
 void store_add_user(store_batch *batch, uint64_t chunk_id);
 void store_remove_user(store_batch *batch, uint64_t chunk_id);
 

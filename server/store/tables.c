@@ -7,7 +7,8 @@
 #include "store/lmdb.h"
 
 enum {
-    RECYCLE_BYTES = 128 << 10
+    RECYCLE_BYTES = 128 << 10,
+    MAX_HELD_IN_ROW = 1000,
 };
 
 /* ---- Reading ---- */
@@ -145,6 +146,10 @@ uint64_t store_new_id(store *db) {
     return ++db->last_id;
 }
 
+vx_archive *store_archive(const store *db) {
+    return db->archive;
+}
+
 static void queue_count(store_batch *batch, row_action action, uint64_t chunk_id) {
     store_key key;
     key_of_number(&key, chunk_id);
@@ -182,8 +187,38 @@ int store_record_format(store *db, MDB_txn *transaction) {
     return put_u32(db, transaction, STORE_META, key, db->format_version);
 }
 
+/* Chunks that have lost their last row while a world in memory has them. */
+typedef struct held_chunks {
+    size_t count;
+    uint64_t ids[MAX_HELD_IN_ROW + 1]; /* with room for the row's checksum */
+} held_chunks;
+
+/* The list takes the place of their last user. */
+static int list_as_garbage(store *db, MDB_txn *transaction, held_chunks *held) {
+    vx_slice ids = {(const uint8_t *)held->ids, held->count * sizeof *held->ids};
+    if (ids.size == 0)
+        return 0;
+    store_key key;
+    key_of_number(&key, store_new_id(db));
+    held->ids[held->count] = vx_crc32(vx_crc32(0, key_slice(&key)), ids);
+    held->count = 0;
+    return put_row(db, transaction, STORE_GARBAGE, store_val_of(key_slice(&key)),
+                   (MDB_val){ids.size + STORE_CHECKSUM_BYTES, held->ids});
+}
+
+static int free_chunk(store *db, MDB_txn *transaction, MDB_val key, held_chunks *held) {
+    uint64_t id = 0;
+    key_last_number(store_slice_of(key), &id);
+    if (vx_archive_holds(db->archive, id)) {
+        held->ids[held->count++] = id;
+        return held->count == MAX_HELD_IN_ROW ? list_as_garbage(db, transaction, held) : 0;
+    }
+    int code = mdb_del(transaction, db->tables[STORE_USERS], &key, NULL);
+    return code ? code : mdb_del(transaction, db->tables[STORE_CHUNKS], &key, NULL);
+}
+
 /* A chunk whose count is damaged or missing is never freed, since others may use it. */
-static int count_user(store *db, MDB_txn *transaction, MDB_val key, bool adds) {
+static int count_user(store *db, MDB_txn *transaction, MDB_val key, bool adds, held_chunks *held) {
     MDB_val stored;
     uint32_t count = 0;
     int code = mdb_get(transaction, db->tables[STORE_USERS], &key, &stored);
@@ -197,11 +232,8 @@ static int count_user(store *db, MDB_txn *transaction, MDB_val key, bool adds) {
         return code;
     }
     count += adds ? 1 : -1;
-    if (count == 0) {
-        code = mdb_del(transaction, db->tables[STORE_USERS], &key, NULL);
-        return code ? code : mdb_del(transaction, db->tables[STORE_CHUNKS], &key, NULL);
-    }
-    return put_u32(db, transaction, STORE_USERS, key, count);
+    return count ? put_u32(db, transaction, STORE_USERS, key, count)
+                 : free_chunk(db, transaction, key, held);
 }
 
 static int delete_prefix(MDB_txn *transaction, MDB_dbi table, vx_slice prefix) {
@@ -233,6 +265,8 @@ static void give_back_pages(uint8_t *start, size_t size_bytes) {
 static int apply_batch(store *db, MDB_txn *transaction, const store_batch *batch) {
     vx_reader reader = vx_reader_of(vx_buffer_slice(&batch->writes));
     size_t given_back = 0;
+    held_chunks held;
+    held.count = 0;
     int code = 0;
     while (code == 0 && vx_reader_left(&reader)) {
         row_action action = vx_read_u8(&reader);
@@ -246,7 +280,7 @@ static int apply_batch(store *db, MDB_txn *transaction, const store_batch *batch
         } else if (action == ROW_DELETE_PREFIX) {
             code = delete_prefix(transaction, db->tables[table], store_slice_of(key));
         } else {
-            code = count_user(db, transaction, key, action == ROW_ADD_USER);
+            code = count_user(db, transaction, key, action == ROW_ADD_USER, &held);
         }
         code = code == MDB_NOTFOUND ? 0 : code;
         if (reader.offset - given_back > budget_bytes(SHARE_COMMIT_COPY)) {
@@ -254,7 +288,7 @@ static int apply_batch(store *db, MDB_txn *transaction, const store_batch *batch
             given_back = reader.offset;
         }
     }
-    return code;
+    return code ? code : list_as_garbage(db, transaction, &held);
 }
 
 /* LMDB refuses every transaction once it has failed to write the page that ends a commit. */

@@ -51,7 +51,7 @@ static bool check_sound(upgrade *self, const char *world, vx_error *error) {
 
 static bool upgrade_chunk(upgrade *self, const char *world, vx_slice key, vx_error *error) {
     vx_point place;
-    directory_entry entry;
+    vx_stored_chunk entry;
     if (!key_last_place(key, &place))
         return true;
     if (!directory_get(&self->view, world, place, &entry, error) ||

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "store/directory.h"
+#include "store/pages.h"
 #include "store/segment.h"
 
 vx_slice row_chunk_ids(store_table table, vx_slice key, vx_slice value) {
@@ -14,8 +15,10 @@ vx_slice row_chunk_ids(store_table table, vx_slice key, vx_slice value) {
         return value;
     if (table != STORE_PARTS || !key_parse_part(key, world, &kind))
         return (vx_slice){0};
-    if (kind == PART_DIRECTORY || kind == PART_RETIRED)
-        return directory_chunk_id(kind, value);
+    if (kind == PART_DIRECTORY)
+        return directory_chunk_id(value);
+    if (kind == PART_DATA_PAGE || kind == PART_RECORD_PAGE)
+        return page_row_id(value);
     return kind == PART_HISTORY && segment_decode(value, &head, &ignored) ? head.chunk_ids
                                                                           : (vx_slice){0};
 }

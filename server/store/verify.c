@@ -5,6 +5,7 @@
 
 #include "store/headers.h"
 #include "store/history.h"
+#include "store/pages.h"
 #include "store/unstored.h"
 #include "store/upgrade.h"
 #include "store/users.h"
@@ -20,7 +21,6 @@ typedef struct verifier {
     record_list records; /* of the `log` table and of the journal */
     vx_world *blank;     /* to replay changes on */
     const char *world;
-    vx_error *error;
 } verifier;
 
 /* Turns damage into a report. False for any other failure. */
@@ -124,21 +124,28 @@ static bool verify_users(verifier *self, vx_error *error) {
 
 /* ---- Worlds ---- */
 
-static bool verify_chunk(void *context, const vx_chunk_info *info) {
+static store_step verify_chunk(void *context, vx_slice key, vx_slice value, vx_error *error) {
     verifier *self = context;
-    self->report->chunks++;
-    return survive(self, directory_verify_chunk(self->view.db, self->world, info, self->error),
-                   self->error);
+    vx_stored_chunk entry;
+    if (!directory_decode(key, value, &entry, error))
+        return STORE_FAIL;
+    self->report->chunks += entry.info.voxels > 0;
+    bool ok =
+        !entry.info.voxels ||
+        survive(self, directory_verify_chunk(self->view.db, self->world, &entry, error), error);
+    return ok ? STORE_NEXT : STORE_FAIL;
 }
 
+/* The world is let go first, since it would keep every chunk that is loaded. */
 static bool verify_chunks(verifier *self, vx_error *error) {
     stored_world loaded;
-    bool ok = store_load_world(self->view.db, self->world, &loaded, error) &&
-              vx_world_visit_chunks(loaded.voxels, &(vx_chunk_filter){.box = vx_box_all()},
-                                    verify_chunk, self);
+    bool ok = store_load_world(self->view.db, self->world, &loaded, error);
     vx_world_release(loaded.voxels);
     vx_buffer_free(&loaded.gaps);
-    return ok;
+    store_key directory;
+    key_of_part(&directory, self->world, PART_DIRECTORY);
+    return ok && store_scan(&self->view, key_range(&directory), verify_chunk, self, error) &&
+           pages_verify(&self->view, self->world, directory_maker(self->view.db), error);
 }
 
 static store_step verify_edit(void *context, const edit_record *record, vx_error *error) {
@@ -234,7 +241,7 @@ static bool verify_contents(verifier *self, const record_list *journal, vx_error
 }
 
 bool store_verify(store *db, const record_list *records, verify_report *report, vx_error *error) {
-    verifier self = {.report = report, .error = error};
+    verifier self = {.report = report};
     if (!store_view_begin(db, &self.view, error))
         return false;
     bool ok = survive(&self, collect_uses(&self, error), error) && test_checksums(&self, error) &&

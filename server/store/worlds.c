@@ -3,6 +3,7 @@
 #include "store/dump.h"
 #include "store/gaps.h"
 #include "store/history.h"
+#include "store/pages.h"
 #include "store/receipts.h"
 #include "store/unstored.h"
 #include "store/users.h"
@@ -26,9 +27,10 @@ bool store_load_world(store *db, const char *name, stored_world *loaded, vx_erro
 static bool prepare_checkpoint(const store_view *view, store_update *update,
                                chunk_releases *releases, vx_error *error) {
     directory_writer chunks = {view, update, releases, .error = error};
-    bool ok =
-        !update->voxels || (directory_write_chunks(&chunks) && history_archive(&chunks, error) &&
-                            directory_finish(&chunks) && receipts_archive(view, update, error));
+    bool ok = !update->voxels ||
+              (directory_write_chunks(&chunks) && history_archive(&chunks, error) &&
+               directory_finish(&chunks) && pages_write(view, update, releases, error) &&
+               receipts_archive(view, update, error));
     directory_writer_free(&chunks);
     const record_list *records = &update->records;
     for (size_t index = 0; index < record_count(records) && record_at(records, index)->in_store;
@@ -48,7 +50,8 @@ static store_step release_row(void *releases, vx_slice key, vx_slice value, vx_e
 /* Removes all that is stored of a world but its header. */
 static bool prepare_erasure(const store_view *view, store_update *update, chunk_releases *releases,
                             vx_error *error) {
-    static const part_kind NAMING_CHUNKS[] = {PART_DIRECTORY, PART_HISTORY, PART_RETIRED};
+    static const part_kind NAMING_CHUNKS[] = {PART_DATA_PAGE, PART_RECORD_PAGE, PART_DIRECTORY,
+                                              PART_HISTORY};
     store_key prefix;
     for (size_t index = 0; index < VX_COUNT(NAMING_CHUNKS); index++) {
         key_of_part(&prefix, update->name, NAMING_CHUNKS[index]);
@@ -66,6 +69,7 @@ static bool prepare_rows(const store_view *view, store_update *update, chunk_rel
                          vx_error *error) {
     switch (update->kind) {
     case UPDATE_CHECKPOINT:
+    case UPDATE_FORK:
         return prepare_checkpoint(view, update, releases, error);
     case UPDATE_SET_ASIDE:
         for (size_t index = 0; index < record_count(&update->records); index++)
@@ -109,8 +113,15 @@ bool store_commit_updates(store *db, store_action *commit, vx_error *error) {
     store_view view;
     if (!store_view_begin(db, &view, error))
         return false;
-    bool ok = chunks_collect_garbage(&view, &own, error);
+    bool ok = commit->leaves_garbage || chunks_collect_garbage(&view, &own, error);
     store_view_end(&view);
+    commit->is_garbage_held =
+        ok && !commit->leaves_garbage && !own.writes.size && !own.writes.failed;
+    if (commit->is_garbage_held && !commit->first) {
+        commit->journal.floor = 0;
+        commit->has_garbage = store_has_garbage(db);
+        return true;
+    }
     journal_extent_put(&own, commit->journal);
     ok = ok && store_commit(db, &own, error);
     vx_buffer_free(&own.writes);
@@ -124,7 +135,7 @@ static store_step note_if_expired(void *context, const char *world, const world_
     sweep_action *sweep = context;
     if (header && header->exists &&
         (history_has_expired(&header->history, sweep->limits, sweep->now_ms) ||
-         receipts_have_expired(header, sweep->now_ms) || header->has_retired_chunks))
+         receipts_have_expired(header, sweep->now_ms)))
         memcpy(sweep->names[sweep->count++], world, strlen(world) + 1);
     return sweep->count < SWEEP_MAX_WORLDS ? STORE_NEXT : STORE_STOP;
 }

@@ -23,9 +23,10 @@ vx_edit *fuzz_sample_edit(void) {
     static const char PALETTE[] = "{\"palette\":{\"1\":{\"name\":\"a\",\"color\":\"#7d7d7d\"}}}";
     vx_error error = {0};
     vx_edit *edit = vx_edit_new(&error);
-    fuzz_assert(edit && proto_edits_decode(FUZZ_BYTES(OPERATIONS), edit, &error) &&
-                    proto_palette_decode(FUZZ_BYTES(PALETTE), edit, &error),
-                error.message);
+    fuzz_assert(
+        edit && proto_edits_decode(FUZZ_BYTES(OPERATIONS), edit, &(proto_edit_needs){0}, &error) &&
+            proto_palette_decode(FUZZ_BYTES(PALETTE), edit, &error),
+        error.message);
     return edit;
 }
 

@@ -110,7 +110,7 @@ static void perform(server *self, core_action *action) {
     if (action->kind == ACTION_PREPARE && !action->failed) {
         const store_update *update = CONTAINER_OF(action, store_update, action);
         self->context->counts[COUNT_CHECKPOINTS] += update->kind == UPDATE_CHECKPOINT;
-        self->context->counts[COUNT_RETIRING_CHECKPOINTS] += update->header.has_retired_chunks;
+        self->context->counts[COUNT_RETIRING_CHECKPOINTS] += store_has_garbage(self->storage.db);
     }
 }
 

@@ -14,6 +14,7 @@ static inline bool vx_is_digit(int character) {
 
 /* The size of the UTF-8 character that non-empty `text` starts with; 0 if it is not valid. */
 size_t vx_utf8_size(vx_slice text);
+bool vx_is_utf8(vx_slice text);
 /* The text without white space at its ends. */
 vx_slice vx_text_trim(vx_slice text);
 /* Gives what precedes the first `separator` and leaves what follows it; NULL `data` if none did. */

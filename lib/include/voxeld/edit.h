@@ -61,6 +61,9 @@ bool vx_edit_fill(vx_edit *edit, vx_box box, vx_brush brush, vx_error *error);
  * The cells within `radius` of `center` that lie in the int32 range. VX_INVALID if it is negative.
  */
 bool vx_edit_sphere(vx_edit *edit, vx_point center, double radius, vx_brush brush, vx_error *error);
+/* The cells whose centres lie in or on the shape inscribed in a box. `axis` is 0, 1 or 2. */
+bool vx_edit_ellipsoid(vx_edit *edit, vx_box box, vx_brush brush, vx_error *error);
+bool vx_edit_cylinder(vx_edit *edit, vx_box box, int axis, vx_brush brush, vx_error *error);
 /*
  * Copies a box, empty cells and all, so that its lowest corner lands on `to`. The two may overlap.
  * VX_INVALID if the copy would leave the int32 range.

@@ -164,18 +164,10 @@ void compactor_note_stored(compactor *self, const message_head *head, uint64_t s
         self->written_id = head->id;
 }
 
-static bool add_stored_bytes(void *context, const vx_chunk_info *info) {
-    *(uint64_t *)context += info->stored_bytes;
-    return true;
-}
-
 static uint64_t snapshot_bytes(const compactor *self) {
     const vx_world *voxels = core_durable(self->owner->replica)->voxels;
-    uint64_t size_bytes = core_stored(self->owner->replica)->history.size_bytes;
-    if (voxels)
-        vx_world_visit_chunks(voxels, &(vx_chunk_filter){.box = vx_box_all()}, add_stored_bytes,
-                              &size_bytes);
-    return size_bytes;
+    return core_stored(self->owner->replica)->history.size_bytes +
+           (voxels ? vx_world_stored_bytes(voxels) : 0);
 }
 
 /* The world's size is worked out again only when the log has outgrown the last result. */

@@ -106,6 +106,7 @@ static void barriers_review(follower *self, const vx_error *failure) {
 typedef struct apply_entry {
     world_write write;
     ordered_write ordered;
+    fork_source source; /* it holds a reference to its voxels */
     struct apply_job *job;
     world_write *request; /* if this node sent it */
 } apply_entry;
@@ -138,6 +139,7 @@ static void finish_entry(world_write *write, const vx_error *error) {
     apply_entry *self = CONTAINER_OF(write, apply_entry, write);
     follower *owner = self->job->owner;
     VX_ASSERT(write->result.settled || error);
+    vx_world_release((vx_world *)self->source.voxels);
     if (!write->result.settled)
         stall(owner, error);
     if (self->request && write->result.settled) {
@@ -157,8 +159,9 @@ static bool count_writes(const message *source, size_t *count, vx_error *error) 
         return true;
     world_write write;
     vx_slice edit;
+    fork_source forked;
     for (vx_reader body = vx_reader_of(source->body); vx_reader_left(&body); ++*count)
-        if (!message_next_write(&body, &write, &edit))
+        if (!message_next_write(&body, &write, &edit, &forked))
             return vx_fail(error, VX_DAMAGED, "damaged",
                            "message %" PRIu64 " of the cluster's log is malformed",
                            source->sequence);
@@ -180,6 +183,14 @@ static journal_position position_after(const journal_position *before, const mes
     return position;
 }
 
+/* A fork shares with this node's copy of its source, however far that has come. */
+static void find_own_copy(world_set *worlds, fork_source *source) {
+    const world_view *view = worlds_peek(worlds, source->name);
+    if (view && view->created_ms == source->created_ms &&
+        view->first_revision == source->first_revision)
+        source->voxels = vx_world_retain(view->voxels);
+}
+
 /*
  * A message without writes still moves the position, by one WORLD_ADVANCE. Of a message that was
  * partly applied before a crash or a stall, only the remaining writes are submitted.
@@ -194,7 +205,7 @@ static void submit(apply_job *self, size_t count, const batch *own) {
         apply_entry *next = &self->entries[index];
         *next = (apply_entry){.write.action = WORLD_ADVANCE, .job = self};
         if (count)
-            message_next_write(&body, &next->write, &next->ordered.edit);
+            message_next_write(&body, &next->write, &next->ordered.edit, &next->source);
         after.writes_left = count ? count - index - 1 : 0;
         if (after.writes_left >= wanted)
             continue;
@@ -207,6 +218,8 @@ static void submit(apply_job *self, size_t count, const batch *own) {
         /* The snapshot that follows a fence is made from a checkpoint. */
         next->write.wants_checkpoint = self->source->head.kind == MESSAGE_FENCE;
         next->write.done = finish_entry;
+        if (next->write.action == WORLD_FORK)
+            find_own_copy(owner->node->worlds, &next->source);
         self->pending++;
         worlds_write(owner->node->worlds, owner->name, &next->write);
     }

@@ -3,10 +3,13 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "internal/fork.h"
+
 enum {
     MESSAGE_VERSION = 1,
     /* Added to a write's action. A node that does not know it stops at the message. */
     EXTENDED_WRITE = 0x80,
+    MAX_FORK_BYTES = 256 << 20,
 };
 
 uint64_t message_new_id(void) {
@@ -56,9 +59,31 @@ static tag_list read_tag_list(vx_reader *body) {
     return (tag_list){kind, vx_read_sized(body)};
 }
 
+/* A follower may not have the source as it was, so all of it goes along. */
+static bool encode_fork(const fork_source *source, vx_buffer *out, vx_error *error) {
+    vx_buffer_sized(out, vx_slice_of(source->name));
+    vx_buffer_varint(out, source->created_ms);
+    vx_buffer_varint(out, source->first_revision);
+    vx_buffer_varint(out, source->latest_revision);
+    return vx_world_encode(source->voxels, MAX_FORK_BYTES, out, error);
+}
+
+static void read_fork(vx_reader *body, fork_source *source, vx_slice *edit) {
+    vx_reader fork = vx_reader_of(*edit);
+    *source = (fork_source){0};
+    body->failed |= !world_name_parse(vx_read_sized(&fork), source->name);
+    source->created_ms = vx_read_varint(&fork);
+    source->first_revision = vx_read_varint(&fork);
+    source->latest_revision = vx_read_varint(&fork);
+    *edit = vx_read_slice(&fork, vx_reader_left(&fork));
+    body->failed |= fork.failed;
+}
+
 bool message_add_write(vx_buffer *out, const world_write *write, vx_error *error) {
     vx_buffer edit = {0};
-    bool ok = write->action != WORLD_EDIT || vx_edit_encode(write->edit, &edit, error);
+    bool ok = write->action == WORLD_FORK
+                  ? encode_fork(write->source, &edit, error)
+                  : write->action != WORLD_EDIT || vx_edit_encode(write->edit, &edit, error);
     bool extended = write->resume_revision || precondition_is_given(&write->required);
     vx_buffer_u8(out, (uint8_t)(write->action | (extended ? EXTENDED_WRITE : 0)));
     vx_buffer_sized(out, write->actor);
@@ -74,7 +99,7 @@ bool message_add_write(vx_buffer *out, const world_write *write, vx_error *error
     return ok && vx_buffer_check(out, error);
 }
 
-bool message_next_write(vx_reader *body, world_write *write, vx_slice *edit) {
+bool message_next_write(vx_reader *body, world_write *write, vx_slice *edit, fork_source *source) {
     uint8_t first = vx_read_u8(body), action = first & ~EXTENDED_WRITE;
     *write = (world_write){.action = action};
     write->actor = vx_read_sized(body);
@@ -83,12 +108,16 @@ bool message_next_write(vx_reader *body, world_write *write, vx_slice *edit) {
     write->same_world = first_revision_plus_one != 0;
     write->first_revision = first_revision_plus_one - 1;
     *edit = vx_read_sized(body);
+    if (action == WORLD_FORK) {
+        read_fork(body, source, edit);
+        write->source = source;
+    }
     if (first & EXTENDED_WRITE) {
         write->resume_revision = vx_read_varint(body);
         write->required.if_match = read_tag_list(body);
         write->required.if_none_match = read_tag_list(body);
     }
-    return !body->failed && action <= WORLD_DELETE;
+    return !body->failed && action <= WORLD_FORK;
 }
 
 message *message_decode(uint64_t sequence, vx_buffer *payload, vx_error *error) {

@@ -36,8 +36,8 @@ void message_write_head(vx_buffer *out, const message_head *head);
 
 /* Appends one write to the body of MESSAGE_WRITES. */
 bool message_add_write(vx_buffer *out, const world_write *write, vx_error *error);
-/* Reads one back. Its slices lie in the reader's bytes. */
-bool message_next_write(vx_reader *body, world_write *write, vx_slice *edit);
+/* Reads one back. Its slices lie in the reader's bytes. A fork fills `source`, without voxels. */
+bool message_next_write(vx_reader *body, world_write *write, vx_slice *edit, fork_source *source);
 
 typedef struct message {
     uint64_t sequence;

@@ -1,5 +1,6 @@
 #include "journal/nats/sender.h"
 
+#include "internal/copy.h"
 #include "journal/nats/compaction.h"
 #include "journal/nats/seed.h"
 
@@ -249,12 +250,17 @@ bool sender_send_marker(sender *self, message_kind kind) {
     return !self->sending && send_batch(self, kind, 0);
 }
 
+static bool reads_other_worlds(const world_write *write) {
+    return write->action == WORLD_FORK || (write->edit && vx_edit_has_sources(write->edit));
+}
+
 /* What takes long to send, or may be refused before it is sent, goes alone. */
 static size_t count_next_writes(const sender *self) {
     size_t waiting, count = 0;
     world_write **writes = unsent_writes(self, &waiting);
     while (count < waiting && count < MAX_WRITES_PER_MESSAGE &&
-           writes[count]->weight == WORK_SMALL && !needs_shape_check(writes[count]))
+           writes[count]->weight == WORK_SMALL && !reads_other_worlds(writes[count]) &&
+           !needs_shape_check(writes[count]))
         count++;
     return count ? count : 1;
 }

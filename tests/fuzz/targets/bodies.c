@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "fuzz.h"
+#include "internal/copy.h"
 #include "proto/edits.h"
 #include "proto/palette.h"
 #include "proto/rays.h"
@@ -15,7 +16,12 @@ enum {
 static void parse_edits(vx_slice body) {
     vx_error error = {0};
     vx_edit *edit = vx_edit_new(&error);
-    fuzz_check_edit(edit, edit && proto_edits_decode(body, edit, &error), &error);
+    proto_edit_needs needs = {0};
+    bool ok = edit && proto_edits_decode(body, edit, &needs, &error);
+    for (size_t left = needs.sources.size / sizeof(proto_source); ok && left > 0; left--)
+        ok = vx_edit_bind_source(edit, NULL, false, &error);
+    vx_buffer_free(&needs.sources);
+    fuzz_check_edit(edit, ok, &error);
 }
 
 static void parse_palette(vx_slice body) {

@@ -101,7 +101,7 @@ static bool store_sample(vx_error *error) {
     record_release(first);
     record_release(second);
     record_list_free(&update.records);
-    vx_buffer_free(&update.chunks);
+    vx_buffer_free(&update.slots);
     world_view_release(&view);
     return ok;
 }

@@ -73,7 +73,7 @@ IMPORTER(vox)
 
 static void add_export(vx_buffer *seeds, char letter, const proto_format *format, bool plain) {
     const proto_export_options options = {format->compressed ? vx_box_all() : DENSE_BOX, true,
-                                          plain};
+                                          .uncompressed = plain};
     vx_error error = {0};
     vx_buffer file = {0};
     proto_exporter *exporter = proto_exporter_new(format, fuzz_world(), &options, &error);

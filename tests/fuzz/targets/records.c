@@ -90,7 +90,8 @@ static void parse_message(vx_slice bytes) {
     /* The input itself has nothing readable after it, unlike the copy. */
     vx_reader body = {bytes, bytes.size - decoded->body.size, false};
     world_write write;
-    for (vx_slice edit; vx_reader_left(&body) && message_next_write(&body, &write, &edit);)
+    fork_source source;
+    for (vx_slice edit; vx_reader_left(&body) && message_next_write(&body, &write, &edit, &source);)
         if (write.action == WORLD_EDIT)
             parse_edit(edit);
     message_free(decoded);

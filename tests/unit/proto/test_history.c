@@ -117,26 +117,32 @@ static void a_bad_revert_names_its_fault(void **state) {
     }
 }
 
+static void write_change(vx_buffer *out, uint64_t revision, int64_t time_ms, const char *actor,
+                         const vx_change_excerpt *excerpt) {
+    proto_json_change(out,
+                      &(proto_change){revision, time_ms, vx_slice_of(actor), .excerpt = excerpt});
+}
+
 static void a_change_is_one_line_with_voxels_or_chunks(void **state) {
     (void)state;
     vx_buffer out = {0};
-    vx_change_cut cut = {.palette = true};
-    proto_json_change(&out, 1, 0, (vx_slice){0}, &cut);
+    vx_change_excerpt excerpt = {.cut.palette = true};
+    write_change(&out, 1, 0, "", &excerpt);
     assert_written(&out, "{\"revision\":1,\"time\":\"1970-01-01T00:00:00.000Z\",\"actor\":null,"
                          "\"changed\":0,\"voxels\":[],\"palette\":true}");
-    cut = (vx_change_cut){.changed = 1};
-    vx_buffer_append(&cut.voxels, &(vx_voxel){{{1, -2, 3}}, 0}, sizeof(vx_voxel));
-    proto_json_change(&out, 2, 1005, vx_slice_of("a\nb"), &cut);
+    excerpt = (vx_change_excerpt){.cut.changed = 1};
+    vx_buffer_append(&excerpt.cut.voxels, &(vx_voxel){{{1, -2, 3}}, 0}, sizeof(vx_voxel));
+    write_change(&out, 2, 1005, "a\nb", &excerpt);
     assert_written(&out, "{\"revision\":2,\"time\":\"1970-01-01T00:00:01.005Z\","
                          "\"actor\":\"a\\nb\",\"changed\":1,\"voxels\":[[1,-2,3,0]]}");
-    vx_change_cut_free(&cut);
-    cut.changed = VX_CHANGE_MAX_ROWS + 1;
+    vx_change_excerpt_free(&excerpt);
+    excerpt = (vx_change_excerpt){.cut.changed = VX_CHANGE_MAX_ROWS + 1, .as_chunks = true};
     vx_point places[] = {{{0, 0, -1}}, {{4, 5, 6}}};
-    vx_buffer_append(&cut.chunks, places, sizeof places);
-    proto_json_change(&out, 3, 0, vx_slice_of("a"), &cut);
+    vx_buffer_append(&excerpt.cut.chunks, places, sizeof places);
+    write_change(&out, 3, 0, "a", &excerpt);
     assert_written(&out, "{\"revision\":3,\"time\":\"1970-01-01T00:00:00.000Z\",\"actor\":\"a\","
                          "\"changed\":4097,\"chunks\":[[0,0,-1],[4,5,6]]}");
-    vx_change_cut_free(&cut);
+    vx_change_excerpt_free(&excerpt);
 }
 
 int main(void) {

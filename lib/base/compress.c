@@ -1,10 +1,9 @@
-#include "adfs/compress.h"
+#include "base/compress.h"
 
 #include <pthread.h>
 #include <zstd.h>
 #include <zstd_errors.h>
 
-#include "adfs/streams.h"
 #include "internal/shares.h"
 #include "voxeld/memory.h"
 
@@ -115,13 +114,13 @@ bool vx_decompress_exactly(vx_slice frame, uint8_t *out, size_t size_bytes, vx_e
     vx_reader reader = vx_reader_of(frame);
     if (vx_read_u32(&reader) != ZSTD_MAGICNUMBER ||
         ZSTD_findFrameCompressedSize(frame.data, frame.size) != frame.size)
-        return vx_bad_adfs(error, "the payload is not one zstd frame");
+        return vx_fail(error, VX_INVALID, "bad_adfs", "the payload is not one zstd frame");
     ZSTD_DCtx *context = thread_decompressor();
     if (!context)
         return vx_no_memory(error);
     size_t result = ZSTD_decompressDCtx(context, out, size_bytes, frame.data, frame.size);
     if (ZSTD_isError(result) && ZSTD_getErrorCode(result) != ZSTD_error_dstSize_tooSmall)
-        return vx_bad_adfs(error, "zstd: %s", ZSTD_getErrorName(result));
+        return vx_fail(error, VX_INVALID, "bad_adfs", "zstd: %s", ZSTD_getErrorName(result));
     return result == size_bytes ||
-           vx_bad_adfs(error, "the zstd frame does not hold the stated %zu bytes", size_bytes);
+           vx_fail(error, VX_INVALID, "bad_adfs", "the zstd frame does not hold the stated %zu bytes", size_bytes);
 }

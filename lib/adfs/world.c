@@ -1,0 +1,195 @@
+/* A whole world as bytes, with the revisions of its parts, as a cluster sends a fork. */
+#include <inttypes.h>
+
+#include "adfs/body.h"
+#include "base/compress.h"
+#include "internal/fork.h"
+#include "palette/palette.h"
+#include "table/cells.h"
+#include "world/world.h"
+
+enum {
+    RUN_BYTES = 64 << 10, /* a run of entries ends with the one that passes this */
+    MAX_RUN_BYTES = 1 << 20,
+    ZSTD_LEVEL = 1,
+};
+
+/* ---- Encoding ---- */
+
+typedef struct encoder {
+    const vx_world *world;
+    uint64_t max_bytes;
+    vx_buffer *out;
+    vx_error *error;
+} encoder;
+
+static bool check_size(const encoder *self) {
+    return vx_buffer_check(self->out, self->error) &&
+           (self->out->size <= self->max_bytes ||
+            vx_fail(self->error, VX_TOO_LARGE, "too_large",
+                    "in a cluster, a fork's source may take at most %" PRIu64 " MiB, compressed",
+                    self->max_bytes >> 20));
+}
+
+static bool write_chunk(void *context, const vx_chunk_info *info) {
+    const encoder *self = context;
+    for (int axis = 0; axis < 3; axis++)
+        vx_buffer_signed_varint(self->out, info->chunk.v[axis]);
+    vx_buffer_varint(self->out, info->revision);
+    vx_chunk *chunk;
+    bool ok = vx_world_load_chunk(self->world, info->chunk, VX_WAIT, &chunk, self->error) &&
+              vx_adfs_encode_body(chunk, VX_PACK_FAST, self->out, self->error);
+    vx_chunk_release(chunk);
+    return ok && check_size(self);
+}
+
+static bool write_run(const encoder *self, vx_buffer *run) {
+    vx_slice list = vx_buffer_slice(run);
+    vx_buffer frame = {0};
+    bool ok = vx_buffer_check(run, self->error) &&
+              vx_compress_parts(&list, 1, ZSTD_LEVEL, &frame, self->error);
+    vx_buffer_varint(self->out, list.size);
+    vx_buffer_sized(self->out, vx_buffer_slice(&frame));
+    vx_buffer_free(&frame);
+    run->size = 0;
+    return ok && check_size(self);
+}
+
+static bool write_table(const encoder *self, vx_table_kind kind) {
+    const vx_table *table = self->world->tables[kind];
+    vx_buffer_varint(self->out, vx_world_table_revision(self->world, kind));
+    vx_buffer_varint(self->out, vx_table_count(table));
+    vx_table_cursor cursor = {table, .wait = VX_WAIT};
+    vx_buffer run = {0};
+    bool ok = vx_table_cursor_seek(&cursor, (vx_slice){0}, self->error);
+    while (ok && cursor.entry.key.size) {
+        vx_entry_write(&run, cursor.entry);
+        ok = vx_table_cursor_next(&cursor, self->error) &&
+             ((run.size < RUN_BYTES && cursor.entry.key.size) || write_run(self, &run));
+    }
+    vx_buffer_varint(self->out, 0);
+    vx_table_cursor_close(&cursor);
+    vx_buffer_free(&run);
+    return ok;
+}
+
+bool vx_world_encode(const vx_world *world, uint64_t max_bytes, vx_buffer *out, vx_error *error) {
+    encoder self = {world, max_bytes, out, error};
+    vx_buffer palette = {0};
+    vx_palette_encode(NULL, world->palette, &palette);
+    vx_buffer_varint(out, vx_palette_revision(world->palette));
+    vx_buffer_sized(out, vx_buffer_slice(&palette));
+    out->failed |= palette.failed;
+    vx_buffer_free(&palette);
+    return write_table(&self, VX_TABLE_DATA) && write_table(&self, VX_TABLE_RECORDS) &&
+           vx_world_visit_chunks(world, &(vx_chunk_filter){.box = vx_box_all()}, write_chunk,
+                                 &self) &&
+           check_size(&self);
+}
+
+/* ---- Decoding. Within one world, a part's revision says what it holds. ---- */
+
+typedef struct decoder {
+    vx_reader bytes;
+    vx_world *world;
+    const vx_world *relative;
+    vx_buffer shared, decoded; /* of borrowed leaves, and of vx_dated_chunk */
+    vx_error *error;
+} decoder;
+
+static bool intact(const decoder *self) {
+    return !self->bytes.failed || vx_fail(self->error, VX_DAMAGED, "damaged", "it is malformed");
+}
+
+/* What a fork holds is older than the fork. */
+static uint64_t read_revision(decoder *self) {
+    uint64_t revision = vx_read_varint(&self->bytes);
+    self->bytes.failed |= revision >= self->world->revision;
+    return revision;
+}
+
+static bool read_run(decoder *self, vx_table_kind kind, uint64_t revision, vx_slice frame,
+                     size_t size_bytes) {
+    uint8_t *bytes = vx_alloc(size_bytes);
+    vx_reader list = vx_reader_of((vx_slice){bytes, size_bytes});
+    bool ok = bytes ? vx_decompress_exactly(frame, bytes, size_bytes, self->error)
+                    : vx_no_memory(self->error);
+    while (ok && vx_reader_left(&list)) {
+        vx_entry entry = vx_entry_read(&list);
+        self->bytes.failed |= list.failed || !entry.revision || entry.revision > revision ||
+                              (kind == VX_TABLE_DATA && entry.key.size != VX_CELL_KEY_BYTES);
+        ok = intact(self);
+    }
+    ok = ok && vx_table_write(&self->world->tables[kind], list.bytes,
+                              (vx_table_stamp){.revision = revision}, VX_WAIT, self->error);
+    vx_free(bytes);
+    return ok;
+}
+
+static bool read_table(decoder *self, vx_table_kind kind) {
+    uint64_t revision = read_revision(self), count = vx_read_varint(&self->bytes);
+    const vx_table *known = self->relative ? self->relative->tables[kind] : NULL;
+    bool is_shared = vx_table_revision(known) == revision && vx_table_count(known) == count;
+    if (is_shared)
+        self->world->tables[kind] = vx_table_retain(known);
+    for (uint64_t size_bytes; (size_bytes = vx_read_varint(&self->bytes));) {
+        vx_slice frame = vx_read_sized(&self->bytes);
+        self->bytes.failed |= size_bytes > MAX_RUN_BYTES;
+        if (!intact(self) || (!is_shared && !read_run(self, kind, revision, frame, size_bytes)))
+            return false;
+    }
+    return intact(self);
+}
+
+static bool read_chunk(decoder *self, vx_dated_chunk *last) {
+    vx_dated_chunk next = {0};
+    for (int axis = 0; axis < 3; axis++) {
+        int64_t coordinate = vx_read_signed_varint(&self->bytes);
+        self->bytes.failed |= coordinate < VX_CHUNK_MIN || coordinate > VX_CHUNK_MAX;
+        next.place.v[axis] = self->bytes.failed ? 0 : (int32_t)coordinate;
+    }
+    next.revision = read_revision(self);
+    self->bytes.failed |=
+        !next.revision || (last->revision && vx_tree_compare(last->place, next.place) >= 0);
+    *last = next;
+    const vx_leaf *known = self->relative ? vx_world_find_leaf(self->relative, next.place) : NULL;
+    if (known && vx_leaf_node(known)->revision == next.revision) {
+        vx_buffer_append(&self->shared, &known, sizeof(vx_leaf *));
+        self->bytes.failed |= !vx_adfs_skip_body(&self->bytes);
+        return intact(self);
+    }
+    if (!vx_buffer_reserve(&self->decoded, sizeof next))
+        return vx_no_memory(self->error);
+    if (!intact(self) || !vx_adfs_decode_body(&self->bytes, &next.chunk, self->error))
+        return false;
+    vx_buffer_append(&self->decoded, &next, sizeof next);
+    return true;
+}
+
+static bool read_world(decoder *self) {
+    uint64_t palette_revision = read_revision(self);
+    bool ok = vx_world_open_palette(self->world, vx_read_sized(&self->bytes), palette_revision,
+                                    self->error) &&
+              read_table(self, VX_TABLE_DATA) && read_table(self, VX_TABLE_RECORDS);
+    for (vx_dated_chunk last = {0}; ok && vx_reader_left(&self->bytes);)
+        ok = read_chunk(self, &last);
+    return ok && vx_buffer_check(&self->shared, self->error) &&
+           vx_world_add_leaves(self->world, (const vx_leaf *const *)self->shared.data,
+                               self->shared.size / sizeof(vx_leaf *), self->error) &&
+           vx_world_add_dated_chunks(self->world, (vx_dated_chunk *)self->decoded.data,
+                                     self->decoded.size / sizeof(vx_dated_chunk), self->error);
+}
+
+bool vx_world_fill_encoded(vx_world *blank, vx_slice encoded, const vx_world *relative,
+                           vx_error *error) {
+    decoder self = {vx_reader_of(encoded), blank, relative, .error = error};
+    bool ok = read_world(&self);
+    for (size_t i = 0; i < self.decoded.size / sizeof(vx_dated_chunk); i++)
+        vx_chunk_release(((vx_dated_chunk *)self.decoded.data)[i].chunk);
+    vx_buffer_free(&self.decoded);
+    vx_buffer_free(&self.shared);
+    if (ok || error->status == VX_NO_MEMORY)
+        return ok;
+    error->status = VX_DAMAGED;
+    return vx_context(error, "an encoded world, before byte %zu", self.bytes.offset);
+}
