@@ -21,7 +21,8 @@ typedef struct lookup {
     request_stage *next;
     uint64_t latest_revision;
     bool lacks_palette;
-    vx_buffer entries; /* of past_entry pointers: those that the request holds */
+    bool reads_from_start; /* its span also has the edits before the revision */
+    vx_buffer entries;     /* of past_entry pointers: those that the request holds */
 
     /* For the step on a worker. */
     history_span *span;
@@ -70,8 +71,7 @@ static bool rewind_world(request *self, vx_wait wait, vx_error *error) {
                        job->key.box,
                        job->key.with_records,
                        {read_edits, job, .oldest = 1},
-                       .is_complete = self->read.view.history_floor == 0 &&
-                                      job->span->stored_through >= job->key.revision,
+                       .is_complete = job->reads_from_start && self->read.view.history_floor == 0,
                        .max_bytes = budget_bytes(SHARE_ONE_PAST)};
     job->undone_bytes = 0;
     return vx_world_rewind(&asked, &job->made, error) || error->status == VX_WOULD_BLOCK ||
@@ -102,7 +102,7 @@ static void drop_span(lookup *job) {
     job->span = NULL;
 }
 
-static void rewind_on_worker(request *self);
+static request_stage read_present, rewind_on_worker;
 
 static void finish_rewinding(request *self) {
     lookup *job = self->lookup;
@@ -114,6 +114,13 @@ static void finish_rewinding(request *self) {
     drop_span(job);
     vx_past made = job->made;
     job->made.world = NULL;
+    /* A palette that cannot be undone can still be replayed, if no edit has been dropped. */
+    if (made.lacks_palette && !job->reads_from_start && self->read.view.history_floor == 0) {
+        vx_world_release(made.world);
+        job->reads_from_start = true;
+        read_present(self);
+        return;
+    }
     show_past(self, pasts_add(self->pipeline->pasts, &job->key, made, &self->error));
 }
 
@@ -123,8 +130,6 @@ static void rewind_on_worker(request *self) {
 }
 
 /* ---- Finding the revision. These are called from the `done` of a read. ---- */
-
-static void read_present(request *self);
 
 static bool check_revision(const request *self, uint64_t revision, vx_error *error) {
     const world_view *view = &self->read.view;
@@ -147,8 +152,8 @@ static void go_to_revision(request *self, uint64_t revision) {
     }
     job->key.revision = revision;
     past_entry *entry = pasts_find(self->pipeline->pasts, &job->key);
-    if (!entry && (job->span = worlds_history(self->pipeline->worlds, job->key.world, revision,
-                                              &self->error)))
+    if (!entry && (job->span = worlds_history(self->pipeline->worlds, job->key.world,
+                                              job->reads_from_start ? 0 : revision, &self->error)))
         rewind_on_worker(self);
     else
         show_past(self, entry);

@@ -141,9 +141,8 @@ def measure(bench: Bench, cases: Sequence[Case], compare: bool = True) -> Iterat
                 yield Row(work, unit, ours, case=name)
 
 
-@benchmark("growth")
-def tiled_terrain(bench: Bench) -> Iterator[Row]:
-    """Growth: one terrain, tiled and moved."""
+def tiled(bench: Bench, *counts: int) -> list[Case]:
+    """The first terrain, and worlds of so many copies of it."""
     scene = bench.terrains[0]
     with bench.server() as server:
         server.insert("w", scene.voxels)
@@ -156,9 +155,17 @@ def tiled_terrain(bench: Bench) -> Iterator[Row]:
     )
     terrain = Case(scene.name, scene.voxels.read_bytes(), adfs=adfs)
     cases = [terrain]
-    for tiles in (10,) if bench.quick else (10, 100):
+    for tiles in counts:
         places = [("w", (tile // 10 * pitch_x, 0, tile % 10 * pitch_z)) for tile in range(tiles)]
         cases.append(replace(terrain, name=f"{tiles} tiles", places=places))
+    return cases
+
+
+@benchmark("growth")
+def tiled_terrain(bench: Bench) -> Iterator[Row]:
+    """Growth: one terrain, tiled and moved."""
+    cases = tiled(bench, 10) if bench.quick else tiled(bench, 10, 100)
+    terrain = cases[0]
     cases.append(replace(terrain, name=f"At x = {FAR_X:,}", places=[("w", (FAR_X, 0, 0))]))
     yield from measure(bench, cases)
 

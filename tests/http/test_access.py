@@ -23,6 +23,7 @@ LEAST_TOKEN = {
     OUTSIDER: ["GET /v1/worlds", "GET /metrics", "GET /no/such/path", "PATCH /v1/worlds"],
     READER: [f"GET {WORLD}/{end}" for end in "voxels voxels/0,0,0 ray changes palette".split()]
     + [f"GET {WORLD}/{end}" for end in "chunks chunks/0,0,0 summary heightmap render.png".split()]
+    + [f"GET {WORLD}/data", f"GET {WORLD}/records"]
     + [f"GET {WORLD}", f"POST {WORLD}/rays", f"POST {WORLD}/sweeps", "GET /v1/worlds/%6dain"],
     WRITER: [f"POST {WORLD}/voxels", f"POST {WORLD}/edits", f"PUT {WORLD}/palette", f"PUT {WORLD}"],
     ADMIN: [f"POST {WORLD}/revert", f"DELETE {WORLD}"],
@@ -63,6 +64,24 @@ class Tokens(ServerTest):
         self.file.write_text(text)
         self.server.process.send_signal(signal.SIGHUP)
         self.wait_until(lambda: logged in self.server.log, "the reload")
+
+    def test_a_source_needs_read_and_its_refusal_does_not_tell_whether_it_exists(self):
+        def attempts(source):
+            copy = {"op": "copy", "world": source, "min": [0] * 3, "max": [0] * 3, "to": [0] * 3}
+            yield lambda: self.world.put(**{"from": source}, headers=bearer(WRITER))
+            yield lambda: self.world.post("/edits", {"ops": [copy]}, headers=bearer(WRITER))
+
+        self.world.delete()
+        bodies = []
+        for _ in range(2):
+            for attempt in attempts("secret"):
+                with self.refused(403, "forbidden") as caught:
+                    attempt()
+                bodies.append(caught.exception.reply.body)
+            self.api.world("secret").put()
+        self.assertEqual(len(set(bodies)), 1)
+        self.api.world("other-1").put()
+        self.assertEqual([attempt().status for attempt in attempts("other-1")], [201, 200])
 
     def test_each_route_admits_its_role_and_those_above(self):
         for least, requests in LEAST_TOKEN.items():

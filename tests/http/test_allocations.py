@@ -11,6 +11,8 @@ class Allocations(FaultTest):
         super().setUp()
         self.rows = self.random_rows(300, 7) + [[0, 0, 0, 1]]
         self.world.insert(self.rows)
+        self.world.put("/palette", {"palette": {"1": {"name": "stone"}, "9": {"name": "chest"}}})
+        traffic.writes(self.world)["chest"](self.world)
 
     def positions(self):
         """Every one in the long form. Otherwise a seeded sample that thins out."""
@@ -65,7 +67,9 @@ class Allocations(FaultTest):
                 voxels = world.get("/voxels", format="bin")
             except Refused as refusal:
                 return refusal.reply.status
-            return voxels.body, world.get("/palette").json["palette"]
+            tables = [world.get(f"/{name}").json[name] for name in ("data", "records")]
+            entries = [entry["data"] for table in tables for entry in table]
+            return voxels.body, world.get("/palette").json["palette"], entries
 
         target, faults = self.api.world("target"), 0
         writes = traffic.writes(self.world) | {"delete": lambda world: world.delete()}
@@ -95,6 +99,22 @@ class Allocations(FaultTest):
         self.server.kill()
         self.assert_store_is_sound()
         self.report(faults=faults)
+
+    def test_a_fork_is_whole_or_missing(self):
+        target = self.api.world("target")
+        expected = self.world.read(at=3)
+        for nth in self.positions():
+            self.world.insert([(0, 0, 0, 1000 + nth)])
+            reply = self.attempt(nth, lambda: target.put(**{"from": "main", "at": 3}))
+            if reply or len(self.api.get("/v1/worlds").json["worlds"]) == 2:
+                self.assert_same_cells(target.read(), expected)
+                self.assertEqual(len(target.get("/data").json["data"]), 1)
+                target.delete()
+            if not self.faults.struck:
+                break
+        self.server.stop()
+        self.assert_store_is_sound()
+        self.report(faults=nth - 1)
 
     def test_a_stream_gives_the_edit_or_ends(self):
         def follow():

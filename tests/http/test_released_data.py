@@ -51,6 +51,8 @@ def contents(server):
     found = [server.api.get("/v1/worlds").json, *(world.get(path).json for path in READS)]
     for change in found[-2]["changes"]:
         del change["time"]
+    for at in range(world.info()["revision"]):
+        found += [world.get(path, at=at).json for path in ("/summary", "/palette")]
     writes = [server.api.world(f"deleted-{half}").insert([]) for half in range(2)]
     writes.append(world.post("/revert", {"since": 0, "actor": "builder 1"}).json)
     revisions = [each.pop("revision") for each in writes]

@@ -47,6 +47,26 @@ class OneServer(Restoring, Test):
         server.start()
         return server
 
+    def test_the_past_and_forks_reach_across_the_gap_and_not_into_it(self):
+        server = self.start_server()
+        for value in (1, 2):
+            server.api.world("main").insert([[0, 0, 0, value]])
+        server = self.restore(server.api.get("/v1/backup").body)
+        world = server.api.world("main")
+        self.assertGreater(server.api.world("fork").put(**{"from": "main"}).revision, 2**40)
+        revisions = [1, 2, *(world.insert([[0, 0, 0, value]])["revision"] for value in (3, 4))]
+        for _ in range(2):
+            values = [world.get("/voxels/0,0,0", at=at).json["value"] for at in revisions]
+            self.assertEqual(values, [1, 2, 3, 4])
+            pages = world.pages("/changes", order="desc", limit=1)
+            changes = [change for page in pages for change in page["changes"]]
+            self.assertEqual([change["revision"] for change in changes], revisions[::-1])
+            self.assertEqual(world.get("/summary", at=changes[2]["time"]).revision, 2)
+            for lost in (3, revisions[2] - 1):
+                with self.refused(410, "history_gone", "at: "):
+                    world.get("/summary", at=lost)
+            server.restart()
+
     def test_no_revision_and_no_tag_is_used_twice_however_often_a_backup_is_restored(self):
         server = self.start_server()
         server.api.world("kept").insert([[0, 0, 0, 1]])

@@ -172,7 +172,7 @@ class Sweeps(ServerTest):
             (good | {"slide": True, "step": -1}, "bad_sweep"),
             (good | {"slide": True, "step": 4097}, "bad_sweep"),
             (good | {"slide": True, "step": "1"}, "wrong_type"),
-            (good | {"up": "-y"}, "bad_sweep"),
+            (good | {"up": "-y"}, "bad_axis"),
             (good | {"up": 1}, "wrong_type"),
             (good | {"move": [1, 2]}, "wrong_length"),
             (good | {"max": [4097, 3, 1]}, "bad_sweep"),

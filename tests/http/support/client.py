@@ -130,6 +130,7 @@ class WorldClient(Verbs):
     """Requests with paths under /v1/worlds/NAME."""
 
     def __init__(self, client, name):
+        self.name = name
         self.path = f"/v1/worlds/{name}"
         self._client = client
 

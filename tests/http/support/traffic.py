@@ -30,6 +30,10 @@ def reads(api, world):
         "heightmap": lambda: world.get("/heightmap", **BOX),
         "chunks": lambda: world.get("/chunks"),
         "chunk": lambda: world.get("/chunks/0,0,0"),
+        "data": lambda: world.get("/data", **BOX),
+        "records": lambda: world.get("/records"),
+        "past": lambda: world.get("/voxels", format="adfs", version=2, at=1, **SMALL_BOX),
+        "latest changes": lambda: world.get("/changes", order="desc", old=True, limit=2),
         "palette": lambda: world.get("/palette"),
         "ray": lambda: world.get("/ray", **RAY),
         "rays": lambda: world.post("/rays", {"rays": [RAY] * 3}),
@@ -51,6 +55,23 @@ def writes(source):
         {"op": "copy", "min": [0, 0, 0], "max": [3, 3, 3], "to": [9, 9, 9]},
     ]
 
+    chest = [
+        {"op": "set", "voxels": [[4, 4, 4, 9]]},
+        {"op": "data", "cell": [4, 4, 4], "data": {"items": ["gem"]}},
+        {"op": "record", "key": "spawn", "data": [4, 5, 4]},
+    ]
+    prefab = [
+        {
+            "op": "copy",
+            **SMALL_BOX,
+            "to": [0, 9, 0],
+            "world": source.name,
+            "rotate": 90,
+            "skip": [0],
+        },
+        {"op": "copy", **SMALL_BOX, "to": [9, 0, 0], "world": source.name, "at": 1},
+    ]
+
     def post(path, body, **options):
         return lambda world: world.post(path, body, **options)
 
@@ -70,6 +91,8 @@ def writes(source):
         "bulk": post("/voxels", bulk, format="bin"),
         "inflated": post("/voxels", gzip.compress(b"[[3,1,1,7]]")),
         "shapes": post("/edits", {"ops": shapes}),
+        "chest": post("/edits", {"ops": chest, "report": True}),
+        "prefab": post("/edits", {"ops": prefab}),
         "names": lambda world: world.put("/palette", {"palette": {"7": {"name": "slate"}}}),
         "revert": lambda world: world.post("/revert", {"since": world.info()["revision"] - 1}),
     }

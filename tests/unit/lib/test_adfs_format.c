@@ -185,7 +185,7 @@ static void a_document_that_breaks_a_rule_is_refused_with_the_reason(void **stat
     (void)state;
     static const char *const CASES[][2] = {
         {"41 44 46 53 01 00", "not an ADFS document"},
-        {"89 41 44 46 53 02 00", "version 2 is unknown"},
+        {"89 41 44 46 53 03 00", "version 3 is unknown"},
         {HEADER, "cut short"},
         {HEADER CHUNK_AT_ORIGIN "01 " SEVEN, "byte 15: the ADFS document has no end mark"},
         {HEADER "00 00", "bytes follow the end mark"},

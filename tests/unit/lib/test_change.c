@@ -74,7 +74,7 @@ static void rows_are_laid_out_as_documented(void **state) {
     world_set(&world, &(vx_voxel){{{64, 0, 1}}, 7}, 1);
     vx_voxel voxels[] = {{{{64, 1, 0}}, 300}, {{{64, 0, 1}}, 0}};
     vx_buffer change = change_of(&world, voxels, 2);
-    static const uint8_t expected[] = {0, 2, 2, 0, 0, 2, 1, 7, 0, 2, 0, 0xac, 2};
+    static const uint8_t expected[] = {32, 2, 2, 0, 0, 1, 2, 1, 7, 0, 2, 0, 0xac, 2};
     assert_true(vx_slice_equal(vx_buffer_slice(&change), (vx_slice){expected, sizeof expected}));
     vx_buffer_free(&change);
     vx_world_release(world);
@@ -89,7 +89,7 @@ static void a_large_change_holds_the_old_values_of_just_the_changed_cells(void *
     model_fill(&map, vx_chunk_box((vx_point){0}), 9);
     vx_buffer change = change_of(&world, map.cells, map.count);
     vx_reader reader = vx_reader_of(vx_buffer_slice(&change));
-    static const uint64_t head[] = {0, VX_CHUNK_CELLS - 1, 0, 0, 0, VX_CHUNK_CELLS - 1};
+    static const uint64_t head[] = {32, VX_CHUNK_CELLS - 1, 0, 0, 0, 1, VX_CHUNK_CELLS - 1};
     for (size_t i = 0; i < VX_COUNT(head); i++)
         assert_int_equal(vx_read_varint(&reader), head[i]);
     vx_chunk *before;
@@ -153,7 +153,9 @@ static void each_kind_of_damage_is_named(void **state) {
         uint64_t varints[16];
         const char *fault;
     } cases[] = {
-        {2, {4, 0}, "flags"},
+        {2, {64, 0}, "flags"},
+        {7, {16, 0, 4, 0, 0, 0, 0}, "records: a row is malformed"},
+        {8, {8, 0, 5, 1, 7, 0, 0, 0}, "cell data: a row is malformed"},
         {3, {0, 1, 2}, "cut short"},
         {9, {0, 1, 1 << 26, 0, 0, 1, 0, 0, 1}, "outside the world"},
         {9, {0, 1, UINT64_MAX, 0, 0, 1, 0, 0, 1}, "outside the world"},

@@ -117,7 +117,7 @@ static void a_solid_chunk_is_one_node_also_after_a_hole_is_mended(void **state) 
     model_fill(&map, vx_chunk_box((vx_point){{-1, 0, 0}}), 9);
     vx_world *world = world_of(&map);
     uint64_t solid_bytes = vx_world_memory_bytes(world);
-    assert_in_range(solid_bytes, 1, 288);
+    assert_in_range(solid_bytes, 1, 320);
 
     vx_voxel *hole = &map.cells[12345];
     hole->value = 0;

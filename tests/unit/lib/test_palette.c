@@ -96,7 +96,7 @@ static void a_full_palette_logs_only_what_changes_and_takes_no_more(void **state
     vx_world *world = vx_world_new(&error);
     merge(&world, patches, VX_COUNT(patches));
     patches[0] = naming(9, "sand");
-    assert_int_equal(merge(&world, patches, 1), 10);
+    assert_int_equal(merge(&world, patches, 1), 20);
 
     vx_edit *edit = vx_edit_new(&error);
     patches[0] = naming(UINT32_MAX, "one more");
