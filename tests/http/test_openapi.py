@@ -15,6 +15,10 @@ GZIP = {"Accept-Encoding": "gzip"}
 BOX = {"min": [0, 0, 0], "max": [3, 3, 3]}
 CUBE = {"op": "fill", "min": [0, 0, 0], "max": [16, 16, 16], "value": 1}
 RAY = {"origin": [0.5, 99, 0.5], "direction": [0, -1, 0]}
+COPY = {"op": "copy", "to": [40, 0, 0], **BOX}
+CHEST = {"op": "data", "cell": [0, 0, 0], "data": {"gold": [1, 2.5, None]}}
+# These create their own world, and give 404 only for one that they read from.
+SOURCED = ("createWorld", "applyEdit")
 
 
 class Document(Test):
@@ -85,6 +89,13 @@ class Traffic(ServerTest):
         operations = self.contract.operations.items()
         return [name for name, (*_, each) in operations if str(status) in each["responses"]]
 
+    def operations_taking(self, parameter):
+        return [
+            name
+            for name, (*_, operation) in self.contract.operations.items()
+            if any(each["name"] == parameter for each in operation["parameters"])
+        ]
+
     def test_the_document_is_served_as_it_is_in_the_source(self):
         self.assertEqual(self.call("getOpenApi").body, DOCUMENT)
         self.assertEqual(gzip.decompress(self.call("getOpenApi", headers=GZIP).body), DOCUMENT)
@@ -117,7 +128,7 @@ class Traffic(ServerTest):
                 self.call(name, headers=stranger, status=403, **example)
                 if "world" in takes:
                     self.call(name, status=400, valid=False, **example | {"world": ".hidden"})
-                if "world" in takes and "404" in operation["responses"]:
+                if "world" in takes and "404" in operation["responses"] and name not in SOURCED:
                     self.call(name, status=404, **example | {"world": "absent"})
                 if "body" in example:
                     surplus = example["body"] | {"surplus": 1}
@@ -145,7 +156,7 @@ class Traffic(ServerTest):
             call(name, headers=headers, status=int(min(operation["responses"])), **example)
 
     def test_every_edit_is_replayed_or_conflicts_as_described(self):
-        for name in self.operations_with(409):
+        for name in self.operations_taking("Idempotency-Key"):
             body = self.example_of(name)["body"]
             headers = {"Idempotency-Key": name, "Voxel-Actor": "p17"}
             self.call(name, body, headers)
@@ -184,7 +195,9 @@ class Traffic(ServerTest):
     def test_every_listing_pages_as_described(self):
         self.call("insertVoxels", [[99, 0, 0, "#ff8000"]])
         self.call("createWorld", world="second", status=201)
-        for name in ("listWorlds", "getRegion", "listChunks", "getChanges"):
+        records = [{"op": "record", "key": key, "data": 1} for key in "ab"]
+        self.call("applyEdit", {"ops": [CHEST, CHEST | {"cell": [1, 0, 0]}, *records]})
+        for name in self.operations_taking("cursor"):
             self.call(name, limit=1, cursor=self.call(name, limit=1).json["next"])
 
     def test_every_shape_of_change_is_described_in_pages_and_events(self):
@@ -197,6 +210,67 @@ class Traffic(ServerTest):
         content = self.contract.check_head("getChanges", events.head)
         self.assertIn(events.head.headers.get_content_type(), content)
         self.assertEqual(events.take(3), changes)
+
+    def test_data_and_old_values_in_changes_are_described(self):
+        self.call("applyEdit", {"ops": [CHEST, {"op": "record", "key": "k", "data": "text"}]})
+        self.call("insertVoxels", [[0, 0, 0, 2]])
+        query = {"since": 1, "old": True}
+        written, broken = self.call("getChanges", **query).json["changes"]
+        self.assertEqual(written["records"], ["k"])
+        self.assertEqual(broken["voxels"], [[0, 0, 0, 2, 1]])
+        self.assertEqual(broken["data"], [{"cell": [0, 0, 0], "data": None, "old": CHEST["data"]}])
+        self.assertEqual(self.follow(**query).take(2), [written, broken])
+        self.assertEqual(self.call("getChanges", order="desc", **query).json["changes"][0], broken)
+        self.assertEqual(self.call("getChanges", since=broken["time"], wait=1).json["changes"], [])
+        self.call("getChanges", wait=61, status=400, valid=False)
+
+    def test_data_and_records_are_described(self):
+        self.call("insertVoxels", [], once="column 0,0")
+        self.call("insertVoxels", [], once="column 0,0", status=409)
+        conditions = {"expect_data": [[0, 0, 0, 0]], "expect_records": {"column 0,0": 2}}
+        self.call("applyEdit", {"ops": [CHEST], **conditions})
+        self.call("applyEdit", {"ops": [CHEST], **conditions}, status=409)
+        self.call("applyEdit", {"ops": [CHEST | {"cell": [-1, 0, 0]}]}, status=409)
+        self.call("applyEdit", {"ops": [CHEST | {"data": "x" * (256 << 10)}]}, status=413)
+        self.assertTrue(self.call("listData", **BOX).json["data"])
+        for query in ({"key": "column 0,0"}, {"prefix": "column"}, {"prefix": ""}):
+            self.assertTrue(self.call("listRecords", **query).json["records"])
+        self.call("listRecords", key="x" * 256, status=400, valid=False)
+        self.assertEqual(self.call("getRegion", format="adfs", version=2).body[5], 2)
+        self.call("getRegion", format="adfs", version=3, status=400, valid=False)
+        report = self.call("applyEdit", {"ops": [CUBE | {"value": 2}], "report": True}).json
+        self.assertTrue(report["removed"] and report["added"] and report["removed_data"])
+
+    def test_every_operation_that_takes_at_reads_the_past_as_described(self):
+        self.call("insertVoxels", [[0, 0, 0, 2]])
+        self.call("createWorld", world="fork", status=201, at=1, **{"from": "main"})
+        for name in set(self.operations_taking("at")) - {"createWorld"}:
+            example = self.example_of(name)
+            with self.subTest(name):
+                self.assertEqual(self.call(name, at=1, **example).revision, 1)
+                self.assertEqual(self.call(name, at="2999-01-01T00:00:00Z", **example).revision, 2)
+                self.call(name, at=3, status=400, **example)
+                self.call(name, at=1, world="fork", status=410, **example)
+
+    def test_forks_and_copies_fail_as_described(self):
+        self.call("createWorld", status=409, **{"from": "main"})
+        self.call("createWorld", world="fork", at=1, status=400)
+        for status, source, at in ((404, "absent", 0), (410, "main", "2001-01-01T00:00:00Z")):
+            self.call("createWorld", world="fork", status=status, at=at, **{"from": source})
+            self.call("applyEdit", {"ops": [COPY | {"world": source, "at": at}]}, status=status)
+
+    def test_every_field_of_the_shapes_and_of_copy_is_described(self):
+        fields = {"world": "main", "at": 1, "skip": [0], "mirror": "x", "rotate": 90, "axis": "z"}
+        ops = [
+            CUBE | {"op": "ellipsoid", "replace": [0]},
+            CUBE | {"op": "cylinder", "axis": "x"},
+            COPY | fields,
+            COPY | dict.fromkeys(fields),
+        ]
+        unset = dict.fromkeys(("expect_data", "expect_records", "report"))
+        self.call("applyEdit", {"ops": ops, **unset}, world="second")
+        for fault in ({"rotate": 45}, {"mirror": "w"}):
+            self.call("applyEdit", {"ops": [COPY | fault]}, status=400, valid=False)
 
     def test_optional_and_empty_parts_are_described(self):
         self.call("createWorld", world="empty", status=201)
