@@ -47,6 +47,15 @@ class Examples(Test):
     def test_the_page_on_history_shows_real_output(self):
         self.assert_page_is_true("docs/use/history.md")
 
+    def test_the_page_on_cell_data_shows_real_output(self):
+        self.assert_page_is_true("docs/use/cell-data.md")
+
+    def test_the_page_on_the_past_shows_real_output(self):
+        self.assert_page_is_true("docs/use/past.md")
+
+    def test_the_game_guide_shows_real_output(self):
+        self.assert_page_is_true("docs/use/game-backend.md")
+
     def test_the_page_on_errors_shows_real_output(self):
         self.assert_page_is_true("docs/use/errors.md")
 

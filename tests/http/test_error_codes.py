@@ -20,11 +20,13 @@ STATUSES = {
     "NO_SPACE": 507,
 }
 OWN_STATUS = {"method_not_allowed": 405, "request_timeout": 408, "headers_too_large": 431}
+# The sources choose between these at run time, where the pattern below does not see them.
+CHOSEN = {(409, "data_mismatch"), (409, "record_mismatch")}
 COMMAND_LINE = ("server/admin", "server/app", "server/config", "server/main.c")
 # Of starting up, or of the tests' validators.
 NEVER_SENT = """
     bad_backup bad_setting bad_tokens broken_tree cannot_listen damaged_index in_use invariant
-    newer_format no_nats no_randomness no_threads unshared_world world_exists
+    newer_format no_nats no_randomness no_threads unshared_world
 """.split()
 
 
@@ -41,7 +43,7 @@ def codes_in_sources():
         (OWN_STATUS.get(code, STATUSES[kind]), code)
         for kind, code in re.findall(r'VX_([A-Z_]+),\s*"([a-z0-9_]+)",', text)
         if kind in STATUSES and code not in NEVER_SENT
-    }
+    } | {(status, code) for status, code in CHOSEN if f'"{code}"' in text}
 
 
 class Manual(Test):
