@@ -1,12 +1,16 @@
 """A decoder for ADFS, after docs/use/adfs.md. It checks the checksum, and trusts the rest."""
 
+import json
 import zlib
 from collections.abc import Callable, Iterator
 from io import BytesIO
+from typing import Any
 
 Cell = tuple[int, ...]
 Cube = tuple[Cell, int, int]  # lowest cell, side, value
+Unzstd = Callable[[bytes], bytes] | None
 
+CHUNK, PALETTE, DATA = 1, 2, 3
 SOLID, MIXED = 1, 2
 
 
@@ -21,6 +25,17 @@ def varint(stream: BytesIO) -> int:
 
 def sized(stream: BytesIO) -> BytesIO:
     return BytesIO(stream.read(varint(stream)))
+
+
+def place(stream: BytesIO) -> Cell:
+    return tuple(n >> 1 ^ -(n & 1) for n in [varint(stream) for _ in "xyz"])
+
+
+def inflated(stream: BytesIO, unzstd: Unzstd) -> BytesIO:
+    if not unzstd:
+        raise ValueError("the document is compressed")
+    varint(stream)
+    return BytesIO(unzstd(sized(stream).read()))
 
 
 def bits(mask: int) -> list[int]:
@@ -70,23 +85,43 @@ class Payload:
             left &= ~mask
 
 
-def decode(document: bytes, unzstd: Callable[[bytes], bytes] | None = None) -> Iterator[Cube]:
-    """Yields the cubes of one value. `unzstd` is needed unless compression=none was asked for."""
+class Extras:
+    """What version 2 holds beside voxels."""
+
+    def __init__(self) -> None:
+        self.palette: dict[int, tuple[int, str]] = {}  # colour and name
+        self.data: dict[Cell, Any] = {}
+
+    def read(self, tag: int, items: BytesIO) -> None:
+        value, size = 0, len(items.getvalue())
+        while items.tell() < size:
+            if tag == PALETTE:
+                value += varint(items)
+                self.palette[value] = varint(items), sized(items).read().decode()
+            else:
+                cell = place(items)
+                self.data[cell] = json.load(sized(items))
+
+
+def decode(document: bytes, unzstd: Unzstd = None, extras: Extras | None = None) -> Iterator[Cube]:
+    """Yields the cubes of one value, and has filled `extras` by the end.
+
+    `unzstd` is needed unless compression=none was asked for.
+    """
     stream = BytesIO(document)
-    checksum = int.from_bytes(document[-4:], "little")
-    if stream.read(6) != b"\x89ADFS\x01" or zlib.crc32(document[:-4]) != checksum:
-        raise ValueError("not a whole ADFS document of version 1")
-    while number(stream, 1):
-        corner = tuple(64 * (n >> 1 ^ -(n & 1)) for n in [varint(stream) for _ in "xyz"])
+    is_known = stream.read(6) in (b"\x89ADFS\x01", b"\x89ADFS\x02")
+    if not is_known or zlib.crc32(document[:-4]) != int.from_bytes(document[-4:], "little"):
+        raise ValueError("not a whole ADFS document of version 1 or 2")
+    while tag := number(stream, 1):
+        if tag != CHUNK:
+            items = sized(stream) if tag in (PALETTE, DATA) else inflated(stream, unzstd)
+            if extras:
+                extras.read(tag, items)
+            continue
+        corner = tuple(64 * n for n in place(stream))
         kind = number(stream, 1)
         if kind == SOLID:
             yield corner, 64, number(stream, 4)
-            continue
-        if kind == MIXED:
-            payload = sized(stream)
-        elif unzstd:
-            varint(stream)
-            payload = BytesIO(unzstd(sized(stream).read()))
         else:
-            raise ValueError("the document is compressed")
-        yield from (cube for cube in Payload(payload).node(corner, 16) if cube[2])
+            payload = sized(stream) if kind == MIXED else inflated(stream, unzstd)
+            yield from (cube for cube in Payload(payload).node(corner, 16) if cube[2])

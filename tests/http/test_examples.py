@@ -1,5 +1,6 @@
 """The examples of docs/use/game-backend.md, and the ADFS decoder that one of them uses."""
 
+import ctypes
 import itertools
 import re
 import sys
@@ -10,11 +11,24 @@ from support.examples import EXAMPLES, adfs, player
 HEX_COLUMNS = 24
 
 
+def examples_of_the_adfs_page():
+    page = (ROOT / "docs/use/adfs.md").read_text(encoding="utf-8")
+    return [
+        bytes.fromhex(" ".join(line[:HEX_COLUMNS] for line in block.splitlines()))
+        for block in re.findall("```hex\n(.*?)```", page, re.DOTALL)
+    ]
+
+
+def unzstd(frame):
+    """By the library that the server links, since the tests do not need the zstd program."""
+    out = ctypes.create_string_buffer(4 << 20)
+    decompress = ctypes.CDLL("libzstd.so.1").ZSTD_decompress
+    return out[: decompress(out, ctypes.c_size_t(len(out)), frame, ctypes.c_size_t(len(frame)))]
+
+
 class AdfsPage(Test):
     def setUp(self):
-        page = (ROOT / "docs/use/adfs.md").read_text(encoding="utf-8")
-        lines = re.search("```hex\n(.*?)```", page, re.DOTALL)[1].splitlines()
-        self.example = bytes.fromhex(" ".join(line[:HEX_COLUMNS] for line in lines))
+        self.example = examples_of_the_adfs_page()[0]
 
     def test_the_decoder_reads_the_example_as_the_page_describes_it(self):
         cells = [((64, -64, 4), 1, 9), ((65, -64, 5), 1, 9), ((64, -64, 5), 1, 7)]
@@ -24,6 +38,34 @@ class AdfsPage(Test):
         for size in range(len(self.example)):
             with self.assertRaises(ValueError):
                 list(adfs.decode(self.example[:size]))
+
+
+class AdfsVersion2(ServerTest):
+    def test_the_server_and_the_decoder_agree_with_the_page_on_its_example(self):
+        example, extras = examples_of_the_adfs_page()[1], adfs.Extras()
+        self.assertEqual(list(adfs.decode(example, extras=extras)), [((0, 0, 0), 64, 7)])
+        self.assertEqual(extras.data, {(1, 2, 3): "hi"})
+        self.assertEqual(extras.palette, {7: (0xFF7D7D7D, "stone")})
+        self.world.post("/voxels", example)
+        self.assertEqual(self.export("none"), example)
+
+    def test_the_decoder_reads_exports_with_and_without_compression(self):
+        self.world.insert(self.random_rows(900, 99, values=(1, 2, 300)))
+        voxels = self.world.read()
+        data = {cell: {"text": "é" * 40, "cell": list(cell)} for cell in voxels}
+        ops = [{"op": "data", "cell": cell, "data": each} for cell, each in data.items()]
+        self.world.post("/edits", {"ops": ops})
+        palette = {"2": {"name": "grès"}, "9": {"name": "unused"}, "300": {"color": "#010203"}}
+        self.world.put("/palette", {"palette": palette})
+        for compression, inflate in (("none", None), ("zstd", unzstd)):
+            extras = adfs.Extras()
+            cubes = adfs.decode(self.export(compression), inflate, extras)
+            self.assert_same_cells(Model((cell, value) for cell, _, value in cubes), voxels)
+            self.assertEqual(extras.data, data)
+            self.assertEqual(extras.palette, {2: (0, "grès"), 300: (0xFF010203, "")})
+
+    def export(self, compression):
+        return self.world.get("/voxels", format="adfs", version=2, compression=compression).body
 
 
 class Players(ServerTest):
