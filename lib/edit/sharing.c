@@ -11,17 +11,10 @@ void vx_sharing_free(vx_sharing *sharing) {
     }
 }
 
-/* With the size of its palette, this decides all that the rest of a block's header says. */
-static vx_slice contents_of(const vx_block *block) {
-    size_t start = offsetof(vx_block, present);
-    return (vx_slice){(const uint8_t *)block + start, vx_block_bytes(block) - start};
-}
-
 static vx_block *trade_block(vx_sharing *sharing, vx_block *block) {
-    vx_slice contents = contents_of(block);
-    vx_block **slot = &sharing->blocks[vx_crc32(0, contents) >> (32 - VX_SHARING_SLOT_BITS)];
-    if (*slot && (*slot)->palette_size == block->palette_size &&
-        vx_slice_equal(contents_of(*slot), contents)) {
+    uint32_t hash = vx_crc32(0, vx_block_contents(block));
+    vx_block **slot = &sharing->blocks[hash >> (32 - VX_SHARING_SLOT_BITS)];
+    if (*slot && vx_blocks_are_alike(*slot, block)) {
         vx_subtree_release((vx_subtree){.block = block});
     } else {
         vx_subtree_release((vx_subtree){.block = *slot});

@@ -9,7 +9,7 @@
 #define VX_OCTREE_BLOCK_H
 
 #include "base/refcount.h"
-#include "voxeld/base.h"
+#include "voxeld/bytes.h"
 
 enum {
     VX_FANOUT = 64,
@@ -81,6 +81,18 @@ static inline size_t vx_block_bytes(const vx_block *block) {
     return sizeof *block + sizeof(uint64_t) * vx_popcount(block->mixed) * block->planes +
            sizeof(uint32_t) * block->palette_size +
            sizeof(uint16_t) * vx_popcount(block->present & ~block->mixed);
+}
+
+/* With the size of its palette, this decides all that the rest of a block's header says. */
+static inline vx_slice vx_block_contents(const vx_block *block) {
+    size_t start = offsetof(vx_block, present);
+    return (vx_slice){(const uint8_t *)block + start, vx_block_bytes(block) - start};
+}
+
+/* Whether they have the same bytes. Blocks with the same cells may have different palettes. */
+static inline bool vx_blocks_are_alike(const vx_block *a, const vx_block *b) {
+    return a->palette_size == b->palette_size &&
+           vx_slice_equal(vx_block_contents(a), vx_block_contents(b));
 }
 
 /* The brick must be mixed. */

@@ -78,6 +78,21 @@ bool vx_chunk_is_made_of(const vx_chunk *chunk, const vx_subtree subtrees[VX_FAN
     return true;
 }
 
+unsigned vx_chunk_share_blocks(vx_chunk *chunk, const vx_chunk *other) {
+    unsigned shared = 0;
+    for (uint64_t rest = chunk->mixed & other->mixed; rest; rest &= rest - 1) {
+        vx_block **own = &chunk->children[vx_rank(chunk->present, vx_lowest(rest))].block;
+        vx_subtree theirs = vx_chunk_subtree(other, vx_lowest(rest));
+        if (!theirs.block || !vx_blocks_are_alike(*own, theirs.block))
+            continue;
+        vx_subtree_retain(theirs);
+        vx_subtree_release((vx_subtree){.block = *own});
+        *own = theirs.block;
+        shared++;
+    }
+    return shared;
+}
+
 void vx_subtrees_release(const vx_subtree *subtrees, unsigned count) {
     for (unsigned child = 0; child < count; child++)
         vx_subtree_release(subtrees[child]);

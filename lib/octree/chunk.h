@@ -110,6 +110,11 @@ bool vx_chunk_make(const vx_subtree subtrees[VX_FANOUT], vx_chunk **chunk, vx_er
 bool vx_chunk_solid(uint32_t value, vx_chunk **chunk, vx_error *error);
 /* Whether a chunk, which may be NULL, has these very subtrees and not just equal ones. */
 bool vx_chunk_is_made_of(const vx_chunk *chunk, const vx_subtree subtrees[VX_FANOUT]);
+/*
+ * Has a chunk that nothing else holds share each block that `other` has alike in the same position.
+ * Returns how many those are.
+ */
+unsigned vx_chunk_share_blocks(vx_chunk *chunk, const vx_chunk *other);
 /* For a caller that fails before it gets to vx_chunk_make. */
 void vx_subtrees_release(const vx_subtree *subtrees, unsigned count);
 

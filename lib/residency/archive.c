@@ -14,6 +14,7 @@ struct vx_archive {
     bool closed;
     size_t count, bucket_count; /* the second is a power of 2 */
     vx_slot **buckets;
+    vx_slot *relatives[VX_SLOT_FAMILIES]; /* of each family, the last to be loaded; or NULL */
 };
 
 vx_archive *vx_archive_new(vx_archive_reader *read, void *context, vx_error *error) {
@@ -110,6 +111,8 @@ void vx_archive_remove(vx_slot *slot) {
     while (*link != slot)
         link = &(*link)->next_in_archive;
     *link = slot->next_in_archive;
+    if (archive->relatives[slot->family] == slot)
+        archive->relatives[slot->family] = NULL;
     if (--archive->count < archive->bucket_count / 8 && archive->bucket_count > MIN_BUCKETS)
         resize(archive, archive->bucket_count / 2);
     unlock_and_free_if_done(archive);
@@ -122,6 +125,17 @@ bool vx_archive_holds(vx_archive *archive, uint64_t id) {
         slot = slot->next_in_archive;
     pthread_mutex_unlock(&archive->lock);
     return slot != NULL;
+}
+
+/* A relative that is being freed keeps its contents until it has left the archive. */
+void *vx_archive_find_relative(vx_slot *slot) {
+    vx_archive *archive = slot->archive;
+    pthread_mutex_lock(&archive->lock);
+    vx_slot **relative = &archive->relatives[slot->family];
+    void *contents = *relative ? vx_slot_peek(*relative) : NULL;
+    *relative = slot;
+    pthread_mutex_unlock(&archive->lock);
+    return contents;
 }
 
 bool vx_archive_read(const vx_slot *slot, vx_buffer *document, vx_error *error) {

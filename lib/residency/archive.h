@@ -15,6 +15,17 @@ vx_slot *vx_archive_share(vx_archive *archive, vx_slot *fresh, uint64_t id, vx_s
 /* For a slot that is being freed. */
 void vx_archive_remove(vx_slot *slot);
 
+enum {
+    VX_SLOT_FAMILIES = 4096
+};
+
+/*
+ * Forks have chunks at one place that differ in a few cells. Those are of one family, as by chance
+ * are others. For a chunk's slot that has an id and is being loaded, this gives the caller the
+ * contents of one of its family, or NULL.
+ */
+void *vx_archive_find_relative(vx_slot *slot);
+
 /* Appends what is stored under the id of a slot that has one. */
 bool vx_archive_read(const vx_slot *slot, vx_buffer *document, vx_error *error);
 

@@ -30,6 +30,7 @@ struct vx_slot {
     atomic_bool used;   /* since eviction last considered it */
     uint8_t queue;
     uint8_t kind;
+    uint16_t family; /* of a chunk; see vx_archive_find_relative */
 };
 
 /* For a slot that no other thread can reach any more, other than through its archive. */

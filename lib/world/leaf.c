@@ -27,6 +27,7 @@ vx_node *vx_leaf_new(const vx_chunk_info *info, const vx_chunk *chunk) {
                                .stored = info->voxels && !chunk}};
     for (int axis = 0; axis < 3; axis++)
         leaf->node.key[axis] = vx_key_of(info->chunk.v[axis]);
+    leaf->slot.family = XXH3_64bits(leaf->node.key, sizeof leaf->node.key) % VX_SLOT_FAMILIES;
     if (info->voxels) {
         const uint64_t name[] = {leaf->node.key[0], leaf->node.key[1], leaf->node.key[2],
                                  info->revision};
@@ -95,13 +96,25 @@ static vx_chunk *fetch(const struct vx_shared_source *source, const vx_leaf *lea
                            : !source->by_place.load(source->by_place.context, info, &chunk, error))
         return NULL;
     vx_box bounds = vx_chunk_bounds(chunk, info->chunk);
-    if (chunk && chunk->voxels == info->voxels && memcmp(&bounds, &info->bounds, sizeof bounds) == 0)
+    if (chunk && chunk->voxels == info->voxels &&
+        memcmp(&bounds, &info->bounds, sizeof bounds) == 0)
         return chunk;
     vx_chunk_release(chunk);
     vx_error_set(error, VX_DAMAGED, "damaged_chunk",
                  "chunk %d,%d,%d: the stored contents do not match their count and bounds",
                  info->chunk.v[0], info->chunk.v[1], info->chunk.v[2]);
     return NULL;
+}
+
+/* An edit shares blocks and the ray index with the chunk before it. This restores that. */
+static void share_with_relative(const vx_leaf *leaf, vx_chunk *fetched) {
+    vx_chunk *relative = vx_archive_find_relative((vx_slot *)&leaf->slot);
+    if (relative && 2 * vx_chunk_share_blocks(fetched, relative) > vx_popcount(fetched->mixed)) {
+        vx_mask changed;
+        vx_mask_of_difference(&changed, relative, fetched);
+        vx_chunk_index_inherit(fetched, relative, &changed);
+    }
+    vx_chunk_release(relative);
 }
 
 /*
@@ -116,7 +129,10 @@ bool vx_leaf_load(const vx_world *world, const vx_leaf *leaf, vx_wait wait, vx_c
         return true;
     if (wait == VX_NO_WAIT)
         return vx_fail(error, VX_WOULD_BLOCK, "would_block", "a chunk must be loaded");
-    *chunk = vx_slot_fill(&leaf->slot, fetch(world->source, leaf, error));
+    vx_chunk *fetched = fetch(world->source, leaf, error);
+    if (fetched && leaf->slot.id)
+        share_with_relative(leaf, fetched);
+    *chunk = vx_slot_fill(&leaf->slot, fetched);
     return *chunk != NULL;
 }
 

@@ -42,6 +42,17 @@ class Forks(ForkTest):
             self.assert_has_noise(name)
         self.assertEqual(self.api.metric("voxeld_chunk_loads_total"), 4)
 
+    def test_a_chunk_that_a_fork_has_edited_shares_its_other_blocks_when_it_is_loaded(self):
+        forks = [self.api.world(f"match{n}") for n in range(12)]
+        for number, fork in enumerate(forks):
+            self.fork(fork.name)
+            fork.insert([[0, 0, 0, 1 + number]])
+        self.server.restart()
+        for number, fork in enumerate(forks):
+            cells = fork.get("/voxels", format="dense", **BOX).body
+            self.assertTrue(cells == bytes([1 + number, 0, 0, 0]) + self.noise[4:])
+        self.wait_until(lambda: self.api.metric("voxeld_heap_bytes") < 3 * NOISE_BYTES, "sharing")
+
     def test_chunks_leave_the_disk_with_their_last_world(self):
         self.fork("a")
         self.fork("b", "a")
