@@ -19,7 +19,11 @@ import prerequisites
 ROOT = Path(__file__).resolve().parent.parent
 HTTP_TESTS = ROOT / "tests/http"
 QUICKSTART_TEST = HTTP_TESTS / "test_quickstart.py"
-BROWSER_TESTS = [HTTP_TESTS / "test_viewer.py", HTTP_TESTS / "test_event_source.py"]
+BROWSER_TESTS = [
+    HTTP_TESTS / "test_viewer.py",
+    HTTP_TESTS / "test_viewer_history.py",
+    HTTP_TESTS / "test_event_source.py",
+]
 PACKAGE_TEST = HTTP_TESTS / "test_package.py"
 CORES = len(os.sched_getaffinity(0))
 ON_CI = os.environ.get("CI") == "true"

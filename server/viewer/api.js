@@ -1,9 +1,10 @@
 // Requests to the server that sent this page.
 
+/** @typedef {Record<string, string | number | number[]>} Query */
 /**
  * @typedef {object} Call
  * @property {string} path under v1/worlds
- * @property {Record<string, string | number | number[]>} [query]
+ * @property {Query} [query]
  * @property {string} [method]
  * @property {string | File} [body]
  * @property {string} [coding] in which a file is compressed
@@ -24,6 +25,12 @@ export class Refusal extends Error {
   }
 }
 
+/**
+ * Whether the history lacks what was asked for.
+ * @param {unknown} error
+ */
+export const isGone = (error) => error instanceof Refusal && error.status === 410;
+
 const UNREACHABLE = "the server cannot be reached";
 
 /** The token lasts as long as the tab. */
@@ -36,6 +43,11 @@ export const token = {
 /** @param {string} world @param {string} [rest] */
 export function worldPath(world, rest = "") {
   return `/${encodeURIComponent(world)}${rest}`;
+}
+
+/** @param {number | null} at a revision, or null for the present @returns {Query} */
+export function atQuery(at) {
+  return at === null ? {} : { at };
 }
 
 /**

@@ -18,6 +18,8 @@ export const element = (id) => find(id, HTMLElement);
 export const input = (id) => find(id, HTMLInputElement);
 /** @param {string} id */
 export const select = (id) => find(id, HTMLSelectElement);
+/** @param {string} id */
+export const dialog = (id) => find(id, HTMLDialogElement);
 export const canvas = find("picture", HTMLCanvasElement);
 
 /** @param {string} id @param {string} text */

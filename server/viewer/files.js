@@ -1,5 +1,5 @@
 // Importing and exporting.
-import { Refusal, send, sendForJson, upload, worldPath } from "./api.js";
+import { Refusal, atQuery, send, sendForJson, upload, worldPath } from "./api.js";
 import { shown } from "./curl.js";
 import { counted, input } from "./dom.js";
 import { notify, showProgress } from "./status.js";
@@ -89,10 +89,12 @@ function save(contents, fileName) {
 }
 
 /** @param {import("./main.js").World} world @param {string} format */
-export async function exportWorld({ name, bounds }, format) {
+export async function exportWorld({ name, bounds, at }, format) {
   const box = format === "dense" && bounds;
-  const saveAs = `${name}${box ? `_${box.min}_${box.max}` : ""}.${format}`;
-  const call = shown({ path: worldPath(name, "/voxels"), query: { format, ...box }, saveAs });
+  const stem = at === null ? name : `${name}-r${at}`;
+  const saveAs = `${stem}${box ? `_${box.min}_${box.max}` : ""}.${format}`;
+  const query = { format, ...box, ...atQuery(at) };
+  const call = shown({ path: worldPath(name, "/voxels"), query, saveAs });
   showProgress(`Exporting ${saveAs}`);
   const reply = format === "json" ? null : await send(call);
   save(await (reply ? reply.blob() : joinPages(call)), saveAs);

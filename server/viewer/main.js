@@ -1,18 +1,23 @@
 // Ties the page together around the open world, which the URL's fragment names.
-import { Refusal, send, sendForJson, token, worldPath } from "./api.js";
+import { Refusal, isGone, send, sendForJson, token, worldPath } from "./api.js";
 import { shown } from "./curl.js";
 import { counted, element, input, select, setEnabled, setText } from "./dom.js";
 import { follow } from "./feed.js";
 import { acceptFiles, exportWorld, importFile } from "./files.js";
+import { askToFork } from "./fork.js";
 import { startGestures } from "./gestures.js";
+import { hideInspector, inspectAgain } from "./inspector.js";
 import { listCall, loadList, markOpen } from "./list.js";
+import { paced } from "./pace.js";
 import * as picture from "./picture.js";
-import { attempt, messageOf, notify, showPlaceholder } from "./status.js";
-import { useTool } from "./tools.js";
+import { attempt, messageOf, notify, onHistoryGone, showPlaceholder } from "./status.js";
+import * as timeline from "./timeline.js";
+import { allowEditing, useTool } from "./tools.js";
 
 /**
+ * A world as it is shown. `at` is its revision if that is a past one, and null for the present.
  * @typedef {import("./list.js").Listed & {
- *   chunks: number, bounds: {min: number[], max: number[]} | null}} World
+ *   at: number | null, chunks: number, bounds: {min: number[], max: number[]} | null}} World
  */
 
 /** The least time between two looks at a world that is being edited. */
@@ -20,6 +25,10 @@ const REFRESH_MS = 150;
 
 /** @type {World | null} */
 let world = null;
+/** Whether the camera has been fitted to any voxels of it. */
+let isFramed = false;
+/** Brings the page level with the server and the slider. */
+let look = () => {};
 /** Ends the requests for the open world. */
 let visit = new AbortController();
 
@@ -34,22 +43,49 @@ function figuresOf({ voxels, chunks, revision, bounds }) {
   return [...figures, `revision ${revision}`].filter(Boolean).join(" · ");
 }
 
-/** @param {World | null} latest */
-function setWorld(latest) {
+/** Editing stops as soon as the slider moves, and resumes only once the present is shown. */
+function isPast() {
+  return timeline.chosenRevision() !== null || Boolean(world && world.at !== null);
+}
+
+function showMode() {
+  document.body.classList.toggle("past", isPast());
+  allowEditing(!isPast());
+  for (const id of ["controls", "export", "fork"]) setEnabled(id, Boolean(world));
+  setEnabled("merge", Boolean(world) && !isPast());
+}
+
+/** @param {World | null} previous @param {World} next */
+function updatePicture(previous, next) {
+  if (!previous) {
+    picture.show(next.name);
+  } else if (previous.at !== next.at) {
+    picture.showRevision(next.at);
+    if (!isFramed && next.voxels) picture.frame();
+  } else if (!previous.voxels && next.voxels) {
+    picture.frame();
+  } else if (previous.revision !== next.revision) {
+    picture.refresh();
+  }
+  isFramed = next.voxels > 0 || (isFramed && Boolean(previous));
+}
+
+/** @param {World | null} next */
+function setWorld(next) {
   const previous = world;
-  world = latest;
-  for (const id of ["controls", "export", "merge"]) setEnabled(id, Boolean(latest));
-  setText("figures", latest ? figuresOf(latest) : "");
-  if (!latest) {
-    element("inspector").hidden = true;
+  world = next;
+  if (!next) timeline.setPresent(null);
+  showMode();
+  setText("figures", next ? figuresOf(next) : "");
+  if (!next) {
+    hideInspector();
     picture.show("");
     return;
   }
-  markOpen(latest.name, latest);
-  if (!previous) picture.show(latest.name);
-  else if (!previous.voxels && latest.voxels) picture.frame();
-  else if (previous.revision !== latest.revision) picture.refresh();
-  if (latest.voxels) element("placeholder").hidden = true;
+  updatePicture(previous, next);
+  if (previous && previous.at !== next.at) inspectAgain(next);
+  if (next.voxels) element("placeholder").hidden = true;
+  else if (next.at !== null) showPlaceholder("This world was empty", `At revision ${next.at}.`);
   else showPlaceholder("This world is empty", "Drop a file here, or choose Place and click.");
 }
 
@@ -64,10 +100,30 @@ function showFailure(error) {
   }
 }
 
+/**
+ * If that revision cannot be shown, the slider goes to one that can.
+ * @param {string} name @param {number} at @param {AbortSignal} signal
+ */
+async function describePast(name, at, signal) {
+  try {
+    setWorld({ ...(await sendForJson({ path: worldPath(name), query: { at } }, signal)), at });
+  } catch (error) {
+    if (isGone(error)) await timeline.loadRange();
+    if (signal.aborted || timeline.chosenRevision() !== at) return;
+    timeline.choose(world && world.at);
+    attempt(`show revision ${at}`, () => Promise.reject(error));
+  }
+}
+
 /** @param {string} name @param {AbortSignal} signal */
 async function describe(name, signal) {
   try {
-    setWorld(await sendForJson({ path: worldPath(name) }, signal));
+    const present = await sendForJson({ path: worldPath(name) }, signal);
+    markOpen(name, present);
+    timeline.setPresent(present);
+    const at = timeline.chosenRevision();
+    if (at === null) setWorld({ ...present, at });
+    else if (world && world.at !== at) await describePast(name, at, signal);
   } catch (error) {
     // Through a passing fault the picture stays, and the feed says that it is reconnecting.
     const lasting = error instanceof Refusal && error.status < 500;
@@ -84,17 +140,7 @@ function watch() {
   visit = new AbortController();
   const [name, { signal }] = [openName(), visit];
   if (!name) return;
-  let [stale, looking] = [false, false];
-  const look = async () => {
-    stale = true;
-    if (looking) return;
-    for (looking = true; stale && !signal.aborted; ) {
-      stale = false;
-      await describe(name, signal);
-      await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
-    }
-    looking = false;
-  };
+  look = paced(() => describe(name, signal), REFRESH_MS);
   look();
   if (!document.hidden) follow(name, signal, look);
 }
@@ -159,10 +205,24 @@ element("export").addEventListener("click", () =>
     if (world) await exportWorld(world, select("format").value);
   })
 );
+element("fork").addEventListener("click", () => {
+  const up = select("up").value;
+  if (!world) return;
+  askToFork(world, (name) => {
+    localStorage.setItem(upKey(name), up);
+    go(name);
+  });
+});
+timeline.onChoose(() => {
+  showMode();
+  look();
+});
+onHistoryGone(timeline.refreshRange);
 acceptFiles((file) =>
   attempt(`import ${file.name}`, async () => {
-    const merging = world && world.voxels > 0 && input("merge").checked;
-    const into = world && (merging || world.voxels === 0) ? world.name : "";
+    const target = isPast() ? null : world;
+    const merging = target && target.voxels > 0 && input("merge").checked;
+    const into = target && (merging || target.voxels === 0) ? target.name : "";
     const { name, up } = await importFile(file, into);
     if (up && !merging) localStorage.setItem(upKey(name), up);
     go(name);

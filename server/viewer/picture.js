@@ -2,7 +2,7 @@
 //
 // One request is out at a time. A change drops a sharp request at once, but lets a quick one
 // finish, since a steady drag would otherwise never show anything.
-import { send, worldPath } from "./api.js";
+import { atQuery, send, worldPath } from "./api.js";
 import { FOV_DEGREES } from "./camera.js";
 import { shown } from "./curl.js";
 import { canvas, element, select } from "./dom.js";
@@ -19,6 +19,13 @@ const REST_MS = 180;
 
 const stage = element("stage");
 let world = "";
+/**
+ * The revision to draw; null for the present.
+ * @type {number | null}
+ */
+let at = null;
+/** @type {number | null} */
+let visibleAt = null;
 /**
  * Where the user wants to be; null until the server has framed it.
  * @type {Camera | null}
@@ -42,7 +49,7 @@ function callFor(grade) {
   const scale = Math.min(devicePixelRatio, Math.sqrt(grade.maxPixels / (across * down)));
   const size = { width: Math.ceil(across * scale), height: Math.ceil(down * scale) };
   const view = camera || { up: select("up").value };
-  const query = { ...size, ...view, fov: FOV_DEGREES, quality: grade.quality };
+  const query = { ...size, ...view, fov: FOV_DEGREES, quality: grade.quality, ...atQuery(at) };
   return { path: worldPath(world, "/render.png"), query, saveAs: `${world}.png` };
 }
 
@@ -55,11 +62,13 @@ function cameraOf(reply) {
 
 /** @param {Grade} grade @param {AbortSignal} signal */
 async function fetchAndPaint(grade, signal) {
+  const asked = at;
   const reply = await send(callFor(grade), { signal });
   const image = await createImageBitmap(await reply.blob());
   const context = canvas.getContext("bitmaprenderer");
   if (signal.aborted || !context) return;
   visibleCamera = cameraOf(reply);
+  visibleAt = asked;
   camera = camera || visibleCamera;
   [canvas.width, canvas.height] = [image.width, image.height];
   context.transferFromImageBitmap(image);
@@ -77,7 +86,10 @@ async function draw(grade) {
     await fetchAndPaint(grade, control.signal);
   } catch (error) {
     finished = true;
-    if (!control.signal.aborted) attempt("draw the world", () => Promise.reject(error));
+    if (control.signal.aborted) return;
+    // A picture of another revision would pass for this one.
+    if (visibleAt !== at) canvas.hidden = true;
+    attempt("draw the world", () => Promise.reject(error));
   }
   if (control.signal.aborted) return;
   underWay = null;
@@ -119,10 +131,18 @@ export function frame() {
 /** @param {string} name of a world, or "" for none */
 export function show(name) {
   world = name;
+  at = null;
   visibleCamera = null;
   canvas.hidden = true;
   stage.setAttribute("aria-busy", "false");
   frame();
+}
+
+/** @param {number | null} revision null for the present */
+export function showRevision(revision) {
+  at = revision;
+  showCommand();
+  redraw(DRAFT);
 }
 
 export function refresh() {

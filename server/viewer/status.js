@@ -1,8 +1,10 @@
 // What the page says about its state, and about the last action.
+import { isGone } from "./api.js";
 import { element, setText } from "./dom.js";
 
 const NOTICE_MS = 6000;
 let noticeTimer = 0;
+let onGone = () => {};
 
 /** @param {unknown} error */
 export function messageOf(error) {
@@ -21,7 +23,7 @@ export function showPlaceholder(title, text, isError = false) {
   element("placeholder").hidden = false;
 }
 
-/** @param {string} text @param {"done" | "error" | "working"} kind */
+/** @param {string} text @param {"done" | "warning" | "error" | "working"} kind */
 function show(text, kind) {
   clearTimeout(noticeTimer);
   element("notice").className = `card ${kind}`;
@@ -38,6 +40,14 @@ export function hideNotice() {
 /** @param {string} text */
 export function notify(text) {
   show(text, "done");
+}
+
+/**
+ * For what the user must not miss: it stays until it is dismissed or replaced.
+ * @param {string} text
+ */
+export function warn(text) {
+  show(text, "warning");
 }
 
 /** @param {string} text @param {number} [share] from 0 to 1, if it is known */
@@ -58,7 +68,13 @@ export async function attempt(what, action) {
     await action();
   } catch (error) {
     show(`Could not ${what}: ${messageOf(error)}`, "error");
+    if (isGone(error)) onGone();
   }
+}
+
+/** @param {() => void} listener is called when an attempt finds that the history has moved on */
+export function onHistoryGone(listener) {
+  onGone = listener;
 }
 
 element("dismiss").addEventListener("click", hideNotice);

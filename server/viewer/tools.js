@@ -1,17 +1,16 @@
 // What a click on the picture does: inspect, place or erase.
-import { send, sendForJson, worldPath } from "./api.js";
-import { centre, rayThrough } from "./camera.js";
+import { atQuery, send, sendForJson, worldPath } from "./api.js";
+import { rayThrough } from "./camera.js";
 import { shown } from "./curl.js";
-import { element, input, setText } from "./dom.js";
-import { cameraOnScreen, move } from "./picture.js";
+import { input, setEnabled } from "./dom.js";
+import { hideInspector, inspect } from "./inspector.js";
+import { cameraOnScreen } from "./picture.js";
 import { attempt } from "./status.js";
 
 /** @typedef {{hit: boolean, voxel: number[], value: number, normal: number[]}} Hit */
 
 const COLOR = /^#[0-9a-f]{6}$/i;
 const MAX_VALUE = 0xffffffff;
-
-let inspected = [0, 0, 0];
 
 function chosenValue() {
   const text = input("value").value.trim();
@@ -28,35 +27,29 @@ async function write(world, cell, value) {
   await send(shown({ method: "POST", path: worldPath(world, "/voxels"), body }));
 }
 
-/** @param {string} world @param {Hit} found */
-async function describe(world, { voxel, value }) {
-  const { palette } = await sendForJson({ path: worldPath(world, "/palette") });
-  const entry = palette[value] || {};
-  const color = entry.color || (value >>> 24 ? `#${value.toString(16).slice(-6)}` : "");
-  inspected = voxel;
-  setText("found-value", [entry.name, color, `value ${value}`].filter(Boolean).join(" · "));
-  setText("found-cell", `at ${voxel.join(", ")}`);
-  element("swatch").style.background = color;
-  element("swatch").hidden = !color;
-  element("inspector").hidden = false;
+/** @param {boolean} allowed */
+export function allowEditing(allowed) {
+  for (const id of ["place", "erase", "color", "value"]) setEnabled(id, allowed);
+  if (!allowed) input("inspect").checked = true;
 }
 
 /**
- * @param {{name: string, voxels: number}} world
+ * @param {import("./main.js").World} world
  * @param {import("./gestures.js").Point} point
  */
-export async function useTool({ name, voxels }, point) {
+export async function useTool(world, point) {
+  const { name, voxels, at } = world;
   const camera = cameraOnScreen();
   if (!camera) return;
   const tool = ["place", "erase"].find((id) => input(id).checked) || "inspect";
-  const query = rayThrough(camera, point.x, point.y);
-  element("inspector").hidden = true;
+  const query = { ...rayThrough(camera, point.x, point.y), ...atQuery(at) };
+  hideInspector();
   await attempt(`${tool} a voxel`, async () => {
     if (tool === "place" && voxels === 0) return write(name, [0, 0, 0], chosenValue());
     /** @type {Hit} */
     const found = await sendForJson(shown({ path: worldPath(name, "/ray"), query }));
     if (!found.hit) return;
-    if (tool === "inspect") return describe(name, found);
+    if (tool === "inspect") return inspect(world, found.voxel);
     if (tool === "erase") return write(name, found.voxel, 0);
     const beside = found.voxel.map((each, axis) => each + found.normal[axis]);
     return write(name, beside, chosenValue());
@@ -66,7 +59,4 @@ export async function useTool({ name, voxels }, point) {
 input("color").addEventListener("input", () => (input("value").value = input("color").value));
 input("value").addEventListener("input", () => {
   if (COLOR.test(input("value").value)) input("color").value = input("value").value;
-});
-element("centre").addEventListener("click", () => {
-  move((camera) => centre(camera, inspected.map((each) => each + 0.5)));
 });

@@ -1,74 +1,25 @@
-"""The viewer in a real browser. Set SCREENSHOTS to a directory to keep each test's last view."""
+"""The viewer in a real browser."""
 
-import atexit
 import gzip
 import math
-import os
 import re
-import tempfile
-from pathlib import Path
 
-from support import Client, ServerTest, pack_voxels, run_shell
-from support.browser import Browser
+from support import Client, pack_voxels, run_shell
+from support.browser import ENTER, HOME, LEFT, MIDDLE_PIXEL, SHIFT, ViewerTest
 
 RED, BLUE = 0xFFFF0000, 0xFF0000FF
 CUBE = {"op": "fill", "min": [0, 0, 0], "max": [4, 4, 4], "value": RED}
-SHIFT, ENTER, HOME, LEFT = "\ue008", "\ue007", "\ue011", "\ue012"
-DROP = """const data = new DataTransfer();
-    data.items.add(new File([new Uint8Array(arguments[1])], arguments[0]));
-    document.body.dispatchEvent(new DragEvent("drop", {dataTransfer: data, bubbles: true}));"""
-MIDDLE_PIXEL = """const [from, to] = [document.querySelector("canvas"), new OffscreenCanvas(1, 1)];
-    to.getContext("2d").drawImage(from, -from.width >> 1, -from.height >> 1);
-    return [...to.getContext("2d").getImageData(0, 0, 1, 1).data].slice(0, 3).map(Boolean);"""
 HOLD_SHARP_REQUESTS = """const real = window.fetch;
     window.held = [];
     window.fetch = (request) => request.url.includes("quality=2")
         ? new Promise(() => held.push(request)) : real(request);"""
 
 
-class Viewer(ServerTest):
-    @classmethod
-    def setUpClass(cls):
-        cls.page = Browser(Path(cls.enterClassContext(tempfile.TemporaryDirectory())))
-        cls.addClassCleanup(cls.page.close)
-        atexit.register(cls.doClassCleanups)  # which unittest skips if it is interrupted
-        cls.page.start()
-
-    def setUp(self):
-        super().setUp()
-        self.expected_failures = []  # of requests, which the browser itself logs
-        self.page.emulate(800, 520)
-
-    def tearDown(self):
-        if "SCREENSHOTS" in os.environ:
-            path = Path(os.environ["SCREENSHOTS"], f"{self._testMethodName}.png")
-            path.write_bytes(self.page.screenshot())
-        errors = self.page.take_errors()
-        self.page.go("about:blank")
-        self.page.take_errors()
-        for failure in self.expected_failures:
-            errors = [each for each in errors if not re.search(f"Failed to load.*{failure}", each)]
-        self.assertEqual(errors, [])
-
-    def see(self, selector, text):
-        try:
-            self.wait_until(lambda: text in self.page.text(selector), f"{text!r} in {selector}")
-        except AssertionError as failure:
-            failure.add_note(f"The page shows:\n{self.page.text('body')}")
-            raise
-
-    def see_picture(self, grade="sharp"):
-        selector = f"[aria-busy={str(grade != 'sharp').lower()}] [data-grade={grade}]:not([hidden])"
-        script = "return Boolean(document.querySelector(arguments[0]))"
-        self.wait_until(lambda: self.page.run(script, selector), f"a {grade} picture")
-
+class Viewer(ViewerTest):
     def open_cube(self):
         self.world.post("/edits", {"ops": [CUBE]})
         self.page.go(self.server.url)
         self.see_picture()
-
-    def drop(self, name, contents):
-        self.page.run(DROP, name, list(contents))
 
     def camera(self):
         """The eye and the target of the last move."""
@@ -197,9 +148,7 @@ class Viewer(ServerTest):
         self.expected_failures = ["404"]
         self.open_cube()
         folder = self.new_folder()
-        self.page.devtools(
-            "Browser.setDownloadBehavior", behavior="allow", downloadPath=str(folder)
-        )
+        self.page.download_to(folder)
         formats = self.api.get("/openapi.json").json["components"]["schemas"]["ExportFormat"]
         for name in formats["enum"]:
             self.page.click(f"#format [value={name}]")
@@ -214,8 +163,7 @@ class Viewer(ServerTest):
         self.world.post("/edits", {"ops": [CUBE | {"max": [49, 49, 40]}]})
         self.open_cube()
         saved = self.new_folder() / "main.json"
-        folder = str(saved.parent)
-        self.page.devtools("Browser.setDownloadBehavior", behavior="allow", downloadPath=folder)
+        self.page.download_to(saved.parent)
         self.page.click("#format [value=json]")
         self.page.click("#export")
         self.wait_until(saved.exists, "the file")

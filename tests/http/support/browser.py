@@ -1,14 +1,26 @@
-"""Headless Chromium, driven over WebDriver."""
+"""Headless Chromium, driven over WebDriver, and the base class of the viewer's tests."""
 
+import atexit
 import base64
 import os
 import re
 import subprocess
+import tempfile
 import time
+from pathlib import Path
 
+from .case import ServerTest
 from .client import PATIENCE_S, Client
 
 ELEMENT_KEY = "element-6066-11e4-a52e-4f735466cecf"
+SHIFT, ENTER, ESCAPE = "\ue008", "\ue007", "\ue00c"
+END, HOME, LEFT, RIGHT = "\ue010", "\ue011", "\ue012", "\ue014"
+DROP = """const data = new DataTransfer();
+    data.items.add(new File([new Uint8Array(arguments[1])], arguments[0]));
+    document.body.dispatchEvent(new DragEvent("drop", {dataTransfer: data, bubbles: true}));"""
+MIDDLE_PIXEL = """const [from, to] = [document.querySelector("canvas"), new OffscreenCanvas(1, 1)];
+    to.getContext("2d").drawImage(from, -from.width >> 1, -from.height >> 1);
+    return [...to.getContext("2d").getImageData(0, 0, 1, 1).data].slice(0, 3).map(Boolean);"""
 FLAGS = [
     "--headless=new",
     "--disable-gpu",
@@ -121,6 +133,9 @@ class Browser:
         features.append({"name": "prefers-reduced-motion", "value": "reduce"})
         self.devtools("Emulation.setEmulatedMedia", features=features)
 
+    def download_to(self, folder):
+        self.devtools("Browser.setDownloadBehavior", behavior="allow", downloadPath=str(folder))
+
     def screenshot(self):
         return base64.b64decode(self._client.get(f"{self._session}/screenshot").json["value"])
 
@@ -128,3 +143,45 @@ class Browser:
         """The console's errors since the last call."""
         entries = self._post("/se/log", type="browser")
         return [entry["message"] for entry in entries if entry["level"] == "SEVERE"]
+
+
+class ViewerTest(ServerTest):
+    """Has a `page`. Set SCREENSHOTS to a directory to keep each test's last view."""
+
+    @classmethod
+    def setUpClass(cls):
+        cls.page = Browser(Path(cls.enterClassContext(tempfile.TemporaryDirectory())))
+        cls.addClassCleanup(cls.page.close)
+        atexit.register(cls.doClassCleanups)  # which unittest skips if it is interrupted
+        cls.page.start()
+
+    def setUp(self):
+        super().setUp()
+        self.expected_failures = []  # of requests, which the browser itself logs
+        self.page.emulate(800, 520)
+
+    def tearDown(self):
+        if "SCREENSHOTS" in os.environ:
+            path = Path(os.environ["SCREENSHOTS"], f"{self._testMethodName}.png")
+            path.write_bytes(self.page.screenshot())
+        errors = self.page.take_errors()
+        self.page.go("about:blank")
+        self.page.take_errors()
+        for failure in self.expected_failures:
+            errors = [each for each in errors if not re.search(f"Failed to load.*{failure}", each)]
+        self.assertEqual(errors, [])
+
+    def see(self, selector, text):
+        try:
+            self.wait_until(lambda: text in self.page.text(selector), f"{text!r} in {selector}")
+        except AssertionError as failure:
+            failure.add_note(f"The page shows:\n{self.page.text('body')}")
+            raise
+
+    def see_picture(self, grade="sharp"):
+        selector = f"[aria-busy={str(grade != 'sharp').lower()}] [data-grade={grade}]:not([hidden])"
+        script = "return Boolean(document.querySelector(arguments[0]))"
+        self.wait_until(lambda: self.page.run(script, selector), f"a {grade} picture")
+
+    def drop(self, name, contents):
+        self.page.run(DROP, name, list(contents))
