@@ -84,9 +84,11 @@ async function fill({ name, at }, cell, signal) {
   if (!signal.aborted) setText("found-edit", edit);
 }
 
+/** @returns {AbortSignal} aborts at the next click, or when something else is shown */
 export function hideInspector() {
   dropLookup();
   card.hidden = true;
+  return lookup.signal;
 }
 
 /** @param {World} world @param {number[]} cell */

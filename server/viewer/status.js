@@ -37,6 +37,10 @@ export function hideNotice() {
   element("notice").hidden = true;
 }
 
+export function hideError() {
+  if (element("notice").classList.contains("error")) hideNotice();
+}
+
 /** @param {string} text */
 export function notify(text) {
   show(text, "done");
@@ -63,7 +67,7 @@ export function showProgress(text, share) {
  * @param {() => Promise<void>} action
  */
 export async function attempt(what, action) {
-  if (element("notice").classList.contains("error")) hideNotice();
+  hideError();
   try {
     await action();
   } catch (error) {

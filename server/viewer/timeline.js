@@ -3,7 +3,7 @@ import { lastChange, timeAndActor } from "./changes.js";
 import { element, input, setEnabled, setText } from "./dom.js";
 import { paced } from "./pace.js";
 import { findRevisions } from "./revisions.js";
-import { messageOf, warn } from "./status.js";
+import { hideError, messageOf, warn } from "./status.js";
 
 const RANGE_PAUSE_MS = 500;
 const CAPTION_PAUSE_MS = 150;
@@ -67,6 +67,7 @@ export function choose(revision) {
 /** @param {number} index */
 function chooseIndex(index) {
   if (!revisions) return;
+  hideError();
   choose(index < revisions.lastIndex ? revisions.revisionAt(Math.max(index, 0)) : null);
 }
 
@@ -119,5 +120,6 @@ element("later").addEventListener("click", () => chooseIndex(slider.valueAsNumbe
 element("present").addEventListener("click", () => {
   // The button is about to be disabled, which would lose the keyboard's place.
   slider.focus();
+  hideError();
   choose(null);
 });

@@ -43,13 +43,13 @@ export async function useTool(world, point) {
   if (!camera) return;
   const tool = ["place", "erase"].find((id) => input(id).checked) || "inspect";
   const query = { ...rayThrough(camera, point.x, point.y), ...atQuery(at) };
-  hideInspector();
+  const outdated = hideInspector();
   await attempt(`${tool} a voxel`, async () => {
     if (tool === "place" && voxels === 0) return write(name, [0, 0, 0], chosenValue());
     /** @type {Hit} */
     const found = await sendForJson(shown({ path: worldPath(name, "/ray"), query }));
     if (!found.hit) return;
-    if (tool === "inspect") return inspect(world, found.voxel);
+    if (tool === "inspect") return outdated.aborted ? undefined : inspect(world, found.voxel);
     if (tool === "erase") return write(name, found.voxel, 0);
     const beside = found.voxel.map((each, axis) => each + found.normal[axis]);
     return write(name, beside, chosenValue());

@@ -173,6 +173,9 @@ class Slider(HistoryTest):
         self.see("#notice", "Could not show revision 1: too large")
         self.see_revision(2)
         self.assertEqual(self.property("#revision", "value"), "2")
+        self.slide(END, 3)
+        self.see_picture()
+        self.assertEqual(self.page.text("#notice"), "")
 
     def test_a_re_created_world_has_only_its_own_revisions(self):
         self.expected_failures = ["404", "410"]
@@ -351,6 +354,21 @@ class Inspect(HistoryTest):
             self.page.press("#revision", LEFT)
         self.see("#found-value", "Empty")
         self.see("#found-edit", "Not changed since the start of the history")
+
+    def test_a_click_that_is_answered_after_the_slider_has_moved_is_dropped(self):
+        self.paint_three_cubes()
+        self.open(3)
+        self.slide(LEFT, 2)
+        self.see_picture()
+        self.page.run(SPY, True)
+        self.page.click("#picture")
+        self.wait_until(lambda: self.page.run("return held.length"), "the ray")
+        self.page.run("holding = false")
+        self.slide(END, 3)
+        self.page.run("held.forEach((go) => go())")
+        self.page.press("#picture", "+")
+        self.see_picture()
+        self.assertEqual(self.page.text("#inspector"), "")
 
     def test_the_last_edit_is_found_behind_palette_edits_and_an_empty_page(self):
         self.paint(RED, 40, "builder")
