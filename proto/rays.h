@@ -19,8 +19,10 @@ typedef struct proto_ray_query {
 
 bool proto_parse_ray(const proto_ray_query *query, vx_ray *ray, proto_values *ignore,
                      vx_error *error);
-/* Appends {"hit":false}, or the hit's object, with `hits` if `runs`, which may be NULL, has
- * max_hits. */
+/*
+ * Appends {"hit":false}, or the hit's object, with `hits` if `runs`, which may be NULL, has
+ * max_hits.
+ */
 void proto_json_hit(vx_buffer *out, const vx_ray *ray, const vx_hit *hit, const proto_runs *runs);
 
 /* A batch of rays, with room for their results. */

@@ -22,6 +22,7 @@ OF_MODULES = {
     "test_load_scripts": ("wrk",),
     "test_openapi": ("jsonschema 4",),
     "test_viewer": ("chromedriver",),
+    "test_viewer_history": ("chromedriver",),
 }
 
 

@@ -170,7 +170,8 @@ double vx_motion_stop(vx_motion *motion, vx_contact contact) {
     return track->mirrored ? -gone : gone;
 }
 
-/* Bisects for the first layer whose `event` comes after the moment. The range's last counts as one.
+/*
+ * Bisects for the first layer whose `event` comes after the moment. The range's last counts as one.
  */
 static int64_t first_after(vx_moment (*event)(const vx_track *, int, int64_t),
                            const vx_track *track, int axis, vx_moment moment, layers range) {

@@ -1,7 +1,7 @@
 /*
  * Cutting a change to a box. Only chunks that the box cuts through, or that are listed, are read.
  */
-#include "edit/change.h"
+#include "history/cut.h"
 
 typedef struct cutter {
     vx_box box;
@@ -71,8 +71,9 @@ static bool cut_chunk(vx_change_reader *reader, void *context, vx_error *error) 
     return reader->has_rows ? cut_rows(reader, job, error) : cut_bodies(reader, job, error);
 }
 
-static bool cut_voxels(vx_change_reader *reader, vx_slice change, cutter job, vx_error *error) {
-    vx_change_cut *cut = job.cut;
+bool vx_change_cut_voxels(vx_change_reader *reader, vx_slice change, vx_box box, vx_change_cut *cut,
+                          vx_buffer *old_values, vx_error *error) {
+    cutter job = {box, cut, old_values};
     if (cut->voxels.failed || cut->chunks.failed)
         vx_change_cut_free(cut);
     cut->changed = cut->voxels.size = cut->chunks.size = 0;
@@ -88,103 +89,12 @@ static bool cut_voxels(vx_change_reader *reader, vx_slice change, cutter job, vx
 
 bool vx_change_cut_to(vx_slice change, vx_box box, vx_change_cut *cut, vx_error *error) {
     vx_change_reader reader;
-    return cut_voxels(&reader, change, (cutter){box, cut, NULL}, error);
+    return vx_change_cut_voxels(&reader, change, box, cut, NULL, error);
 }
 
 void vx_change_cut_free(vx_change_cut *cut) {
     vx_buffer_free(&cut->voxels);
     vx_buffer_free(&cut->chunks);
-}
-
-/* ---- Excerpts: a cut with old values, cell data and records ---- */
-
-static void note_chunk_of(vx_buffer *chunks, vx_point cell) {
-    vx_point place = vx_chunk_of(cell);
-    if (chunks->size == 0 || !vx_point_equal(((vx_point *)(chunks->data + chunks->size))[-1], place))
-        vx_buffer_append(chunks, &place, sizeof place);
-}
-
-static void add_data(vx_change_excerpt *excerpt, const vx_excerpt_query *query,
-                     const vx_entry_change *row) {
-    if (!vx_box_contains(query->box, row->cell))
-        return;
-    note_chunk_of(&excerpt->cut.chunks, row->cell);
-    excerpt->data_bytes += row->after.size + (query->with_old ? row->before.size : 0);
-    excerpt->as_chunks |= excerpt->data.size == VX_CHANGE_MAX_ROWS * sizeof *row ||
-                          (excerpt->data.size && excerpt->data_bytes > VX_DATA_MAX_BYTES);
-    if (!excerpt->as_chunks)
-        vx_buffer_append(&excerpt->data, row, sizeof *row);
-}
-
-/* Leaves either the cells or their chunks, each once. */
-static bool finish_excerpt(vx_change_excerpt *excerpt, vx_error *error) {
-    vx_change_cut *cut = &excerpt->cut;
-    if (excerpt->as_chunks) {
-        for (size_t i = 0; i < cut->voxels.size / sizeof(vx_voxel); i++)
-            note_chunk_of(&cut->chunks, ((const vx_voxel *)cut->voxels.data)[i].cell);
-        cut->voxels.size = excerpt->old_values.size = excerpt->data.size = excerpt->data_bytes = 0;
-    }
-    vx_point *places = (vx_point *)cut->chunks.data;
-    size_t count = excerpt->as_chunks ? cut->chunks.size / sizeof *places : 0, kept = 0;
-    vx_tree_sort(places, count, sizeof *places);
-    for (size_t i = 0; i < count; i++)
-        if (kept == 0 || !vx_point_equal(places[kept - 1], places[i]))
-            places[kept++] = places[i];
-    cut->chunks.size = kept * sizeof *places;
-    if (!cut->voxels.failed && !cut->chunks.failed && !excerpt->old_values.failed &&
-        !excerpt->data.failed)
-        return true;
-    vx_change_excerpt_free(excerpt);
-    return vx_no_memory(error);
-}
-
-bool vx_change_excerpt_of(vx_slice change, const vx_excerpt_query *query,
-                          vx_change_excerpt *excerpt, vx_error *error) {
-    excerpt->old_values.size = excerpt->data.size = excerpt->data_bytes = 0;
-    vx_change_reader reader;
-    if (!cut_voxels(&reader, change, (cutter){query->box, &excerpt->cut, &excerpt->old_values},
-                    error))
-        return false;
-    excerpt->as_chunks = excerpt->cut.changed > VX_CHANGE_MAX_ROWS;
-    excerpt->records = query->with_records ? reader.entries[VX_TABLE_RECORDS] : (vx_slice){0};
-    vx_entry_change row;
-    for (vx_reader rows = vx_reader_of(reader.entries[VX_TABLE_DATA]); vx_reader_left(&rows);) {
-        if (!vx_change_read_entry(&rows, VX_TABLE_DATA, &row, error))
-            return false;
-        add_data(excerpt, query, &row);
-    }
-    for (vx_reader rows = vx_reader_of(excerpt->records); vx_reader_left(&rows);)
-        if (!vx_change_read_entry(&rows, VX_TABLE_RECORDS, &row, error))
-            return false;
-    return finish_excerpt(excerpt, error);
-}
-
-bool vx_change_excerpt_narrow(const vx_change_excerpt *whole, const vx_excerpt_query *query,
-                              vx_change_excerpt *excerpt, vx_error *error) {
-    vx_change_cut *cut = &excerpt->cut;
-    cut->changed = cut->voxels.size = cut->chunks.size = 0;
-    excerpt->old_values.size = excerpt->data.size = excerpt->data_bytes = 0;
-    excerpt->as_chunks = false;
-    cut->palette = whole->cut.palette;
-    excerpt->records = query->with_records ? whole->records : (vx_slice){0};
-    cutter job = {query->box, cut, query->with_old ? &excerpt->old_values : NULL};
-    for (size_t i = 0; i < whole->cut.changed; i++) {
-        vx_voxel voxel = ((const vx_voxel *)whole->cut.voxels.data)[i];
-        if (!vx_box_contains(query->box, voxel.cell))
-            continue;
-        cut->changed++;
-        list_voxel(&job, (vx_change_row){voxel.cell, ((const uint32_t *)whole->old_values.data)[i],
-                                         voxel.value});
-    }
-    for (size_t i = 0; i < whole->data.size / sizeof(vx_entry_change); i++)
-        add_data(excerpt, query, (const vx_entry_change *)whole->data.data + i);
-    return finish_excerpt(excerpt, error);
-}
-
-void vx_change_excerpt_free(vx_change_excerpt *excerpt) {
-    vx_change_cut_free(&excerpt->cut);
-    vx_buffer_free(&excerpt->old_values);
-    vx_buffer_free(&excerpt->data);
 }
 
 /* ---- Bounds ---- */

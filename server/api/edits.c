@@ -1,4 +1,5 @@
-/* Edits with operations: decoding them, finding the worlds that they copy from, and their reports.
+/*
+ * Edits with operations: decoding them, finding the worlds that they copy from, and their reports.
  */
 #include "proto/edits.h"
 

@@ -6,11 +6,13 @@
 
 /* request.c */
 
-/* What request_write does when the write's turn has come. */
-request_stage request_submit;
-
 /* Fills in `read.view` as `read` asks, and then runs `next` unless that failed. */
 void request_read_present(request *self, const char *world, request_stage *next);
+
+/* write.c */
+
+/* What request_write does when the write's turn has come. */
+request_stage request_submit;
 
 /* reply.c */
 
@@ -32,9 +34,15 @@ void load_run(request *self, worker_task *task, work_weight least);
 bool load_is_wanted(const request *self, vx_error *error);
 /* Stops counting the request as heavy. */
 void load_release(request *self);
+
+/* line.c */
+
 /* Lets the next request have the turn, if this one has it. */
-void load_end_turn(request *self);
+void request_end_turn(request *self);
+
+/* spread.c */
+
 /* Runs the reply's `shared` work on all the workers, and then replies. */
-request_stage load_spread;
+request_stage request_spread;
 
 #endif

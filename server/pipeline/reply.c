@@ -271,7 +271,7 @@ void request_reply(request *self) {
         !vx_buffer_check(&out->body, &self->error)) {
         request_fail(self, &self->error);
     } else if (out->shared.run) {
-        request_await_memory(self, load_spread);
+        request_await_memory(self, request_spread);
     } else if (out->produce) {
         request_await_memory(self, start_stream);
     } else if (settle(self, out->body.size + out->kept_body.size)) {

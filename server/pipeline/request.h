@@ -216,7 +216,8 @@ void request_note_position(request *self, vx_slice text);
  * name must last as long as the request.
  */
 void request_take_turn(request *self, const char *world, request_stage *next);
-/* Fills in `read.view`, heeding `min_revision` and `at`, and then runs `next` unless that failed.
+/*
+ * Fills in `read.view`, heeding `min_revision` and `at`, and then runs `next` unless that failed.
  */
 void request_read(request *self, request_stage *next);
 /* Runs the step, and reads the headers that all writes have. */

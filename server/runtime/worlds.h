@@ -42,7 +42,8 @@ void worlds_read(world_set *set, const char *name, world_read *read);
 /* Writes to one world take effect in the order of these calls. */
 void worlds_write(world_set *set, const char *name, world_write *write);
 
-/* Lends a world's latest durable revision until the next call. NULL unless it happens to be open.
+/*
+ * Lends a world's latest durable revision until the next call. NULL unless it happens to be open.
  */
 const world_view *worlds_peek(world_set *set, const char *name);
 

@@ -230,7 +230,8 @@ typedef struct walk_back {
     vx_buffer passed, bytes; /* of edit_record in a segment, and what their slices hold */
 } walk_back;
 
-/* Only a segment's last edit can be large, and that is the first to be visited. It is not copied.
+/*
+ * Only a segment's last edit can be large, and that is the first to be visited. It is not copied.
  */
 static store_step keep_or_visit(void *context, const edit_record *record, vx_error *error) {
     walk_back *self = context;
