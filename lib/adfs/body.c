@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "base/compress.h"
 #include "adfs/streams.h"
+#include "base/compress.h"
 
 enum {
     BODY_EMPTY,

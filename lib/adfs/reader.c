@@ -36,7 +36,8 @@ static bool open_document(vx_slice document, vx_reader *records, vx_error *error
     if (vx_reader_left(&reader) <= sizeof(uint32_t))
         return vx_bad_adfs(error, "byte %zu: the ADFS document is cut short", document.size);
     if (version < 1 || version > VX_ADFS_LAST_VERSION)
-        return vx_bad_adfs(error, "byte %zu: ADFS version %u is unknown; this voxeld reads up to %d",
+        return vx_bad_adfs(error,
+                           "byte %zu: ADFS version %u is unknown; this voxeld reads up to %d",
                            reader.offset - 1, version, VX_ADFS_LAST_VERSION);
     vx_slice checked = {document.data, document.size - sizeof(uint32_t)};
     *records = (vx_reader){.bytes = checked, .offset = reader.offset};
@@ -254,7 +255,8 @@ static bool attach_data(const decoding *self, vx_world *world) {
         vx_point cell = vx_cell_of_key(vx_entry_read(&list).key);
         uint32_t value;
         if (!vx_world_get(world, cell, VX_WAIT, &value, self->error) || !value)
-            return vx_bad_adfs(self->error, "cell %d,%d,%d has data and no voxel in the ADFS document",
+            return vx_bad_adfs(self->error,
+                               "cell %d,%d,%d has data and no voxel in the ADFS document",
                                cell.v[0], cell.v[1], cell.v[2]);
     }
     vx_table **table = &world->tables[VX_TABLE_DATA];

@@ -122,5 +122,6 @@ bool vx_decompress_exactly(vx_slice frame, uint8_t *out, size_t size_bytes, vx_e
     if (ZSTD_isError(result) && ZSTD_getErrorCode(result) != ZSTD_error_dstSize_tooSmall)
         return vx_fail(error, VX_INVALID, "bad_adfs", "zstd: %s", ZSTD_getErrorName(result));
     return result == size_bytes ||
-           vx_fail(error, VX_INVALID, "bad_adfs", "the zstd frame does not hold the stated %zu bytes", size_bytes);
+           vx_fail(error, VX_INVALID, "bad_adfs",
+                   "the zstd frame does not hold the stated %zu bytes", size_bytes);
 }

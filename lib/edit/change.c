@@ -55,9 +55,9 @@ bool vx_change_read_entry(vx_reader *rows, vx_table_kind kind, vx_entry_change *
         row->value_after = (uint32_t)value_after;
         row->chunk_age = vx_read_varint(rows);
     }
-    return !rows->failed ||
-           vx_fail(error, VX_DAMAGED, "damaged_change", "change, byte %zu of its %s: a row is malformed",
-                   start, kind == VX_TABLE_DATA ? "cell data" : "records");
+    return !rows->failed || vx_fail(error, VX_DAMAGED, "damaged_change",
+                                    "change, byte %zu of its %s: a row is malformed", start,
+                                    kind == VX_TABLE_DATA ? "cell data" : "records");
 }
 
 bool vx_change_read_row(vx_change_reader *reader, vx_change_row *row, vx_error *error) {

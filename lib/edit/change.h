@@ -39,18 +39,18 @@ bool vx_change_encode(const vx_draft *draft, uint64_t changed, const vx_change_p
 typedef struct vx_change_reader {
     vx_reader bytes;
     uint8_t flags;
-    vx_slice palette;   /* the entries that changed, still encoded */
-    vx_slice old_palette;          /* the same entries as they were */
-    uint64_t old_palette_revision; /* and its revision then */
+    vx_slice palette;                 /* the entries that changed, still encoded */
+    vx_slice old_palette;             /* the same entries as they were */
+    uint64_t old_palette_revision;    /* and its revision then */
     vx_slice entries[VX_TABLE_KINDS]; /* rows for vx_change_read_entry */
-    vx_slice scope;     /* of a revert, still encoded; else empty */
-    uint64_t changed;   /* cells in the whole change */
-    bool has_rows;      /* else each chunk has bodies */
-    vx_point place;     /* of the chunk being visited */
-    uint64_t age;       /* of that chunk, with VX_CHANGE_AGES; see vx_entry_change */
-    uint32_t cells;     /* changed in that chunk */
-    uint32_t unread;    /* those of them that the visitor has yet to read */
-    uint32_t next_cell; /* the lowest number that the next row can have */
+    vx_slice scope;                   /* of a revert, still encoded; else empty */
+    uint64_t changed;                 /* cells in the whole change */
+    bool has_rows;                    /* else each chunk has bodies */
+    vx_point place;                   /* of the chunk being visited */
+    uint64_t age;                     /* of that chunk, with VX_CHANGE_AGES; see vx_entry_change */
+    uint32_t cells;                   /* changed in that chunk */
+    uint32_t unread;                  /* those of them that the visitor has yet to read */
+    uint32_t next_cell;               /* the lowest number that the next row can have */
 } vx_change_reader;
 
 /* Reads what precedes the chunks. The reader borrows the change. */

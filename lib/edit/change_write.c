@@ -55,13 +55,12 @@ static void write_head(const vx_world *base, vx_point place, vx_point *previous,
     *previous = place;
 }
 
-static bool write_chunks(const vx_draft *draft, bool as_rows, vx_buffer *out,
-                          vx_error *error) {
+static bool write_chunks(const vx_draft *draft, bool as_rows, vx_buffer *out, vx_error *error) {
     written recent[VX_PAIR_SLOTS] = {{0}};
     vx_point previous = {{0}};
     vx_mask mask;
     for (size_t i = 0; i < draft->chunks.count; i++) {
- const vx_draft_chunk *chunk = vx_point_map_at(&draft->chunks, i);
+        const vx_draft_chunk *chunk = vx_point_map_at(&draft->chunks, i);
         written *last = &recent[vx_pair_slot(chunk)];
         if (vx_same_pair(last->chunk, chunk)) {
             write_head(draft->base, chunk->place, &previous, out);

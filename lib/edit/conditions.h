@@ -13,7 +13,7 @@ typedef struct vx_conditions {
      * log may hold acknowledged edits that relied on it, and must replay as it first did.
      */
     bool passes_missing;
-    vx_buffer cells; /* of vx_voxel */
+    vx_buffer cells;                   /* of vx_voxel */
     vx_buffer entries[VX_TABLE_KINDS]; /* lists of entries without data */
     size_t entry_count;
 } vx_conditions;

@@ -123,9 +123,7 @@ static bool read_paste(decoder *self) {
     vx_point offset = read_cell(&self->reader);
     bool named = vx_read_u8(&self->reader);
     vx_buffer names = {0};
-    vx_world *source = read_patches(self, NULL, &names)
-                           ? read_document(self)
-                           : NULL;
+    vx_world *source = read_patches(self, NULL, &names) ? read_document(self) : NULL;
     bool ok = source &&
               (named ? vx_edit_paste_named(self->edit, source, offset, (const vx_slice *)names.data,
                                            names.size / sizeof(vx_slice), self->error)
@@ -161,8 +159,9 @@ static bool read_fill(decoder *self, vx_edit_tag tag) {
     uint32_t value = (uint32_t)vx_read_varint(&self->reader);
     bool replaces = vx_read_u8(&self->reader);
     vx_value_set listed;
-    bool ok = read_values(self, &listed) &&
-              read_shape(self, tag, (vx_brush){value, replaces ? listed.values : NULL, listed.count});
+    bool ok =
+        read_values(self, &listed) &&
+        read_shape(self, tag, (vx_brush){value, replaces ? listed.values : NULL, listed.count});
     vx_free(listed.values);
     return ok;
 }
@@ -186,7 +185,8 @@ static bool read_copy_source(decoder *self, vx_copy_plan *plan) {
     if (kind == VX_SOURCE_DRAFT)
         return true;
     vx_world *source = read_document(self);
-    bool ok = source && vx_edit_bind_source(self->edit, source, kind == VX_SOURCE_FOREIGN, self->error);
+    bool ok =
+        source && vx_edit_bind_source(self->edit, source, kind == VX_SOURCE_FOREIGN, self->error);
     vx_world_release(source);
     plan->source = (unsigned)(self->edit->sources.size / sizeof(vx_copy_source));
     return ok;
@@ -269,7 +269,9 @@ static bool read_scope(decoder *self) {
 
 static bool read_item(decoder *self, vx_wait wait) {
     vx_edit_tag tag = vx_read_u8(&self->reader);
-    bool inflates = tag == VX_TAG_PASTE || tag == VX_TAG_FOREIGN_PASTE || tag == VX_TAG_PLANNED_COPY || tag == VX_TAG_RESTORE || tag == VX_TAG_RESTORE_VOXELS;
+    bool inflates = tag == VX_TAG_PASTE || tag == VX_TAG_FOREIGN_PASTE ||
+                    tag == VX_TAG_PLANNED_COPY || tag == VX_TAG_RESTORE ||
+                    tag == VX_TAG_RESTORE_VOXELS;
     if (wait == VX_NO_WAIT && (inflates || self->reader.bytes.size > QUICK_BYTES))
         return vx_fail(self->error, VX_WOULD_BLOCK, "would_block", "the edit is long to decode");
     switch (tag) {

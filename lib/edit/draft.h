@@ -13,7 +13,7 @@ void *vx_edit_map_add(vx_point_map *map, vx_point place, vx_error *error);
 
 typedef struct vx_draft_chunk {
     vx_point place;
-    uint32_t shape_bytes;     /* its part of the draft's */
+    uint32_t shape_bytes; /* its part of the draft's */
     bool has_new_data;
     vx_chunk *before, *after; /* a reference each; NULL is empty */
 } vx_draft_chunk;
@@ -53,7 +53,8 @@ static inline vx_draft vx_draft_of(const vx_world *base, vx_wait wait) {
                       .wait = wait,
                       .chunks.record_bytes = sizeof(vx_draft_chunk),
                       .palette = vx_palette_retain(vx_world_palette(base)),
-    .tables = {vx_table_retain(base->tables[VX_TABLE_DATA]), vx_table_retain(base->tables[VX_TABLE_RECORDS])}};
+                      .tables = {vx_table_retain(base->tables[VX_TABLE_DATA]),
+                                 vx_table_retain(base->tables[VX_TABLE_RECORDS])}};
 }
 
 void vx_draft_free(vx_draft *draft);

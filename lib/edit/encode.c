@@ -75,7 +75,7 @@ static bool write_copy(vx_buffer *out, const vx_copy *copy, vx_copy_source sourc
     for (int axis = 0; axis < 3; axis++)
         vx_buffer_u8(out, 2 * copy->way.from[axis] + copy->way.flipped[axis]);
     write_values(out, copy->skip);
-    vx_buffer_u8(out, !source.world      ? VX_SOURCE_DRAFT
+    vx_buffer_u8(out, !source.world       ? VX_SOURCE_DRAFT
                       : source.is_foreign ? VX_SOURCE_FOREIGN
                                           : VX_SOURCE_OWN_PAST);
     return !source.world || write_document(out, source.world, copy->from, 2, error);
@@ -180,7 +180,8 @@ static bool write_restore(vx_buffer *out, const vx_restore *restore, vx_error *e
     return true;
 }
 
-static bool write_operation(vx_buffer *out, const vx_edit *edit, const vx_operation *step, vx_error *error) {
+static bool write_operation(vx_buffer *out, const vx_edit *edit, const vx_operation *step,
+                            vx_error *error) {
     switch (step->kind) {
     case VX_OPERATION_SET:
         return write_batch(out, step->batch, error);

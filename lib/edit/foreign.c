@@ -26,7 +26,8 @@ static bool find_wanted(mapper *self) {
     for (size_t i = 0; i < voxels->count; i++)
         vx_usage_note(&usage, voxels->chunks[i]);
     for (size_t i = 0; i < vx_palette_size(voxels->palette); i++)
-        usage.used[i] &= !vx_value_set_has(voxels->skip, vx_palette_entries(voxels->palette)[i].value);
+        usage.used[i] &=
+            !vx_value_set_has(voxels->skip, vx_palette_entries(voxels->palette)[i].value);
     self->wanted = vx_usage_palette(&usage, self->error);
     vx_free(usage.used);
     return self->wanted != NULL;
@@ -39,8 +40,10 @@ static bool match_names(mapper *self) {
     self->firsts = vx_alloc_zeroed(count, sizeof *self->firsts);
     bool ok = (names.list && self->values && self->firsts) || vx_no_memory(self->error);
     for (size_t i = 0; ok && i < count; i++)
-        names.list[i].entry = (vx_palette_entry){(uint32_t)i + 1, .name = vx_palette_entries(self->wanted)[i].name};
-    ok = ok && vx_names_match(&names, self->draft->palette, self->values, self->firsts, self->error);
+        names.list[i].entry =
+            (vx_palette_entry){(uint32_t)i + 1, .name = vx_palette_entries(self->wanted)[i].name};
+    ok =
+        ok && vx_names_match(&names, self->draft->palette, self->values, self->firsts, self->error);
     vx_free(names.list);
     return ok;
 }
@@ -79,7 +82,8 @@ static bool resolve(mapper *self, size_t index) {
             return false;
     }
     if (is_free || entry.name.size)
-        vx_buffer_append(&self->added, &(vx_palette_patch){.entry = entry}, sizeof(vx_palette_patch));
+        vx_buffer_append(&self->added, &(vx_palette_patch){.entry = entry},
+                         sizeof(vx_palette_patch));
     *value = entry.value;
     return true;
 }
@@ -107,9 +111,9 @@ bool vx_mapping_make(vx_value_mapping *mapping, const vx_foreign_voxels *voxels,
     if (vx_palette_size(voxels->palette) == 0)
         return true;
     mapper self = {voxels, draft, .error = error};
-    bool ok = vx_draft_spend(draft,
-                             4 * (vx_palette_size(voxels->palette) + vx_palette_size(draft->palette)),
-                             voxels->count, error) &&
+    bool ok = vx_draft_spend(
+                  draft, 4 * (vx_palette_size(voxels->palette) + vx_palette_size(draft->palette)),
+                  voxels->count, error) &&
               find_wanted(&self) && match_names(&self) && resolve_all(&self, &mapping->pairs);
     vx_palette_release(self.wanted);
     vx_free(self.values);

@@ -43,7 +43,7 @@ static int compare_mentions(const void *first, const void *second) {
 }
 
 bool vx_names_match(const vx_patches *names, const vx_palette *palette, uint32_t *values,
-                  uint32_t *firsts, vx_error *error) {
+                    uint32_t *firsts, vx_error *error) {
     size_t known = vx_palette_size(palette), count = known + names->count;
     mention *list = vx_alloc(count * sizeof *list);
     if (!list)
@@ -71,7 +71,8 @@ static bool enter_new_names(const vx_patches *names, const uint32_t *firsts, vx_
     bool ok = true;
     for (size_t i = 0; ok && i < names->count; i++) {
         if (firsts[i] == i + 1) {
-            ok = (census.used || vx_census_take(&census, draft, NULL, error)) && vx_census_give(&census, &value, error);
+            ok = (census.used || vx_census_take(&census, draft, NULL, error)) &&
+                 vx_census_give(&census, &value, error);
             vx_palette_patch patch = names->list[i];
             patch.entry.value = values[i] = value;
             vx_buffer_append(&added, &patch, sizeof patch);

@@ -36,9 +36,9 @@ typedef struct vx_operation {
 struct vx_edit {
     vx_conditions conditions;
     vx_buffer operations;
-    size_t added; /* operations, of which a run of entries is kept as one */
+    size_t added;      /* operations, of which a run of entries is kept as one */
     vx_buffer sources; /* of vx_copy_source */
-    vx_buffer scope; /* of a revert, encoded: see history/undo.c */
+    vx_buffer scope;   /* of a revert, encoded: see history/undo.c */
     uint64_t shape_chunks;
     bool requires_report;
     bool admitted; /* it was decoded, so its sender has held it to the limit on memory */

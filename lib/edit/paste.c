@@ -133,10 +133,11 @@ static bool bring_data(pasting *job) {
 bool vx_paste_apply(const vx_paste *paste, vx_draft *draft, vx_error *error) {
     pasting job = {paste, draft, {.record_bytes = sizeof(vx_point)}, .error = error};
     vx_chunk_filter everything = {.box = vx_box_all()};
-    bool ok = (!paste->names.list || (job.resolved = vx_names_resolve(&paste->names, draft, error))) &&
-              (!paste->is_foreign || map_names(&job)) &&
-              vx_world_visit_chunks(paste->source, &everything, paste_chunk, &job) &&
-              (!paste->is_foreign || bring_data(&job));
+    bool ok =
+        (!paste->names.list || (job.resolved = vx_names_resolve(&paste->names, draft, error))) &&
+        (!paste->is_foreign || map_names(&job)) &&
+        vx_world_visit_chunks(paste->source, &everything, paste_chunk, &job) &&
+        (!paste->is_foreign || bring_data(&job));
     vx_point_map_free(&job.written);
     vx_free(job.resolved);
     vx_buffer_free(&job.mapping.pairs);

@@ -82,11 +82,11 @@ bool vx_change_report(vx_slice change, vx_report *report, vx_error *error) {
     *report = (vx_report){0};
     vx_point_map tallies = {.record_bytes = sizeof(tally)};
     vx_change_reader reader;
-    bool ok = vx_change_open(&reader, change, error) &&
-              vx_change_visit(&reader, reader.has_rows ? count_rows : count_bodies, &tallies,
-                              error) &&
-              summarize(&tallies, REMOVED, &report->removed, error) &&
-              summarize(&tallies, ADDED, &report->added, error);
+    bool ok =
+        vx_change_open(&reader, change, error) &&
+        vx_change_visit(&reader, reader.has_rows ? count_rows : count_bodies, &tallies, error) &&
+        summarize(&tallies, REMOVED, &report->removed, error) &&
+        summarize(&tallies, ADDED, &report->added, error);
     report->data = reader.entries[VX_TABLE_DATA];
     vx_point_map_free(&tallies);
     return ok;

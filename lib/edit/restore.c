@@ -11,7 +11,7 @@ static const vx_restore_chunk *chunk_at(const vx_restore *restore, size_t number
 }
 
 bool vx_restore_add(vx_restore *restore, vx_point place, const vx_chunk *from, const vx_chunk *to,
-vx_slice data, vx_error *error) {
+                    vx_slice data, vx_error *error) {
     vx_buffer copied = {0};
     vx_buffer_append(&copied, data.data, data.size);
     if (copied.failed || !vx_buffer_reserve(&restore->chunks, sizeof(vx_restore_chunk))) {

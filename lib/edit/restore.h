@@ -5,8 +5,9 @@
 #include "edit/draft.h"
 
 /*
- * Where the two differ, a cell that holds what it does in `from` gets its value in `to`. `data` lists
- * entries, each with the revision that its cell's data must have and the data that it then gets.
+ * Where the two differ, a cell that holds what it does in `from` gets its value in `to`. `data`
+ * lists entries, each with the revision that its cell's data must have and the data that it then
+ * gets.
  */
 typedef struct vx_restore_chunk {
     vx_point place;

@@ -65,7 +65,8 @@ static inline coverage cover_children(const quadric *shape, vx_point corner, uns
     wide nearest[3][4], farthest[3][4];
     for (int axis = 0; axis < 3; axis++) {
         for (int digit = 0; digit < 4; digit++) {
-            int64_t first = 2 * ((int64_t)corner.v[axis] + (digit << shift)) - shape->twice_center[axis];
+            int64_t first =
+                2 * ((int64_t)corner.v[axis] + (digit << shift)) - shape->twice_center[axis];
             int64_t low = first * shape->scale[axis];
             int64_t high = (first + (2 << shift) - 2) * shape->scale[axis];
             int64_t near = low > 0 ? low : high < 0 ? high : 0, far = -low > high ? low : high;

@@ -4,8 +4,8 @@
  * fill stays solid. Writing one cell would rebuild a block, so rows gather in a hash map first and
  * reach the drafts as batches: a row costs a probe or two.
  *
- * A change of a cell's data opens or closes it as one of its value does. The mark of a cell that had
- * data says where that is remembered, so closing the cell forgets that too.
+ * A change of a cell's data opens or closes it as one of its value does. The mark of a cell that
+ * had data says where that is remembered, so closing the cell forgets that too.
  */
 #include "history/revert.h"
 
@@ -18,7 +18,7 @@
 #include "table/cells.h"
 
 enum {
-    OPEN = 1,      /* the mark of a cell that had no data */
+    OPEN = 1,       /* the mark of a cell that had no data */
     OPEN_WITH_DATA, /* and of one that had, plus the offset of that in `data` */
     MAX_PENDING_CELLS = 1 << 16,
     /* A record and its share of the slots, in a map that has just doubled. */
@@ -40,9 +40,9 @@ struct vx_revert {
     vx_world *empty;
     vx_chunk *all_open;
     vx_draft open, remembered;
-    vx_point_map pending;   /* of pending_cell */
+    vx_point_map pending; /* of pending_cell */
     bool ignores_data;
-    vx_buffer data; /* sized, one after another */
+    vx_buffer data;         /* sized, one after another */
     const vx_box *matching; /* the boxes in which the change being added matches */
     size_t matching_count;
 };
@@ -99,9 +99,10 @@ static uint64_t bytes_under(const vx_revert *revert, const vx_batch *batch) {
 
 static bool fits(const vx_revert *revert) {
     size_t chunks = revert->open.chunks.count + revert->remembered.chunks.count;
-    return revert->data.size < INT32_MAX && revert->chunk_bytes + revert->data.size + chunks * DRAFT_CHUNK_BYTES +
-               revert->pending.count * PENDING_CELL_BYTES <=
-           revert->max_bytes;
+    return revert->data.size < INT32_MAX && revert->chunk_bytes + revert->data.size +
+                                                    chunks * DRAFT_CHUNK_BYTES +
+                                                    revert->pending.count * PENDING_CELL_BYTES <=
+                                                revert->max_bytes;
 }
 
 static bool check_size(const vx_revert *revert, vx_error *error) {
@@ -146,7 +147,8 @@ static bool matches_in(const vx_revert *revert, vx_box cells) {
     return false;
 }
 
-static bool add_row(vx_revert *revert, const vx_change_row *row, vx_slice old_data, vx_error *error) {
+static bool add_row(vx_revert *revert, const vx_change_row *row, vx_slice old_data,
+                    vx_error *error) {
     vx_point cell = row->cell;
     bool matches = matches_in(revert, (vx_box){cell, cell});
     pending_cell *pending = vx_point_map_find(&revert->pending, cell);
@@ -175,7 +177,8 @@ static bool add_rows(vx_change_reader *reader, void *context, vx_error *error) {
     vx_change_row row;
     while (reader->unread > 0)
         if (!vx_change_read_row(reader, &row, error) ||
-            (vx_box_contains(revert->box, row.cell) && !add_row(revert, &row, (vx_slice){0}, error)))
+            (vx_box_contains(revert->box, row.cell) &&
+             !add_row(revert, &row, (vx_slice){0}, error)))
             return false;
     return true;
 }

@@ -1,7 +1,7 @@
 /*
  * What a cell, an entry or a chunk was at some revision is what the first later change to it found
- * there. For cells that is a revert of everything. An entry's row has the revision that it replaced,
- * which tells the first row from the later ones.
+ * there. For cells that is a revert of everything. An entry's row has the revision that it
+ * replaced, which tells the first row from the later ones.
  */
 #include "internal/rewind.h"
 
@@ -85,7 +85,8 @@ static bool note_entries(rewinding *self, vx_table_kind kind, vx_slice encoded, 
         if (row.before_revision <= self->request->revision)
             vx_entry_write(row.before_revision ? &undo->restorations : &undo->removals,
                            (vx_entry){row.key, row.before, row.before_revision});
-        if (kind == VX_TABLE_DATA && !note_chunk(self, vx_chunk_of(row.cell), &row.chunk_age, error))
+        if (kind == VX_TABLE_DATA &&
+            !note_chunk(self, vx_chunk_of(row.cell), &row.chunk_age, error))
             return false;
     }
     return vx_buffer_check(&undo->removals, error) && vx_buffer_check(&undo->restorations, error);
@@ -101,7 +102,8 @@ static bool note_palette(rewinding *self, const vx_change_reader *reader, vx_err
     return vx_buffer_check(&self->old_entries, error);
 }
 
-static bool note_cells(rewinding *self, vx_change_reader *reader, vx_slice change, vx_error *error) {
+static bool note_cells(rewinding *self, vx_change_reader *reader, vx_slice change,
+                       vx_error *error) {
     if (vx_box_is_empty(self->box))
         return true;
     if (!note_entries(self, VX_TABLE_DATA, reader->entries[VX_TABLE_DATA], error) ||
@@ -159,8 +161,9 @@ static bool undo_tables(rewinding *self, vx_world *world, vx_error *error) {
         uint64_t allowed_bytes = self->request->max_bytes - used_bytes(self);
         uint64_t left_bytes = allowed_bytes;
         vx_table_stamp stamp = {self->request->revision, .bytes_left = &left_bytes};
-        bool ok = vx_buffer_check(&list, error) &&
-                  vx_table_write(&world->tables[kind], vx_buffer_slice(&list), stamp, VX_WAIT, error);
+        bool ok =
+            vx_buffer_check(&list, error) &&
+            vx_table_write(&world->tables[kind], vx_buffer_slice(&list), stamp, VX_WAIT, error);
         vx_buffer_free(&list);
         self->made_bytes += allowed_bytes - left_bytes;
         if (!ok)

@@ -56,7 +56,8 @@ void vx_mask_add_voxels(vx_mask *mask, const vx_chunk *chunk) {
 uint32_t vx_mask_next(const vx_mask *mask, uint32_t cell) {
     while (cell < VX_CHUNK_CELLS) {
         unsigned block = cell / VX_BLOCK_CELLS;
-        uint64_t cells = vx_mask_brick(mask, block, cell / VX_FANOUT % VX_FANOUT) >> cell % VX_FANOUT;
+        uint64_t cells =
+            vx_mask_brick(mask, block, cell / VX_FANOUT % VX_FANOUT) >> cell % VX_FANOUT;
         if (cells)
             return cell + vx_lowest(cells);
         cell = (cell | (mask->partial & vx_bit(block) ? VX_FANOUT - 1 : VX_BLOCK_CELLS - 1)) + 1;

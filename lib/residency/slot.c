@@ -263,8 +263,7 @@ bool vx_memory_is_short(void) {
 }
 
 bool vx_memory_is_tight_for_voxels(uint64_t voxels) {
-    return vx_memory_is_tight() ||
-           voxels > heap_limit_bytes / TYPICAL_MAX_VOXEL_BYTES;
+    return vx_memory_is_tight() || voxels > heap_limit_bytes / TYPICAL_MAX_VOXEL_BYTES;
 }
 
 vx_memory_stats vx_memory_statistics(void) {

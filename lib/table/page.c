@@ -107,14 +107,16 @@ vx_table *vx_page_open(vx_archive *archive, const vx_stored_page *stored, vx_err
 static bool decode(vx_slice document, vx_page_contents *contents, vx_error *error) {
     if (!vx_decompress_exactly(document, list_of(contents), contents->offsets[contents->count],
                                error))
-        return error->status == VX_INVALID && vx_fail(error, VX_DAMAGED, "damaged", "%s", error->message);
+        return error->status == VX_INVALID &&
+               vx_fail(error, VX_DAMAGED, "damaged", "%s", error->message);
     return index_entries(contents) ||
            vx_fail(error, VX_DAMAGED, "damaged", "its entries are malformed");
 }
 
 static vx_page_contents *fetch(const vx_page *page, vx_error *error) {
     vx_buffer document = {0};
-    vx_page_contents *contents = contents_new((uint32_t)page->node.entries, page->size_bytes, error);
+    vx_page_contents *contents =
+        contents_new((uint32_t)page->node.entries, page->size_bytes, error);
     bool ok = contents && vx_archive_read(&page->slot, &document, error) &&
               decode(vx_buffer_slice(&document), contents, error);
     vx_buffer_free(&document);

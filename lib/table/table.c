@@ -1,6 +1,7 @@
 /* A table's branches: making them, their lifetime, and going through the pages under them. */
 #include "table/table.h"
 
+#include "internal/assert.h"
 #include "table/page.h"
 
 enum {
@@ -87,6 +88,7 @@ bool vx_children_group(vx_buffer *list, vx_buffer *parents, vx_error *error) {
 }
 
 vx_table *vx_table_of_children(vx_buffer *list, vx_error *error) {
+    VX_ASSERT(list->data);
     bool ok = true;
     while (ok && list->size > sizeof(vx_table_child)) {
         vx_buffer level = vx_buffer_take(list);

@@ -77,13 +77,13 @@ static bool finish_merging(writer *self, vx_buffer *out) {
         uint32_t count;
         vx_slice list = take_page(&rest, &count);
         if (self->stamp.bytes_left && *self->stamp.bytes_left < list.size)
-            return vx_fail(self->error, VX_TOO_LARGE, "too_large", "the pages take too much memory");
+            return vx_fail(self->error, VX_TOO_LARGE, "too_large",
+                           "the pages take too much memory");
         if (self->stamp.bytes_left)
             *self->stamp.bytes_left -= list.size;
         vx_table *page = vx_page_new(list, count, self->stamp, self->error);
-        vx_slice start = is_first || !page
-                             ? self->merged_start
-                             : vx_page_entry(((vx_page *)page)->slot.contents, 0).key;
+        vx_slice start = is_first || !page ? self->merged_start
+                                           : vx_page_entry(((vx_page *)page)->slot.contents, 0).key;
         if (!vx_children_add(out, start, page, self->error))
             return false;
         self->is_merging = vx_reader_left(&rest) > 0;

@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 
+#include "internal/assert.h"
 #include "internal/fork.h"
 #include "internal/revision.h"
 #include "kdtree/index.h"
@@ -156,6 +157,7 @@ typedef struct listed_chunks {
  * Fresh pages are most of the cost of opening a world, so this sorts pointers and copies nothing.
  */
 static bool insert_stored(vx_world *world, listed_chunks chunks, vx_error *error) {
+    VX_ASSERT(chunks.count == 0 || chunks.by_id || chunks.by_place);
     vx_buffer list = {0};
     for (size_t i = 0; i < chunks.count && !list.failed; i++) {
         vx_stored_chunk stored =

@@ -16,7 +16,7 @@ struct vx_world {
     uint64_t next_revision; /* the one that an edit of it makes */
     vx_node *root;          /* NULL if the world has no leaves */
     struct vx_shared_source *source;
-    struct vx_palette *palette; /* a reference; may be NULL */
+    struct vx_palette *palette;       /* a reference; may be NULL */
     vx_table *tables[VX_TABLE_KINDS]; /* references */
     vx_index index;
     /* References to what the edit that made it has replaced, until it is settled. */

@@ -34,8 +34,9 @@ typedef struct vx_excerpt_query {
 } vx_excerpt_query;
 
 /*
- * The part of a change that a query asks for. {0} is ready for use. It borrows from the change. Past
- * VX_CHANGE_MAX_ROWS voxels, as many cells' data, or VX_DATA_MAX_BYTES of data in several cells, it has only chunks.
+ * The part of a change that a query asks for. {0} is ready for use. It borrows from the change.
+ * Past VX_CHANGE_MAX_ROWS voxels, as many cells' data, or VX_DATA_MAX_BYTES of data in several
+ * cells, it has only chunks.
  */
 typedef struct vx_change_excerpt {
     vx_change_cut cut;

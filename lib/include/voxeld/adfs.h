@@ -35,8 +35,8 @@ bool vx_adfs_writer_next(vx_adfs_writer *writer, size_t piece_bytes, vx_buffer *
 void vx_adfs_writer_free(vx_adfs_writer *writer);
 
 /*
- * Decodes a document of any version into a new world. VX_TOO_LARGE if that takes over `max_bytes` of
- * memory.
+ * Decodes a document of any version into a new world. VX_TOO_LARGE if that takes over `max_bytes`
+ * of memory.
  */
 vx_world *vx_adfs_decode(vx_slice document, uint64_t max_bytes, vx_error *error);
 

@@ -1,7 +1,7 @@
 /*
  * Working out what undoes some of a world's changes. A cell is open while the latest changes to it
- * all match, and remembers its value and data from before that run. One thread at a time may use a revert,
- * and not the event loop: both adding to it and turning it into an edit can take long.
+ * all match, and remembers its value and data from before that run. One thread at a time may use a
+ * revert, and not the event loop: both adding to it and turning it into an edit can take long.
  */
 #ifndef VOXELD_REVERT_H
 #define VOXELD_REVERT_H

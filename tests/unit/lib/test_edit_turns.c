@@ -74,7 +74,8 @@ static void copy_one_way(test_random *random, int mirror, int axis, int turns) {
             for (int64_t z = cell.v[2]; z <= plan.from.max.v[2]; z++) {
                 vx_point from = {{(int32_t)x, (int32_t)y, (int32_t)z}};
                 uint32_t value = model_get(&map, from);
-                if (!vx_values_contain((vx_values){skip, plan.skip_count}, value))
+                if (!(plan.skip_count > 0 && value == skip[0]) &&
+                    !(plan.skip_count > 1 && value == skip[1]))
                     model_set(&expected, target_of(from, &plan, mirror, axis, turns), value);
             }
         }
