@@ -52,17 +52,28 @@ static inline bool fuzz_required(bool ok, const vx_error *error) {
     return ok;
 }
 
-/* An edit with every operation that JSON can state, which the caller frees. */
+/* An edit of voxels, cell data, records and the palette, which the caller frees. */
 vx_edit *fuzz_sample_edit(void);
 /* What that makes of an empty world. Borrowed, as is the change that it made. */
 const vx_world *fuzz_world(void);
 vx_slice fuzz_change(void);
+/* As proto_edits_decode. The edited world is named w, and any other source is fuzz_world. */
+bool fuzz_decode_edits(vx_slice body, vx_edit *edit, vx_error *error);
 
+/* A box that has some of fuzz_world, in two chunks. */
+#define FUZZ_CUT ((vx_box){{{-70, 0, 1}}, {{2, 63, 200}}})
+
+/* Compares their first voxels, palettes and entries, and releases `other`. */
+void fuzz_check_same(const vx_world *world, vx_world *other, const char *promise);
+/* Takes back the change that made `after`. The caller releases the result. */
+vx_world *fuzz_rewind(const vx_world *after, vx_slice change, vx_box box, vx_error *error);
+/* Writes a change as feeds and reports do. False if it is refused. */
+bool fuzz_tell_change(vx_slice change, vx_error *error);
 /* Validates a world, which may be NULL, and releases it. */
 void fuzz_check_world(vx_world *world);
 /*
- * If `decoded`, applies the edit to fuzz_world, and holds the outcome against a replay of its
- * change and against its encoded form. Frees the edit, which may be NULL.
+ * If `decoded`, applies the edit to fuzz_world, and holds the outcome against its change, both
+ * replayed and taken back, and against its encoded form. Frees the edit, which may be NULL.
  */
 void fuzz_check_edit(vx_edit *edit, bool decoded, const vx_error *error);
 

@@ -1,9 +1,8 @@
-/* The bodies of /edits, /palette, /rays, /sweeps and /revert. */
+/* The bodies of /edits, /palette, /rays, /sweeps and /revert, and the data in them. */
 #include <math.h>
 
 #include "fuzz.h"
-#include "internal/copy.h"
-#include "proto/edits.h"
+#include "proto/json_data.h"
 #include "proto/palette.h"
 #include "proto/rays.h"
 #include "proto/revert.h"
@@ -16,12 +15,21 @@ enum {
 static void parse_edits(vx_slice body) {
     vx_error error = {0};
     vx_edit *edit = vx_edit_new(&error);
-    proto_edit_needs needs = {0};
-    bool ok = edit && proto_edits_decode(body, edit, &needs, &error);
-    for (size_t left = needs.sources.size / sizeof(proto_source); ok && left > 0; left--)
-        ok = vx_edit_bind_source(edit, NULL, false, &error);
-    vx_buffer_free(&needs.sources);
-    fuzz_check_edit(edit, ok, &error);
+    fuzz_check_edit(edit, edit && fuzz_decode_edits(body, edit, &error), &error);
+}
+
+static void parse_data(vx_slice text) {
+    vx_error error = {0};
+    vx_buffer once = {0}, twice = {0};
+    if (fuzz_accepted(proto_data_compact(text, &once, &error), &error) && once.size) {
+        fuzz_assert(once.size <= text.size && !memchr(once.data, '\n', once.size),
+                    "compact data is no longer than it came, and has one line");
+        if (fuzz_required(proto_data_compact(vx_buffer_slice(&once), &twice, &error), &error))
+            fuzz_assert(vx_slice_equal(vx_buffer_slice(&once), vx_buffer_slice(&twice)),
+                        "compact data stays as it is");
+    }
+    vx_buffer_free(&once);
+    vx_buffer_free(&twice);
 }
 
 static void parse_palette(vx_slice body) {
@@ -72,7 +80,28 @@ static void parse_revert(vx_slice body) {
     vx_buffer_free(&revert.actors);
 }
 
+static const char *const EDITS[] = {
+    "{\"report\":true,\"expect_data\":[[1,1,1,1],[2,2,2,0]],"
+    "\"expect_records\":{\"a\":1,\"\\u00e9\":0},\"ops\":[{\"op\":\"data\","
+    "\"cell\":[2,2,2],\"data\":{\"a\":[-0.5,null,\"\\n\"]}},{\"op\":\"data\","
+    "\"cell\":[1,1,1],\"data\":null},{\"op\":\"record\",\"key\":\"\\u00e9\","
+    "\"data\":0},{\"op\":\"record\",\"key\":\"a\",\"data\":null}]}",
+    "{\"ops\":[{\"op\":\"ellipsoid\",\"min\":[-1,0,0],\"max\":[2,2,2],"
+    "\"value\":3,\"replace\":[7,0]},{\"op\":\"cylinder\",\"min\":[62,0,0],"
+    "\"max\":[66,4,2],\"axis\":\"z\",\"value\":4}]}",
+    "{\"ops\":[{\"op\":\"copy\",\"min\":[-1,0,0],\"max\":[2,2,2],\"to\":[62,0,0]"
+    ",\"rotate\":90,\"axis\":\"x\",\"mirror\":\"z\",\"skip\":[0,2]},"
+    "{\"op\":\"copy\",\"min\":[-1,0,0],\"max\":[2,2,2],\"to\":[1,0,0],"
+    "\"world\":\"w\"}]}",
+    "{\"ops\":[{\"op\":\"copy\",\"min\":[-1,0,0],\"max\":[2,2,2],\"to\":[0,1,0],"
+    "\"world\":\"v\",\"at\":\"2024-02-29T23:59:59Z\",\"rotate\":270},"
+    "{\"op\":\"copy\",\"min\":[-1,0,0],\"max\":[2,2,2],\"to\":[0,0,1],\"at\":1}]"
+    "}",
+};
+
 static void add_seeds(vx_buffer *seeds) {
+    for (size_t i = 0; i < VX_COUNT(EDITS); i++)
+        fuzz_seed(seeds, 'e', vx_slice_of(EDITS[i]));
     const double rays[][7] = {{0.5, 9, 0.5, 0, -1, 0, INFINITY}, {-3, 1, 1, 1, 0.1, 0.2, 20}};
     fuzz_seed(seeds, 'b', (vx_slice){(const uint8_t *)rays, sizeof rays});
     fuzz_seed(seeds, 'e',
@@ -85,6 +114,8 @@ static void add_seeds(vx_buffer *seeds) {
 
 static const fuzz_parser PARSERS[] = {
     {'b', parse_bin_rays, NULL},
+    {'d', parse_data,
+     " { \"a b\" : [ 1.50e+3 , -0, true,null ],\n\"\\u00e9\\\"\":{ \"\":[[ ]] } } "},
     {'e', parse_edits,
      "{\"if_revision\":1,\"expect\":[[1,1,1,7]],\"ops\":[{\"op\":\"fill\",\"min\":[0,0,0],"
      "\"max\":[2,3,9],\"value\":\"#010203\",\"replace\":[0,1]}]}"},

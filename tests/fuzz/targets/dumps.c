@@ -67,11 +67,24 @@ static void on_progress(const verify_report *report) {
     (void)report;
 }
 
+/* The check reads pages one by one. A server reads them as tables, and so relies on their order. */
+static void read_world(void) {
+    vx_error error = {0};
+    stored_world loaded;
+    if (fuzz_accepted(store_load_world(scratch.db, "w", &loaded, &error), &error)) {
+        fuzz_check_world(loaded.voxels);
+        vx_buffer_free(&loaded.gaps);
+    }
+}
+
 static void parse_dump(vx_slice dump) {
     vx_error error = {0};
     verify_report report = {.on_damage = on_damage, .on_progress = on_progress};
-    fuzz_accepted(
-        load(dump, &error) && store_verify(scratch.db, &(record_list){0}, &report, &error), &error);
+    if (fuzz_accepted(load(dump, &error) &&
+                          store_verify(scratch.db, &(record_list){0}, &report, &error),
+                      &error) &&
+        !report.damaged)
+        read_world();
 }
 
 static bool append(void *dump, vx_slice bytes, vx_error *error) {

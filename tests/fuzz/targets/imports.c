@@ -1,5 +1,6 @@
 /* Every import format, their detection, and the content codings. */
 #include "fuzz.h"
+#include "internal/adfs.h"
 #include "proto/coding.h"
 #include "proto/export.h"
 #include "proto/formats/formats.h"
@@ -71,9 +72,10 @@ IMPORTER(schem)
 IMPORTER(vl32)
 IMPORTER(vox)
 
-static void add_export(vx_buffer *seeds, char letter, const proto_format *format, bool plain) {
-    const proto_export_options options = {format->compressed ? vx_box_all() : DENSE_BOX, true,
-                                          .uncompressed = plain};
+static void add_export(vx_buffer *seeds, char letter, const proto_format *format,
+                       proto_export_options options) {
+    options.box = format->compressed ? vx_box_all() : DENSE_BOX;
+    options.has_box = true;
     vx_error error = {0};
     vx_buffer file = {0};
     proto_exporter *exporter = proto_exporter_new(format, fuzz_world(), &options, &error);
@@ -119,13 +121,16 @@ static void add_seeds(vx_buffer *seeds) {
     fuzz_seed(seeds, 'x', FUZZ_BYTES("#binvox 1\ndim 2 3 2\nscale 1 # c\ndata\n\1\5\0\4\1\3"));
     fuzz_seed(seeds, '?', FUZZ_BYTES("\xff\xfe[\0[\0001\0,\0002\0,\0003\0,\0004\0]\0]\0"));
     fuzz_seed(seeds, 'c', vx_slice_of("# Goxel 0.10\n# X Y Z RRGGBB\n1 2 3 ff00aa\n"));
-    add_export(seeds, 'a', &proto_format_adfs, true);
-    add_export(seeds, 'a', &proto_format_adfs, false);
-    add_export(seeds, 'b', &proto_format_bin, false);
-    add_export(seeds, 'c', &proto_format_csv, false);
-    add_export(seeds, 'd', &proto_format_dense, false);
-    add_export(seeds, 'l', &proto_format_vl32, false);
-    add_export(seeds, 'v', &proto_format_vox, false);
+    for (unsigned version = 1; version <= VX_ADFS_LAST_VERSION; version++) {
+        add_export(seeds, 'a', &proto_format_adfs, (proto_export_options){.version = version});
+        add_export(seeds, 'a', &proto_format_adfs,
+                   (proto_export_options){.uncompressed = true, .version = version});
+    }
+    add_export(seeds, 'b', &proto_format_bin, (proto_export_options){0});
+    add_export(seeds, 'c', &proto_format_csv, (proto_export_options){0});
+    add_export(seeds, 'd', &proto_format_dense, (proto_export_options){0});
+    add_export(seeds, 'l', &proto_format_vl32, (proto_export_options){0});
+    add_export(seeds, 'v', &proto_format_vox, (proto_export_options){0});
 }
 
 static const fuzz_parser PARSERS[] = {

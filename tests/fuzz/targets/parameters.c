@@ -11,6 +11,7 @@
 #include "journal/nats/streams.h"
 #include "pipeline/query.h"
 #include "proto/coding.h"
+#include "proto/data.h"
 #include "proto/format.h"
 #include "proto/json_write.h"
 #include "proto/rays.h"
@@ -40,6 +41,24 @@ static char *terminated(vx_slice text) {
     return copy;
 }
 
+static void read_records(const query *given) {
+    const vx_slice *values = given->values;
+    vx_error error = {0};
+    proto_key_range range;
+    vx_buffer reply = {0};
+    if (fuzz_accepted(proto_parse_key_range(values[PARAM_KEY], values[PARAM_PREFIX],
+                                            values[PARAM_CURSOR], &range, &error),
+                      &error)) {
+        fuzz_assert(range.first.size <= VX_RECORD_MAX_KEY_BYTES && range.last.size > 0 &&
+                        range.last.size <= sizeof range.last.bytes,
+                    "a range has keys that fit");
+        fuzz_required(proto_record_page(fuzz_world(), &range, (proto_page_size){1, SIZE_MAX},
+                                        VX_WAIT, &reply, &error),
+                      &error);
+    }
+    vx_buffer_free(&reply);
+}
+
 static void read_parameters(const query *given) {
     const vx_slice *values = given->values;
     const proto_ray_query parts = {values[PARAM_ORIGIN], values[PARAM_DIRECTION], values[PARAM_TO],
@@ -51,7 +70,8 @@ static void read_parameters(const query *given) {
     vx_point cell;
     size_t limit = 1;
     uint32_t max_hits;
-    bool plain;
+    bool plain, descends;
+    proto_moment at;
     fuzz_accepted(proto_parse_ray(&parts, &ray, &ignore, &error), &error);
     fuzz_accepted(proto_parse_max_hits(values[PARAM_MAX_HITS], &max_hits, &error), &error);
     fuzz_accepted(query_box(given, &box, &error), &error);
@@ -60,6 +80,9 @@ static void read_parameters(const query *given) {
     fuzz_accepted(query_uncompressed(given, &plain, &error), &error);
     fuzz_accepted(proto_format_named(values[PARAM_FORMAT], &error) != NULL, &error);
     fuzz_accepted(proto_parse_cursor("cursor", values[PARAM_CURSOR], &cell, &error), &error);
+    fuzz_accepted(query_moment(given, PARAM_AT, &at, &error), &error);
+    fuzz_accepted(query_choice(given, PARAM_ORDER, "asc", "desc", &descends, &error), &error);
+    read_records(given);
 }
 
 static void parse_query(vx_slice text) {
@@ -96,6 +119,19 @@ static void parse_time(vx_slice text) {
     if (fuzz_accepted(proto_parse_time("since", text, &time_ms, &error), &error))
         proto_json_time(&written, time_ms);
     vx_buffer_free(&written);
+}
+
+static void parse_moment(vx_slice text) {
+    vx_error error = {0};
+    proto_moment moment = {0};
+    int64_t time_ms;
+    bool ok = fuzz_accepted(proto_parse_moment("at", text, &moment, &error), &error);
+    fuzz_assert(!ok || (moment.kind != PROTO_NO_MOMENT && moment.number <= INT64_MAX),
+                "a moment is a revision or a time");
+    if (proto_parse_time("at", text, &time_ms, &error))
+        fuzz_assert(ok && moment.kind == PROTO_TIME &&
+                        moment.number == (uint64_t)(time_ms < 0 ? 0 : time_ms),
+                    "every time is a moment");
 }
 
 static void parse_real(vx_slice text) {
@@ -163,6 +199,9 @@ static void add_seeds(vx_buffer *seeds) {
         seeds, 'q',
         vx_slice_of("origin=0.5,1e2,-3&direction=0,-1,0&max_distance=inf&ignore=1,%23a0b0c0"));
     fuzz_seed(seeds, 'q', vx_slice_of("origin=1,2,3&to=4,5,6&cursor=0123456789abcdef01234567"));
+    fuzz_seed(seeds, 'q', vx_slice_of("prefix=a&cursor=612f62&at=2024-02-29T23:59:59+01:00"));
+    fuzz_seed(seeds, 'q', vx_slice_of("key=%C3%A9/b&at=12&order=desc"));
+    fuzz_seed(seeds, 'm', vx_slice_of("9223372036854775807"));
     fuzz_seed(seeds, 'h', vx_slice_of("http://localhost:7420"));
     fuzz_seed(seeds, 'h', vx_slice_of("[::1]:80"));
     fuzz_seed(seeds, 'f', vx_slice_of("--insecure\n--cors-origins=https://a.example:1, *"));
@@ -179,6 +218,7 @@ static const fuzz_parser PARSERS[] = {
     {'h', parse_header, "gzip;q=0.5, zstd ; q=1.0, *;q=0, identity"},
     {'i', parse_ini, "; note\n[voxeld]\n  workers = auto\nlog_level=warn\nlisten: 127.0.0.1:1\n"},
     {'k', parse_tokens, "# who\r\nk write world-[!a]?*\n0123456789abcdef  Admin * # all\n"},
+    {'m', parse_moment, "1970-01-01T00:30:00.5 01:00"},
     {'n', parse_subject, NULL},
     {'q', parse_query,
      "min=1%2C2,3&max=+4,5.0,6e1&offset=0,0,0&limit=9&format=csv&compression=none"},

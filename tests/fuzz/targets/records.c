@@ -1,6 +1,10 @@
 /* What a node reads from its store and from its cluster. */
 #include "fuzz.h"
+#include "internal/copy.h"
+#include "internal/fork.h"
+#include "internal/stored.h"
 #include "journal/nats/message.h"
+#include "proto/palette.h"
 #include "store/headers.h"
 #include "store/segment.h"
 #include "voxeld/change.h"
@@ -9,13 +13,12 @@
 enum {
     MAX_REVERT_BYTES = 1 << 22,
     COMPRESSED_RECORDS = 3,
+    FORK_REVISION = 100,
 };
-
-static const vx_box CUT = {{{-70, 0, 1}}, {{2, 63, 200}}};
 
 static void undo(vx_slice change, const vx_world *after) {
     vx_error error = {0};
-    vx_revert *revert = vx_revert_new(CUT, MAX_REVERT_BYTES, &error);
+    vx_revert *revert = vx_revert_new(FUZZ_CUT, MAX_REVERT_BYTES, &error);
     vx_edit *edit = revert ? vx_edit_new(&error) : NULL;
     bool ok = edit && vx_revert_add(revert, change, true, &error) &&
               vx_edit_revert(edit, revert, after, &error);
@@ -23,16 +26,30 @@ static void undo(vx_slice change, const vx_world *after) {
     fuzz_check_edit(edit, ok, &error);
 }
 
+static void take_back(vx_slice change, const vx_world *after) {
+    vx_error error = {0};
+    vx_world *past = fuzz_rewind(after, change, vx_box_all(), &error);
+    fuzz_accepted(past != NULL, &error);
+    fuzz_check_world(past);
+    /* It is not validated, since the chunks outside the box are newer than it is. */
+    past = fuzz_rewind(after, change, FUZZ_CUT, &error);
+    fuzz_accepted(past != NULL, &error);
+    vx_world_release(past);
+}
+
 static void parse_change(vx_slice change) {
     vx_error error = {0};
     vx_change_cut cut = {0};
     vx_box bounds;
     fuzz_accepted(vx_change_bounds(change, &bounds, &error), &error);
-    fuzz_accepted(vx_change_cut_to(change, CUT, &cut, &error), &error);
+    fuzz_accepted(vx_change_cut_to(change, FUZZ_CUT, &cut, &error), &error);
     fuzz_accepted(vx_change_cut_to(change, vx_box_all(), &cut, &error), &error);
     vx_change_cut_free(&cut);
+    fuzz_accepted(fuzz_tell_change(change, &error), &error);
     vx_world *after = vx_change_replay(fuzz_world(), change, &error);
     undo(change, fuzz_accepted(after != NULL, &error) ? after : fuzz_world());
+    if (after)
+        take_back(change, after);
     fuzz_check_world(after);
 }
 
@@ -47,6 +64,38 @@ static void parse_palette(vx_slice bytes) {
     vx_world *world = vx_world_open((vx_source){0}, 1, NULL, 0, &error);
     fuzz_accepted(world && vx_world_open_palette(world, bytes, 1, &error), &error);
     fuzz_check_world(world);
+}
+
+static vx_world *fork_encoded(vx_slice encoded, const vx_world *relative, vx_error *error) {
+    vx_world *fork = vx_world_open_stored((vx_stored_source){0}, FORK_REVISION, NULL, 0, error);
+    if (fork && vx_world_fill_encoded(fork, encoded, relative, error))
+        return fork;
+    fuzz_assert(error->status == VX_DAMAGED || error->status == VX_NO_MEMORY,
+                "a bad encoded world is damage");
+    vx_world_release(fork);
+    return NULL;
+}
+
+static void check_forks_alike(const vx_world *world) {
+    vx_error error = {0};
+    vx_buffer bytes = {0};
+    vx_world *copy = vx_world_encode(world, UINT64_MAX, &bytes, &error)
+                         ? fork_encoded(vx_buffer_slice(&bytes), NULL, &error)
+                         : NULL;
+    if (fuzz_required(copy != NULL, &error))
+        fuzz_check_same(world, copy, "an encoded world holds the same");
+    vx_buffer_free(&bytes);
+}
+
+static void parse_world(vx_slice encoded) {
+    const vx_world *const relatives[] = {NULL, fuzz_world()};
+    for (size_t i = 0; i < VX_COUNT(relatives); i++) {
+        vx_error error = {0};
+        vx_world *fork = fork_encoded(encoded, relatives[i], &error);
+        if (fuzz_accepted(fork != NULL, &error))
+            check_forks_alike(fork);
+        fuzz_check_world(fork);
+    }
 }
 
 static store_step read_record(void *context, const edit_record *record, vx_error *error) {
@@ -94,6 +143,8 @@ static void parse_message(vx_slice bytes) {
     for (vx_slice edit; vx_reader_left(&body) && message_next_write(&body, &write, &edit, &source);)
         if (write.action == WORLD_EDIT)
             parse_edit(edit);
+        else if (write.action == WORLD_FORK)
+            parse_world(edit);
     message_free(decoded);
 }
 
@@ -132,10 +183,48 @@ static void add_edits(vx_buffer *seeds) {
     add_edit(seeds, back);
 }
 
+static void add_edits_with_data(vx_buffer *seeds) {
+    static const char ENTRIES[] =
+        "{\"report\":true,\"expect_data\":[[1,1,1,1]],"
+        "\"expect_records\":{\"a\":1},\"ops\":[{\"op\":\"data\",\"cell\":[1,1,1],"
+        "\"data\":2},{\"op\":\"data\",\"cell\":[2,2,2],\"data\":[]},{\"op\":\"set\","
+        "\"voxels\":[[-1,0,0,0]]},{\"op\":\"record\",\"key\":\"a\",\"data\":null},"
+        "{\"op\":\"record\",\"key\":\"b\",\"data\":3}]}";
+    static const char PALETTE[] = "{\"palette\":{\"1\":{\"name\":\"b\"},\"2\":{\"name\":\"a\"}}}";
+    static const char SHAPES[] =
+        "{\"ops\":[{\"op\":\"cylinder\",\"min\":[-1,0,0],\"max\":[2,2,2],"
+        "\"axis\":\"x\",\"value\":3},{\"op\":\"copy\",\"min\":[-1,0,0],\"max\":[2,2,2]"
+        ",\"to\":[62,0,0],\"rotate\":90,\"skip\":[0]},{\"op\":\"copy\",\"min\":[-1,"
+        "0,0],\"max\":[2,2,2],\"to\":[0,1,0],\"world\":\"v\",\"mirror\":\"x\"}]}";
+    vx_error error = {0};
+    vx_edit *entries = vx_edit_new(&error), *shapes = vx_edit_new(&error),
+            *paste = vx_edit_new(&error);
+    fuzz_assert(fuzz_decode_edits(FUZZ_BYTES(ENTRIES), entries, &error) &&
+                    proto_palette_decode(FUZZ_BYTES(PALETTE), entries, &error) &&
+                    fuzz_decode_edits(FUZZ_BYTES(SHAPES), shapes, &error) &&
+                    vx_edit_paste_foreign(paste, fuzz_world(), (vx_point){{1, 0, 0}}, &error),
+                error.message);
+    add_edit(seeds, entries);
+    add_edit(seeds, shapes);
+    add_edit(seeds, paste);
+}
+
+static void add_forks(vx_buffer *seeds) {
+    vx_error error;
+    vx_buffer bytes = {0};
+    add_made(seeds, 'w', vx_world_encode(fuzz_world(), UINT64_MAX, &bytes, &error), &bytes);
+    const fork_source source = {"w", .created_ms = 1, .latest_revision = 1, .voxels = fuzz_world()};
+    const world_write write = {.action = WORLD_FORK, .source = &source};
+    message_write_head(&bytes, &(message_head){.kind = MESSAGE_WRITES});
+    add_made(seeds, 'm', message_add_write(&bytes, &write, &error), &bytes);
+}
+
 static void add_seeds(vx_buffer *seeds) {
     vx_error error;
     vx_buffer bytes = {0};
     add_edits(seeds);
+    add_edits_with_data(seeds);
+    add_forks(seeds);
     fuzz_seed(seeds, 'c', fuzz_change());
     vx_palette_encode(NULL, vx_world_palette(fuzz_world()), &bytes);
     add_made(seeds, 'p', true, &bytes);
@@ -171,6 +260,7 @@ static const fuzz_parser PARSERS[] = {
     {'r', parse_record,
      "\1w\11\1\1\1a\1sixteen byte keyeight by\1message:\1origin::\2\3\2\1\1\3\1\1\1"},
     {'s', parse_segment, NULL},
+    {'w', parse_world, NULL},
 };
 
 const fuzz_target fuzz_records = {"records", PARSERS, VX_COUNT(PARSERS), add_seeds};
