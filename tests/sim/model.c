@@ -3,92 +3,153 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "voxeld/query.h"
+static const contents EMPTY;
 
-enum {
-    SCAN_VOXELS = 4096
-};
-
-vx_point grid_point(size_t index) {
-    int32_t cube = (int32_t)(index / CUBE_CELLS), cell = (int32_t)(index % CUBE_CELLS);
-    return (vx_point){{(cube - 1) * VX_CHUNK_SIDE + cell / (CUBE_SIDE * CUBE_SIDE),
-                       cell / CUBE_SIDE % CUBE_SIDE, cell % CUBE_SIDE}};
+static const contents *present(const model_world *self) {
+    return self->latest ? &self->latest->holds : &EMPTY;
 }
 
-bool grid_read(const vx_world *voxels, grid *out, vx_error *error) {
-    static vx_voxel found[SCAN_VOXELS];
-    memset(out, 0, sizeof *out);
-    for (vx_scan scan = vx_scan_of(vx_box_all()); !scan.done;) {
-        size_t count;
-        if (!vx_world_scan(voxels, &scan, VX_WAIT, found, SCAN_VOXELS, &count, error))
+static uint64_t revision_above(const model_world *self, uint64_t revision) {
+    return revision < self->resume_revision ? self->resume_revision : revision + 1;
+}
+
+static model_revision *add_revision(model_world *self, const contents *holds) {
+    model_revision *next = malloc(sizeof *next);
+    sim_require(next, "out of memory");
+    *next = (model_revision){self->latest, self->last_made, self->revision, self->lives,
+                             .is_forked = self->latest && self->latest->is_forked};
+    next->holds = *holds;
+    return self->latest = self->last_made = next;
+}
+
+/* ---- What an edit makes of a world's contents ---- */
+
+/* Whether the cell has the same value and the same entry in both. */
+static bool is_same_cell(const contents *a, const contents *b, size_t cell) {
+    size_t number = entry_of_cell(cell);
+    return a->cells[cell] == b->cells[cell] &&
+           (number == ENTRIES || entry_equal(a->entries[number], b->entries[number]));
+}
+
+typedef struct draft {
+    contents holds;
+    uint64_t revision;
+    unsigned dropped;
+} draft;
+
+static void set_entry(draft *self, size_t number, datum data) {
+    self->holds.entries[number] = (entry){data, data.size_bytes ? self->revision : 0};
+}
+
+static void set_voxel(draft *self, size_t cell, uint8_t value) {
+    size_t number = entry_of_cell(cell);
+    if (number < ENTRIES && self->holds.cells[cell] != value) {
+        self->dropped += self->holds.entries[number].revision != 0;
+        set_entry(self, number, (datum){0});
+    }
+    self->holds.cells[cell] = value;
+}
+
+static void restore_cell(draft *self, const plan *write, size_t cell) {
+    size_t number = entry_of_cell(cell);
+    if (!is_same_cell(&self->holds, &write->reverted->holds, cell))
+        return;
+    set_voxel(self, cell, write->values[cell]);
+    if (number < ENTRIES && !datum_equal(self->holds.entries[number].data, write->restored[number]))
+        set_entry(self, number, write->restored[number]);
+}
+
+/* False if it writes the data of an empty cell. */
+static bool write_draft(draft *self, const plan *write) {
+    for (size_t cell = 0; cell < CELLS; cell++) {
+        if (write->values[cell] == UNTOUCHED)
+            continue;
+        if (write->reverted)
+            restore_cell(self, write, cell);
+        else
+            set_voxel(self, cell, write->values[cell]);
+    }
+    for (size_t index = 0; index < write->operation_count; index++) {
+        operation next = write->operations[index];
+        if (next.sets_voxel)
+            set_voxel(self, cell_of_entry(next.number), next.value);
+        else if (next.number >= CELL_ENTRIES || self->holds.cells[cell_of_entry(next.number)])
+            set_entry(self, next.number, next.data);
+        else
             return false;
-        for (const vx_voxel *voxel = found; voxel < found + count; voxel++) {
-            uint32_t x = (uint32_t)(voxel->cell.v[0] + VX_CHUNK_SIDE), y = voxel->cell.v[1],
-                     z = voxel->cell.v[2];
-            sim_require(x / VX_CHUNK_SIDE < CUBES && x % VX_CHUNK_SIDE < CUBE_SIDE &&
-                            y < CUBE_SIDE && z < CUBE_SIDE,
-                        "a voxel lies where none was written");
-            out->cells[x / VX_CHUNK_SIDE * CUBE_CELLS +
-                       (x % VX_CHUNK_SIDE * CUBE_SIDE + y) * CUBE_SIDE + z] = (uint8_t)voxel->value;
-        }
     }
     return true;
 }
 
-static uint64_t next_revision(const model_world *self) {
-    return self->revision < self->resume_revision ? self->resume_revision : self->revision + 1;
+static void note_changes(model_revision *self) {
+    const contents *before = &self->earlier->holds;
+    contents *after = &self->holds;
+    for (size_t cell = 0; cell < CELLS; cell++) {
+        if (before->cells[cell] != after->cells[cell]) {
+            self->changed++;
+            after->cube_revisions[cell / CUBE_CELLS] = self->revision;
+        }
+    }
+    for (size_t number = 0; number < CELL_ENTRIES; number++)
+        if (!entry_equal(before->entries[number], after->entries[number]))
+            after->cube_revisions[number / CUBE_ENTRIES] = self->revision;
 }
 
-static model_revision *add_revision(model_world *self) {
-    model_revision *next = calloc(1, sizeof *next);
-    sim_require(next, "out of memory");
-    if (self->latest)
-        next->contents = self->latest->contents;
-    next->earlier = self->latest;
-    next->made_before = self->last_made;
-    next->revision = self->revision;
-    next->life = self->lives;
-    return self->latest = self->last_made = next;
+/* ---- Writes ---- */
+
+static outcome conflict(const char *code) {
+    return (outcome){VX_CONFLICT, .code = code};
 }
 
 /* A name that was used before goes on with a revision that it has not had. */
 static void create(model_world *self, bool by_edit) {
-    if (self->lives++ > 0) {
-        self->first_revision = next_revision(self);
-        self->revision = self->first_revision - by_edit;
-    }
-    add_revision(self);
+    if (self->lives++ > 0)
+        self->revision = revision_above(self, self->revision) - by_edit;
+    add_revision(self, &EMPTY);
 }
 
-static void edit(model_world *self, const plan *write) {
-    self->revision = next_revision(self);
-    model_revision *next = add_revision(self);
+static outcome edit(model_world *self, const plan *write) {
+    draft made = {*present(self), .revision = revision_above(self, self->revision)};
+    if (!write_draft(&made, write))
+        return conflict("cell_empty");
+    bool creates = !self->latest;
+    if (creates)
+        create(self, true);
+    self->revision = made.revision;
+    model_revision *next = add_revision(self, &made.holds);
     next->actor = write->actor;
-    for (size_t index = 0; index < CELLS; index++) {
-        uint8_t *cell = &next->contents.cells[index], value = write->values.cells[index];
-        if (value == UNTOUCHED || (write->only_over && write->only_over->cells[index] != *cell))
-            continue;
-        next->changed += *cell != value;
-        *cell = value;
-    }
+    note_changes(next);
     if (write->key >= 0)
         self->receipts[write->key] =
             (model_receipt){write->fingerprint, self->revision, next->changed, ++self->key_count};
+    return (outcome){VX_OK, self->revision, next->changed, creates, .dropped = made.dropped};
 }
 
-static vx_status check_conditions(const model_world *self, const plan *write) {
+static outcome fork_source(model_world *self, const plan *write) {
+    if (self->latest)
+        return conflict("world_exists");
+    self->lives++;
+    self->revision = revision_above(
+        self, self->revision > write->source_revision ? self->revision : write->source_revision);
+    add_revision(self, &write->source->holds)->is_forked = true;
+    return (outcome){VX_OK, self->revision, .created = true};
+}
+
+static outcome check_conditions(const model_world *self, const plan *write) {
     const model_revision *latest = self->latest;
     if (latest ? write->must_not_exist : write->must_exist)
-        return VX_PRECONDITION_FAILED;
+        return (outcome){.status = VX_PRECONDITION_FAILED};
     if ((write->kind == PLAN_DELETE && !latest) ||
-        (write->life && (!latest || latest->life != write->life)))
-        return VX_NOT_FOUND;
+        (write->reverted && (!latest || latest->life != write->reverted->life)))
+        return (outcome){.status = VX_NOT_FOUND};
     if (write->expects_revision && write->expected_revision != (latest ? self->revision : 0))
-        return VX_CONFLICT;
-    if (write->expects_cell &&
-        write->expected_value != (latest ? latest->contents.cells[write->expected_cell] : 0))
-        return VX_CONFLICT;
-    return VX_OK;
+        return conflict(NULL);
+    if (write->expects_cell && write->expected_value != present(self)->cells[write->expected_cell])
+        return conflict(NULL);
+    if (write->expects_entry &&
+        write->expected_entry_revision != present(self)->entries[write->expected_entry].revision)
+        return conflict(write->expected_entry < CELL_ENTRIES ? "data_mismatch" : "record_mismatch");
+    return (outcome){.status = VX_OK};
 }
 
 outcome model_apply(model_world *self, const plan *write) {
@@ -96,22 +157,25 @@ outcome model_apply(model_world *self, const plan *write) {
     if (earlier.number && self->key_count - earlier.number < self->max_keys)
         return earlier.fingerprint == write->fingerprint
                    ? (outcome){VX_OK, earlier.revision, earlier.changed, .replayed = true}
-                   : (outcome){.status = VX_CONFLICT};
-    outcome result = {.status = check_conditions(self, write)};
+                   : conflict("key_reused");
+    outcome result = check_conditions(self, write);
     if (result.status != VX_OK)
         return result;
-    if (write->kind == PLAN_DELETE) {
+    switch (write->kind) {
+    case PLAN_EDIT:
+        return edit(self, write);
+    case PLAN_FORK:
+        return fork_source(self, write);
+    case PLAN_CREATE:
+        if ((result.created = !self->latest))
+            create(self, false);
+        result.revision = self->revision;
+        break;
+    case PLAN_DELETE:
         self->latest = NULL;
         model_forget_keys(self);
-        return result;
+        break;
     }
-    if ((result.created = !self->latest))
-        create(self, write->kind == PLAN_EDIT);
-    if (write->kind == PLAN_EDIT) {
-        edit(self, write);
-        result.changed = self->latest->changed;
-    }
-    result.revision = self->revision;
     return result;
 }
 
@@ -131,15 +195,17 @@ void model_plan_revert(const model_revision *seen, const model_revision *since, 
                        plan *write) {
     static bool is_closed[CELLS];
     memset(is_closed, 0, sizeof is_closed);
-    *write->only_over = seen->contents;
+    write->reverted = seen;
     for (const model_revision *each = seen; each != since; each = each->earlier) {
-        for (size_t index = 0; index < CELLS; index++) {
-            uint8_t before = each->earlier->contents.cells[index];
-            if (is_closed[index] || before == each->contents.cells[index])
+        const contents *before = &each->earlier->holds;
+        for (size_t cell = 0; cell < CELLS; cell++) {
+            if (is_closed[cell] || is_same_cell(before, &each->holds, cell))
                 continue;
-            is_closed[index] = each->actor != actor;
-            if (!is_closed[index])
-                write->values.cells[index] = before;
+            if ((is_closed[cell] = each->actor != actor))
+                continue;
+            write->values[cell] = before->cells[cell];
+            if (entry_of_cell(cell) < ENTRIES)
+                write->restored[entry_of_cell(cell)] = before->entries[entry_of_cell(cell)].data;
         }
     }
 }

@@ -1,66 +1,69 @@
-/*
- * What the server promises, as plainly as it can be said: arrays of cells, one for each revision.
- */
+/* What the server promises, as plainly as it can be said: a copy of a world for each revision. */
 #ifndef TEST_SIM_MODEL_H
 #define TEST_SIM_MODEL_H
 
-#include "sim.h"
-#include "voxeld/world.h"
+#include "contents.h"
 
-/* A cube in each of a few chunks. One has more cells than a change lists as rows. */
 enum {
-    CUBE_SIDE = 17,
-    CUBE_CELLS = CUBE_SIDE * CUBE_SIDE * CUBE_SIDE,
-    CUBES = 3,
-    CELLS = CUBES * CUBE_CELLS,
     MODEL_KEYS = 16,
     UNTOUCHED = 0xff,
+    MAX_OPERATIONS = 2 * ENTRIES,
 };
 
-typedef struct grid {
-    uint8_t cells[CELLS];
-} grid;
-
-vx_point grid_point(size_t index);
-/* False if the world cannot be read. */
-bool grid_read(const vx_world *voxels, grid *out, vx_error *error);
+/* The world after one edit, or as it began. It lasts until model_free. */
+typedef struct model_revision {
+    struct model_revision *earlier; /* NULL at the beginning of a life */
+    struct model_revision *made_before;
+    uint64_t revision, life, changed;
+    char actor;
+    bool is_forked; /* its life began with a fork */
+    contents holds;
+} model_revision;
 
 typedef enum plan_kind {
     PLAN_EDIT,
     PLAN_CREATE,
     PLAN_DELETE,
+    PLAN_FORK,
 } plan_kind;
+
+/* Writes an entry, or else the voxel that the entry belongs to. */
+typedef struct operation {
+    uint16_t number;
+    bool sets_voxel;
+    uint8_t value;
+    datum data;
+} operation;
 
 /* A write, as the model sees it. */
 typedef struct plan {
     plan_kind kind;
-    grid values;     /* or UNTOUCHED */
-    grid *only_over; /* for a revert: it writes a cell only if that holds this */
-    uint64_t life;   /* unless 0, it is only for that life of the world */
+    uint8_t values[CELLS];                /* or UNTOUCHED */
+    operation operations[MAX_OPERATIONS]; /* follow those, in order */
+    size_t operation_count;
+    /* A revert writes a cell only if that is still as it was here, and then gives it this data. */
+    const model_revision *reverted;
+    datum restored[CELL_ENTRIES];
+    /* A fork copies this, and starts above the latest revision that the source had. */
+    const model_revision *source;
+    uint64_t source_revision;
     char actor;
     int key; /* or -1 */
     uint64_t fingerprint;
     bool must_exist, must_not_exist;
-    bool expects_cell, expects_revision;
-    size_t expected_cell;
+    bool expects_cell, expects_revision, expects_entry;
+    size_t expected_cell, expected_entry;
     uint8_t expected_value;
-    uint64_t expected_revision;
+    uint64_t expected_revision, expected_entry_revision;
 } plan;
 
 typedef struct outcome {
     vx_status status;
     uint64_t revision, changed;
     bool created, replayed;
+    const char *code; /* of a conflict, where the API names one */
+    unsigned dropped; /* cells that lost their data with their voxel */
 } outcome;
-
-/* The world after one edit, or as it began. */
-typedef struct model_revision {
-    struct model_revision *earlier; /* NULL at the beginning of a life */
-    struct model_revision *made_before;
-    uint64_t revision, life, changed;
-    char actor;
-    grid contents;
-} model_revision;
 
 typedef struct model_receipt {
     uint64_t fingerprint, revision, changed;
@@ -70,7 +73,7 @@ typedef struct model_receipt {
 typedef struct model_world {
     model_revision *latest; /* NULL if it does not exist */
     model_revision *last_made;
-    uint64_t revision, first_revision, lives;
+    uint64_t revision, lives;
     uint64_t resume_revision, max_keys;
     uint64_t key_count;
     model_receipt receipts[MODEL_KEYS];

@@ -5,12 +5,14 @@
  */
 #include <stdlib.h>
 
+#include "audit.h"
 #include "clients.h"
+#include "coverage.h"
 #include "disk.h"
 #include "internal/container.h"
 #include "journal/file/recovery.h"
 #include "server/scratch.h"
-#include "store/verify.h"
+#include "store/worlds.h"
 #include "voxeld/memory.h"
 
 enum {
@@ -34,7 +36,7 @@ typedef enum server_state {
 typedef struct server {
     sim_context *context;
     clients *users;
-    store *db;
+    void *directory;
     fake_disk disk;
     core_limits limits;
     uint64_t segment_bytes, quota_bytes, resume_revision;
@@ -76,9 +78,17 @@ static void perform_short_of_memory(server *self, core_action *action) {
     vx_alloc_fail_nth(0);
 }
 
+static bool stores_fork(const core_action *action) {
+    const store_update *update =
+        action->kind == ACTION_STORE ? CONTAINER_OF(action, store_action, action)->first : NULL;
+    while (update && update->kind != UPDATE_FORK)
+        update = update->next;
+    return update != NULL;
+}
+
 static void perform_badly(server *self, core_action *action) {
     sim_context *context = self->context;
-    if (action->kind == ACTION_STORE && sim_chance(context, 15)) {
+    if (action->kind == ACTION_STORE && sim_chance(context, stores_fork(action) ? 60 : 15)) {
         sim_fault(context, COUNT_UNKNOWN_COMMITS);
         if (sim_chance(context, 50))
             storage_perform(&self->storage, action, VX_WAIT);
@@ -95,7 +105,7 @@ static void perform(server *self, core_action *action) {
     bool is_ordered_reserve = action->kind == ACTION_RESERVE && self->is_ordered;
     if (self->state == SERVER_DEAD) {
         fail_action(action, VX_IO, "storage_failure");
-    } else if (is_time_to_fail(self)) {
+    } else if (is_time_to_fail(self) || (stores_fork(action) && is_time_to_fail(self))) {
         perform_badly(self, action);
     } else if (action->kind == ACTION_RESERVE && self->disk.is_full && !is_ordered_reserve &&
                sim_chance(self->context, 30)) {
@@ -107,11 +117,8 @@ static void perform(server *self, core_action *action) {
             storage_perform(&self->storage, action, VX_WAIT);
     }
     sim_require(!action->failed || action->error.status != VX_DAMAGED, "%s", action->error.message);
-    if (action->kind == ACTION_PREPARE && !action->failed) {
-        const store_update *update = CONTAINER_OF(action, store_update, action);
-        self->context->counts[COUNT_CHECKPOINTS] += update->kind == UPDATE_CHECKPOINT;
-        self->context->counts[COUNT_RETIRING_CHECKPOINTS] += store_has_garbage(self->storage.db);
-    }
+    if (!action->failed)
+        coverage_note_action(self->context, action);
 }
 
 static void validate(const server *self) {
@@ -214,33 +221,21 @@ static void drain(server *self, bool until_closed) {
 
 /* ---- Starting and stopping ---- */
 
-static void fail_on_damage(const verify_report *report, const vx_error *damage) {
-    (void)report;
-    sim_require(false, "the check finds damage: %s", damage->message);
-}
-
-static void ignore_progress(const verify_report *report) {
-    (void)report;
-}
-
-/* As `voxeld check` does. */
 static void check_directory(server *self) {
-    vx_error error;
-    record_list records = {0};
-    verify_report report = {.on_damage = fail_on_damage, .on_progress = ignore_progress};
-    segment_set *segments = segments_open(&self->disk.base, self->segment_bytes, &error);
-    sim_require(segments &&
-                    recovery_read(self->db, segments, record_list_collect, &records, &error) &&
-                    store_verify(self->db, &records, &report, &error),
-                "%s", error.message);
-    sim_require(report.leaked_chunks == 0, "a stored chunk will never be freed");
-    segments_close(segments);
-    record_list_free(&records);
+    audit_directory(self->context->db, &self->disk, self->segment_bytes);
 }
 
+static void open_store(server *self) {
+    vx_error error;
+    REQUIRE_OK(self->context->db = store_open(self->directory, &error), &error);
+}
+
+/* The next process knows neither the ids that this one held nor those that it handed out. */
 static void end_process(server *self, bool may_cut_power) {
     core_free(self->core);
     segments_close(self->segments);
+    store_close(self->context->db);
+    open_store(self);
     self->disk.has_crashed = false;
     self->disk.calls_until_crash = 0;
     if (may_cut_power && sim_chance(self->context, 50)) {
@@ -262,7 +257,7 @@ static bool try_to_start(server *self) {
     self->segments = NULL;
     bool ok = (self->core = core_new(&self->limits, self->now, &error)) &&
               (self->segments = segments_open(&self->disk.base, self->segment_bytes, &error)) &&
-              recovery_run(self->core, self->db, self->segments,
+              recovery_run(self->core, self->context->db, self->segments,
                            test_random_bits(&context->random) | 1, &error);
     vx_alloc_fail_nth(0);
     sim_require(ok || (is_faulty && error.status != VX_DAMAGED), "the server does not start: %s",
@@ -280,7 +275,7 @@ static void start(server *self) {
     }
     self->state = SERVER_RUNNING;
     self->has_closed = false;
-    self->storage = recovery_storage(self->db, self->segments, self->quota_bytes);
+    self->storage = recovery_storage(self->context->db, self->segments, self->quota_bytes);
     unsigned fault_percent = context->fault_percent;
     context->fault_percent = 0;
     clients_read_all(self->users, self->core);
@@ -304,7 +299,7 @@ static void stop(server *self) {
     clients_lose_server(self->users);
     vx_error error;
     core_status last = core_describe(self->core);
-    sim_require(recovery_finish(self->db, &last, &error), "%s", error.message);
+    sim_require(recovery_finish(self->context->db, &last, &error), "%s", error.message);
     end_process(self, self->context->fault_percent > 0);
 }
 
@@ -359,11 +354,11 @@ static void take_step(server *self) {
         clients_write(self->users, self->core, self->now.wall_ms);
     } else if (roll < 150) {
         clients_read(self->users, self->core);
-    } else if (roll < 175) {
+    } else if (roll < 185) {
         clients_use_read(self->users, self->core, self->now.wall_ms);
-    } else if (roll < 195) {
+    } else if (roll < 205) {
         evict_all(self);
-    } else if (roll < 290) {
+    } else if (roll < 295) {
         append_if_wanted(self);
     } else if (roll < 350) {
         pass_time(self, (uint64_t)sim_pick(context, sim_chance(context, 10) ? 5000 : 100));
@@ -401,6 +396,9 @@ static client_habits choose_settings(server *self) {
     client_habits habits = {.worlds = 1 + sim_pick(context, 4), .ordered = self->is_ordered};
     habits.bulk_percent = 5 * (unsigned)sim_pick(context, 4);
     habits.delete_percent = 2 * (unsigned)sim_pick(context, 4);
+    habits.entry_percent = 25 * (unsigned)sim_pick(context, 4);
+    habits.page_percent = sim_chance(context, 50) ? 10 * (unsigned)(1 + sim_pick(context, 3)) : 0;
+    habits.fork_percent = 20 * (unsigned)sim_pick(context, 4);
     habits.keeps_history = sim_chance(context, 50);
     habits.max_keys = sim_chance(context, 50) ? 3 : 1000;
     core_limits *limits = &self->limits;
@@ -418,16 +416,32 @@ static client_habits choose_settings(server *self) {
     return habits;
 }
 
+/* Readers hold on to the worlds while they are deleted. Only then may the last chunks go. */
+static void delete_everything(server *self) {
+    clients_read_all(self->users, self->core);
+    take_actions(self);
+    drain(self, false);
+    clients_delete_all(self->users, self->core, self->now.wall_ms);
+    take_actions(self);
+    drain(self, false);
+    evict_all(self);
+    clients_finish_reads(self->users);
+    for (int steps = 0; store_has_garbage(self->context->db); steps++) {
+        sim_require(steps < MAX_DRAINING_STEPS, "garbage is never collected");
+        advance_task(self);
+        pass_time(self, self->task_count ? 0 : 1000);
+    }
+    audit_no_chunk_is_left(self->context->db);
+}
+
 void sim_run(sim_context *context) {
-    void *directory;
-    vx_error error;
     server *self = calloc(1, sizeof *self);
-    sim_require(self && scratch_create(&directory) == 0, "there is no place for a store");
+    sim_require(self && scratch_create(&self->directory) == 0, "there is no place for a store");
     self->context = context;
     self->now = (core_time){1, UINT64_C(1800000000000)};
-    sim_require(self->db = store_open(directory, &error), "%s", error.message);
+    open_store(self);
     fake_disk_init(&self->disk, context);
-    self->users = clients_new(context, self->db, choose_settings(self));
+    self->users = clients_new(context, choose_settings(self));
     start(self);
     for (; context->counts[COUNT_STEPS] < STEPS; context->counts[COUNT_STEPS]++)
         take_step(self);
@@ -437,12 +451,15 @@ void sim_run(sim_context *context) {
     self->disk.is_full = false;
     self->disk.calls_until_crash = 0;
     drain(self, false);
-    restart(self, stop);
+    stop(self);
+    check_directory(self);
+    start(self);
+    delete_everything(self);
     stop(self);
     check_directory(self);
     clients_free(self->users);
     fake_disk_free(&self->disk);
-    store_close(self->db);
-    scratch_remove(&directory);
+    store_close(context->db);
+    scratch_remove(&self->directory);
     free(self);
 }

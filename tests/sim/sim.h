@@ -17,11 +17,25 @@ typedef enum sim_count {
     COUNT_REPLAYS,
     COUNT_REVERTS,
     COUNT_DELETIONS,
+    COUNT_DROPPED_DATA,
+    COUNT_PAGE_SPLITS,
+    COUNT_PAGE_JOINS,
+    COUNT_EMPTIED_PAGES,
+    COUNT_FORKS,
+    COUNT_FORKS_OF_PASTS,
+    COUNT_FORKS_OF_FORKS,
+    COUNT_FORKS_OF_EDITED,
+    COUNT_FORKS_OF_DELETED,
+    COUNT_FORKS_OF_UNSTORED,
+    COUNT_FORKS_ONTO_DELETED,
+    COUNT_FORKS_FOUND,
     COUNT_READS,
     COUNT_SLOW_READS,
+    COUNT_ORPHANED_READS,
+    COUNT_PAST_READS,
     COUNT_FEED_EDITS,
     COUNT_CHECKPOINTS,
-    COUNT_RETIRING_CHECKPOINTS,
+    COUNT_HELD_GARBAGE,
     COUNT_EVICTIONS,
     /* The rest are faults. */
     COUNT_FAILED_WRITES,
@@ -40,6 +54,7 @@ typedef enum sim_count {
 typedef struct sim_context {
     uint64_t seed;
     test_random random;
+    struct store *db; /* each server opens it anew */
     uint64_t counts[COUNT_KINDS];
     uint64_t trace;         /* a hash of all that has happened */
     unsigned fault_percent; /* of the steps that can fail */
@@ -67,6 +82,8 @@ static inline void sim_fault(sim_context *self, sim_count kind) {
 _Noreturn void sim_fail(const char *file, int line, const char *format, ...) VX_PRINTF(3, 4);
 #define sim_require(condition, ...)                                                                \
     ((condition) ? (void)0 : sim_fail(__FILE__, __LINE__, __VA_ARGS__))
+/* For the simulator's own work, which meets no faults. */
+#define REQUIRE_OK(call, error) sim_require(call, "%s: %s", #call, (error)->message)
 
 /* Runs the context's seed from an empty data directory to a clean stop. */
 void sim_run(sim_context *context);
