@@ -76,7 +76,7 @@ static void read_part(clients *self, const client_read *read) {
     bool is_short = sim_chance(context, 2 * context->fault_percent);
     if (is_short)
         vx_alloc_fail_nth(1 + (uint64_t)sim_pick(context, 1 << sim_pick(context, 8)));
-    vx_error error;
+    vx_error error = {0};
     vx_world *past = rewind_world(read, asked, &error);
     bool was_short = is_short && !vx_alloc_failure_pending();
     vx_alloc_fail_nth(0);
