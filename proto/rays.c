@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "internal/compare.h"
+#include "internal/reach.h"
 #include "proto/json_values.h"
 #include "proto/json_write.h"
 
@@ -297,6 +298,10 @@ size_t proto_rays_count(const proto_rays *rays) {
     return rays->count;
 }
 
+vx_box proto_rays_reach(const proto_rays *rays) {
+    return vx_rays_reach(rays->rays, rays->count);
+}
+
 size_t proto_rays_max_hits(const proto_rays *rays) {
     return rays->max_hits;
 }
@@ -328,6 +333,8 @@ static uint64_t place_key(const vx_ray *ray) {
 }
 
 bool proto_rays_group(proto_rays *rays, vx_error *error) {
+    if (rays->order)
+        return true;
     rays->order = vx_alloc(rays->count * sizeof *rays->order);
     if (!rays->order)
         return vx_no_memory(error);

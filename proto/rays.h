@@ -40,11 +40,13 @@ proto_rays *proto_rays_decode_bin(vx_slice body, vx_values ignore, vx_error *err
 void proto_rays_free(proto_rays *rays);
 
 size_t proto_rays_count(const proto_rays *rays);
+/* The cells that they may pass. */
+vx_box proto_rays_reach(const proto_rays *rays);
 /* The sum of the rays' max_hits. */
 size_t proto_rays_max_hits(const proto_rays *rays);
 /*
  * Has rays that start near each other cast together, so that a world larger than memory loads each
- * chunk about once. The results keep their order. Call it at most once, before casting.
+ * chunk about once. The results keep their order. Call it before casting; again, it does nothing.
  */
 bool proto_rays_group(proto_rays *rays, vx_error *error);
 

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdatomic.h>
 
+#include "internal/reach.h"
 #include "proto/json_values.h"
 #include "proto/json_write.h"
 
@@ -21,6 +22,13 @@ struct proto_sweeps {
 
 size_t proto_sweeps_count(const proto_sweeps *sweeps) {
     return sweeps->entries.size / sizeof(entry);
+}
+
+vx_box proto_sweeps_reach(const proto_sweeps *sweeps) {
+    vx_box reach = vx_box_none();
+    for (size_t i = 0; i < proto_sweeps_count(sweeps); i++)
+        reach = vx_box_union(reach, vx_move_reach(&((const entry *)sweeps->entries.data)[i].move));
+    return reach;
 }
 
 typedef struct request {

@@ -23,6 +23,8 @@ proto_sweeps *proto_sweeps_decode(vx_slice body, vx_values ignore, vx_error *err
 void proto_sweeps_free(proto_sweeps *sweeps);
 
 size_t proto_sweeps_count(const proto_sweeps *sweeps);
+/* The cells that they may touch. */
+vx_box proto_sweeps_reach(const proto_sweeps *sweeps);
 
 /* Runs them all, or is VX_TOO_LARGE after `max_steps`. After a failure they may be run again. */
 bool proto_sweeps_try(proto_sweeps *sweeps, const vx_world *world, vx_wait wait, uint64_t max_steps,

@@ -87,7 +87,8 @@ static bool list_data(void *context, vx_point cell, const vx_entry *entry) {
     copying *job = context;
     cell = vx_orient_cell(job->copy->way, cell);
     const vx_chunk *chunk = *source_at(job, vx_chunk_of(cell));
-    job->failed = !vx_draft_spend(job->draft, 4, 0, job->error);
+    job->failed =
+        !vx_draft_spend(job->draft, 4 + entry->data.size / VX_DATA_BYTES_PER_VOXEL, 0, job->error);
     if (job->failed ||
         vx_value_set_has(job->copy->skip, vx_chunk_get(chunk, cell.v[0], cell.v[1], cell.v[2])))
         return !job->failed;

@@ -2,8 +2,7 @@
 
 /* In the units of vx_draft_spend. */
 enum {
-    BLOCKS_PER_WRITE = 3, /* at worst each copies a page, and compares it afterwards */
-    BYTES_PER_VOXEL = 128,
+    BLOCKS_PER_WRITE = 3 /* at worst each copies a page, and compares it afterwards */
 };
 
 bool vx_data_count(uint64_t *total_bytes, uint64_t weight, vx_error *error) {
@@ -21,7 +20,8 @@ static bool write_list(vx_draft *draft, vx_table_kind kind, vx_slice list, vx_er
         if (!vx_data_count(&draft->data_bytes, vx_entry_weight(vx_entry_read(&reader)), error))
             return false;
     vx_table_stamp stamp = {draft->base->next_revision, .is_dirty = draft->base->source != NULL};
-    return vx_draft_spend(draft, list.size / BYTES_PER_VOXEL, count * BLOCKS_PER_WRITE, error) &&
+    return vx_draft_spend(draft, list.size / VX_DATA_BYTES_PER_VOXEL, count * BLOCKS_PER_WRITE,
+                          error) &&
            vx_table_write(&draft->tables[kind], list, stamp, draft->wait, error);
 }
 

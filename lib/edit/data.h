@@ -5,6 +5,10 @@
 #include "edit/draft.h"
 #include "table/cells.h"
 
+enum {
+    VX_DATA_BYTES_PER_VOXEL = 128 /* copying this many counts as a voxel in vx_draft_spend */
+};
+
 /* Adds to a total, which is VX_TOO_LARGE past VX_EDIT_MAX_DATA_BYTES. */
 bool vx_data_count(uint64_t *total_bytes, uint64_t weight, vx_error *error);
 

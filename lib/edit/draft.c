@@ -39,8 +39,8 @@ bool vx_draft_spend(vx_draft *draft, uint64_t voxels, uint64_t blocks, vx_error 
 }
 
 /*
- * The chunk is loaded even if all of it is to be overwritten. Older worlds share its leaf, so they
- * never need a stored form that a checkpoint of this edit has replaced.
+ * The chunk is loaded even if all of it is to be overwritten. Older worlds share its leaf, and a
+ * source that finds chunks by place loses theirs when this edit is stored.
  */
 vx_draft_chunk *vx_draft_open(vx_draft *draft, vx_point place, vx_error *error) {
     vx_draft_chunk *chunk = vx_point_map_find(&draft->chunks, place);

@@ -2,6 +2,7 @@
 #include "adfs/body.h"
 #include "edit/codec.h"
 #include "internal/adfs.h"
+#include "world/weight.h"
 
 /* From this density on, a batch is smaller as ADFS than as entries. */
 enum {
@@ -41,12 +42,7 @@ static bool write_document(vx_buffer *out, const vx_world *world, vx_box box, un
     vx_adfs_writer *writer = vx_adfs_writer_of_version(world, box, VX_PACK_FAST, version, error);
     bool ok = writer != NULL;
     for (bool done = false; ok && !done;)
-        ok = vx_adfs_writer_next(writer, 1 << 20, &document, &done, error) &&
-             (version == 1 || out->size + document.size <= VX_EDIT_MAX_SOURCE_BYTES ||
-              vx_fail(error, VX_TOO_LARGE, "edit_too_large",
-                      "in a cluster, one edit may bring at most %d MiB of ADFS from other worlds "
-                      "and revisions",
-                      VX_EDIT_MAX_SOURCE_BYTES >> 20));
+        ok = vx_adfs_writer_next(writer, 1 << 20, &document, &done, error);
     vx_adfs_writer_free(writer);
     vx_buffer_sized(out, vx_buffer_slice(&document));
     vx_buffer_free(&document);
@@ -205,7 +201,28 @@ static bool write_operation(vx_buffer *out, const vx_edit *edit, const vx_operat
     return true;
 }
 
+/* Decoding holds all the sources at once, however well they compress. */
+static bool check_sources(const vx_edit *edit, vx_error *error) {
+    uint64_t total_bytes = 0;
+    for (size_t i = 0; i < vx_operation_count(edit); i++) {
+        const vx_operation *step = vx_operation_at(edit, i);
+        const vx_world *source =
+            step->kind == VX_OPERATION_COPY ? vx_source_of(edit, &step->copy).world : NULL;
+        if (source && !vx_world_weigh(source, step->copy.from, false, VX_EDIT_MAX_SOURCE_BYTES,
+                                      &total_bytes, error))
+            return false;
+        if (total_bytes > VX_EDIT_MAX_SOURCE_BYTES)
+            return vx_fail(error, VX_TOO_LARGE, "edit_too_large",
+                           "in a cluster, what one edit copies from other worlds and revisions may "
+                           "take at most %d MiB of memory",
+                           VX_EDIT_MAX_SOURCE_BYTES >> 20);
+    }
+    return true;
+}
+
 bool vx_edit_encode(const vx_edit *edit, vx_buffer *out, vx_error *error) {
+    if (!check_sources(edit, error))
+        return false;
     const vx_conditions *conditions = &edit->conditions;
     if (conditions->has_revision) {
         vx_buffer_u8(out,

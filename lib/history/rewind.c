@@ -45,7 +45,7 @@ static uint64_t used_bytes(const rewinding *self) {
 static bool too_large(const rewinding *self, vx_error *error) {
     return vx_fail(error, VX_TOO_LARGE, "past_too_large",
                    "undoing the edits since revision %" PRIu64 " takes more than %" PRIu64
-                   " bytes of memory; read a smaller box, or a later revision",
+                   " bytes of memory; read less of the world, or a later revision",
                    self->request->revision, self->request->max_bytes);
 }
 
@@ -75,6 +75,7 @@ static bool note_voxels(vx_change_reader *reader, void *context, vx_error *error
 }
 
 static bool note_entries(rewinding *self, vx_table_kind kind, vx_slice encoded, vx_error *error) {
+    const vx_past_scope *scope = &self->request->scope;
     table_undo *undo = &self->tables[kind];
     for (vx_reader rows = vx_reader_of(encoded); vx_reader_left(&rows);) {
         vx_entry_change row;
@@ -82,7 +83,9 @@ static bool note_entries(rewinding *self, vx_table_kind kind, vx_slice encoded, 
             return false;
         if (kind == VX_TABLE_DATA && !vx_box_contains(self->box, row.cell))
             continue;
-        if (row.before_revision <= self->request->revision)
+        bool is_wanted =
+            kind == VX_TABLE_RECORDS || (scope->with_data && vx_box_contains(scope->box, row.cell));
+        if (is_wanted && row.before_revision <= self->request->revision)
             vx_entry_write(row.before_revision ? &undo->restorations : &undo->removals,
                            (vx_entry){row.key, row.before, row.before_revision});
         if (kind == VX_TABLE_DATA &&
@@ -118,7 +121,7 @@ static bool note_edit(void *context, const vx_past_edit *edit, vx_error *error) 
     self->edit_revision = edit->revision;
     vx_change_reader reader;
     return vx_change_open(&reader, edit->change, error) && note_palette(self, &reader, error) &&
-           (!self->request->with_records ||
+           (!self->request->scope.with_records ||
             note_entries(self, VX_TABLE_RECORDS, reader.entries[VX_TABLE_RECORDS], error)) &&
            note_cells(self, &reader, edit->change, error) && check_size(self, error);
 }
@@ -250,11 +253,24 @@ static void free_rewinding(rewinding *self) {
     vx_buffer_free(&self->old_entries);
 }
 
+static vx_box whole_chunks_of(vx_box box) {
+    if (vx_box_is_empty(box))
+        return box;
+    return (vx_box){vx_chunk_box(vx_chunk_of(box.min)).min, vx_chunk_box(vx_chunk_of(box.max)).max};
+}
+
+bool vx_past_scope_covers(const vx_past_scope *held, const vx_past_scope *wanted) {
+    if (wanted->with_records && !held->with_records)
+        return false;
+    if (vx_box_is_empty(wanted->box))
+        return true;
+    return wanted->with_data ? held->with_data && vx_box_covers(held->box, wanted->box)
+                             : vx_box_covers(whole_chunks_of(held->box), wanted->box);
+}
+
 bool vx_world_rewind(const vx_rewind *request, vx_past *past, vx_error *error) {
-    rewinding self = {request, request->box, .chunks.record_bytes = sizeof(vx_dated_chunk)};
-    if (!vx_box_is_empty(self.box))
-        self.box = (vx_box){vx_chunk_box(vx_chunk_of(self.box.min)).min,
-                            vx_chunk_box(vx_chunk_of(self.box.max)).max};
+    rewinding self = {request, whole_chunks_of(request->scope.box),
+                      .chunks.record_bytes = sizeof(vx_dated_chunk)};
     *past = (vx_past){0};
     if ((self.cells = vx_revert_new(self.box, request->max_bytes, error)))
         vx_revert_ignore_data(self.cells);

@@ -88,12 +88,12 @@ bool vx_children_group(vx_buffer *list, vx_buffer *parents, vx_error *error) {
 }
 
 vx_table *vx_table_of_children(vx_buffer *list, vx_error *error) {
-    VX_ASSERT(list->data);
     bool ok = true;
     while (ok && list->size > sizeof(vx_table_child)) {
         vx_buffer level = vx_buffer_take(list);
         ok = vx_children_group(&level, list, error);
     }
+    VX_ASSERT(!ok || list->data);
     vx_table *root = ok ? vx_table_retain(((vx_table_child *)list->data)->node) : NULL;
     vx_children_free(list);
     return root;

@@ -118,9 +118,9 @@ static void share_with_relative(const vx_leaf *leaf, vx_chunk *fetched) {
 }
 
 /*
- * No lock is held while loading. If meanwhile another thread loads the leaf, edits it and has the
- * stored form overwritten, this load fails or reads newer contents. Either way the leaf is pinned
- * by then, and what it holds wins.
+ * No lock is held while loading. With a source that finds chunks by place, another thread may
+ * meanwhile load the leaf, edit it and have the stored form overwritten. This load then fails or
+ * reads newer contents. Either way the leaf is pinned by then, and what it holds wins.
  */
 bool vx_leaf_load(const vx_world *world, const vx_leaf *leaf, vx_wait wait, vx_chunk **chunk,
                   vx_error *error) {

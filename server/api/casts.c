@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "api/handlers.h"
+#include "internal/reach.h"
 #include "proto/format.h"
 #include "proto/params.h"
 #include "proto/rays.h"
@@ -14,6 +15,19 @@
 enum {
     QUICK_BODY_BYTES = 4096 /* some dozens of rays or sweeps */
 };
+
+/* In the past, only what a request can reach is taken back, so a step first finds that out. */
+static void serve_within_reach(request *self, request_step *find_reach) {
+    if (query_has(&self->query, PARAM_AT))
+        request_run(self, find_reach, serve_read);
+    else
+        serve_read(self);
+}
+
+static bool is_quick_to_decode(request *self, vx_wait wait, vx_error *error) {
+    return wait == VX_WAIT || self->body.size <= QUICK_BODY_BYTES ||
+           request_defer(self, budget_weigh(MEASURE_BATCH_BYTES, self->body.size), error);
+}
 
 /* ---- Rays ---- */
 
@@ -56,15 +70,33 @@ static bool answer_runs(request *self, const vx_ray *ray, vx_values ignore, uint
     return true;
 }
 
-bool get_ray(request *self, vx_wait wait, vx_error *error) {
+static bool parse_ray(const request *self, vx_ray *ray, proto_values *ignore, vx_error *error) {
     const vx_slice *given = self->query.values;
     proto_ray_query asked = {given[PARAM_ORIGIN], given[PARAM_DIRECTION], given[PARAM_TO],
                              given[PARAM_MAX_DISTANCE], given[PARAM_IGNORE]};
+    return proto_parse_ray(&asked, ray, ignore, error);
+}
+
+static bool find_reach_of_ray(request *self, vx_wait wait, vx_error *error) {
+    (void)wait;
+    vx_ray ray;
+    proto_values ignore;
+    if (!parse_ray(self, &ray, &ignore, error))
+        return false;
+    self->reach = vx_rays_reach(&ray, 1);
+    return true;
+}
+
+void serve_ray(request *self) {
+    serve_within_reach(self, find_reach_of_ray);
+}
+
+bool get_ray(request *self, vx_wait wait, vx_error *error) {
     vx_ray ray;
     proto_values values;
     uint32_t max_hits;
-    if (!proto_parse_ray(&asked, &ray, &values, error) ||
-        !proto_parse_max_hits(given[PARAM_MAX_HITS], &max_hits, error))
+    if (!parse_ray(self, &ray, &values, error) ||
+        !proto_parse_max_hits(self->query.values[PARAM_MAX_HITS], &max_hits, error))
         return false;
     vx_values ignore = proto_values_view(&values);
     if (max_hits ? !answer_runs(self, &ray, ignore, max_hits, wait, error)
@@ -78,6 +110,10 @@ bool get_ray(request *self, vx_wait wait, vx_error *error) {
 
 static bool is_binary(const request *self) {
     return vx_slice_is(self->query.values[PARAM_FORMAT], "bin");
+}
+
+static uint64_t hits_bytes(const request *self) {
+    return self->body.size * (is_binary(self) ? 1 : HIT_JSON_GROWTH);
 }
 
 static void release_rays(void *state) {
@@ -103,7 +139,19 @@ static bool decode_rays(request *self, vx_error *error) {
     if (!rays && is_binary(self))
         proto_explain_damage(http_header(self->exchange, "content-type"), self->body, error);
     request_keep(self, rays, release_rays);
-    return rays && (!vx_memory_is_tight_for(request_voxels(self)) || proto_rays_group(rays, error));
+    return rays != NULL;
+}
+
+static bool find_reach_of_rays(request *self, vx_wait wait, vx_error *error) {
+    self->reply.expected_bytes = hits_bytes(self);
+    if (!is_quick_to_decode(self, wait, error) || !decode_rays(self, error))
+        return false;
+    self->reach = proto_rays_reach(self->state);
+    return true;
+}
+
+void serve_rays(request *self) {
+    serve_within_reach(self, find_reach_of_rays);
 }
 
 static bool cast_range(request *self, size_t first, size_t count, vx_error *error) {
@@ -143,10 +191,9 @@ static bool answer_batch_with_runs(request *self, vx_wait wait, vx_error *error)
 }
 
 bool post_rays(request *self, vx_wait wait, vx_error *error) {
-    self->reply.expected_bytes = self->body.size * (is_binary(self) ? 1 : HIT_JSON_GROWTH);
-    if (wait == VX_NO_WAIT && self->body.size > QUICK_BODY_BYTES)
-        return request_defer(self, budget_weigh(MEASURE_BATCH_BYTES, self->body.size), error);
-    if (!self->state && !decode_rays(self, error))
+    self->reply.expected_bytes = hits_bytes(self);
+    if (!is_quick_to_decode(self, wait, error) || (!self->state && !decode_rays(self, error)) ||
+        (vx_memory_is_tight_for(request_voxels(self)) && !proto_rays_group(self->state, error)))
         return false;
     if (proto_rays_max_hits(self->state))
         return answer_batch_with_runs(self, wait, error);
@@ -180,6 +227,18 @@ static bool decode_sweeps(request *self, vx_error *error) {
     return sweeps != NULL;
 }
 
+static bool find_reach_of_sweeps(request *self, vx_wait wait, vx_error *error) {
+    self->reply.expected_bytes = self->body.size * SWEEP_JSON_GROWTH;
+    if (!is_quick_to_decode(self, wait, error) || !decode_sweeps(self, error))
+        return false;
+    self->reach = proto_sweeps_reach(self->state);
+    return true;
+}
+
+void serve_sweeps(request *self) {
+    serve_within_reach(self, find_reach_of_sweeps);
+}
+
 static bool sweep_range(request *self, size_t first, size_t count, vx_error *error) {
     return proto_sweeps_run(self->state, request_voxels(self), first, count, error);
 }
@@ -192,9 +251,7 @@ static bool encode_sweeps(request *self, vx_wait wait, vx_error *error) {
 
 bool post_sweeps(request *self, vx_wait wait, vx_error *error) {
     self->reply.expected_bytes = self->body.size * SWEEP_JSON_GROWTH;
-    if (wait == VX_NO_WAIT && self->body.size > QUICK_BODY_BYTES)
-        return request_defer(self, budget_weigh(MEASURE_BATCH_BYTES, self->body.size), error);
-    if (!self->state && !decode_sweeps(self, error))
+    if (!is_quick_to_decode(self, wait, error) || (!self->state && !decode_sweeps(self, error)))
         return false;
     size_t count = proto_sweeps_count(self->state);
     if (count <= SWEEPS_PER_TURN) {

@@ -55,6 +55,12 @@ static bool read_since(const query *given, history_start *start, vx_error *error
 
 static bool locate_history(request *self, vx_error *error) {
     reading *job = self->state;
+    const world_view *view = &self->read.view;
+    /* Only a world that starts at revision 0 was empty, and no other, before it was made. */
+    if (job->start.origin == HISTORY_AFTER_TIME && job->start.after < view->created_ms &&
+        view->first_revision > 0)
+        return vx_fail(error, VX_GONE, "history_gone",
+                       "since: %s was forked or made again after that time", self->world);
     uint64_t after = job->start.origin == HISTORY_AFTER_REVISION ? job->start.after : 0;
     history_span_free(job->span);
     job->span = worlds_history(service_of(self)->worlds, self->world, after, error);

@@ -1,98 +1,33 @@
-/*
- * Edits with operations: decoding them, finding the worlds that they copy from, and their reports.
- */
+/* Edits with operations: decoding them, and finding the worlds that they copy from. */
 #include "proto/edits.h"
+
+#include <stdio.h>
 
 #include "api/handlers.h"
 #include "internal/copy.h"
 #include "pipeline/lookup.h"
-#include "proto/changes.h"
-#include "store/history.h"
 
-/* What the loop can decode, or report on, in about 100 microseconds. */
 enum {
-    QUICK_BODY_BYTES = 16 << 10,
-    QUICK_CHANGE_BYTES = 4 << 10,
+    QUICK_BODY_BYTES = 16 << 10 /* the loop decodes it in about 100 microseconds */
 };
 
-/* Only an edit that needs more than its body has one. */
+/* Only an edit that has sources has one. */
 typedef struct editing {
-    proto_edit_needs needs;
-    size_t bound; /* sources */
-    journal_record *record;
-    history_span *span;
+    vx_buffer sources; /* of proto_source */
+    size_t bound;      /* how many of them */
+    char place[sizeof "ops[18446744073709551615]"];
 } editing;
 
 static void release_editing(void *state) {
     editing *job = state;
-    vx_buffer_free(&job->needs.sources);
-    record_release(job->record);
-    history_span_free(job->span);
+    vx_buffer_free(&job->sources);
     vx_free(job);
-}
-
-/* ---- The report. The edit is durable by now, so a report that fails is only left out. ---- */
-
-static store_step add_report(void *body, const edit_record *record, vx_error *error) {
-    vx_buffer report = {0};
-    if (proto_json_report(&report, record->change, error) && !report.failed &&
-        vx_buffer_reserve(body, report.size))
-        vx_buffer_append(body, report.data, report.size);
-    ((vx_buffer *)body)->failed = false;
-    vx_buffer_free(&report);
-    return STORE_STOP;
-}
-
-static bool write_report(request *self, vx_wait wait, vx_error *error) {
-    (void)wait;
-    const editing *job = self->state;
-    if (job->record) {
-        edit_record edit = record_effect(job->record).edit;
-        add_report(&self->reply.body, &edit, error);
-    } else if (job->span) {
-        history_start start = {HISTORY_FROM_EDIT, self->write.result.revision - 1};
-        history_read(job->span, start, add_report, &self->reply.body, error);
-    }
-    return true;
-}
-
-static void report_from_history(request *self) {
-    editing *job = self->state;
-    if (self->read.view.voxels)
-        job->span = worlds_history(service_of(self)->worlds, self->world,
-                                   self->write.result.revision - 1, &self->error);
-    self->weight = work_heavier(self->weight, WORK_BULK);
-    request_run_on_worker(self, write_report, request_end_write);
-}
-
-static void read_own_world(request *self, request_stage *next) {
-    world_view_release(&self->read.view);
-    self->read = (world_read){.latest = true, .even_missing = true};
-    request_read(self, next);
-}
-
-/* A retry has no record of its own, and gets the report of the first edit from the history. */
-static void report(request *self) {
-    editing *job = self->state;
-    const world_result *result = &self->write.result;
-    if (result->replayed) {
-        read_own_world(self, report_from_history);
-        return;
-    }
-    job->record = record_retain(result->record);
-    if (job->record->size_bytes <= QUICK_CHANGE_BYTES && result->changed <= VX_CHANGE_MAX_ROWS) {
-        write_report(self, VX_NO_WAIT, &self->error);
-        request_end_write(self);
-    } else {
-        self->weight = work_heavier(self->weight, WORK_BULK);
-        request_run_on_worker(self, write_report, request_end_write);
-    }
 }
 
 /* ---- Sources ---- */
 
 static const proto_source *next_source(const editing *job) {
-    const vx_buffer *sources = &job->needs.sources;
+    const vx_buffer *sources = &job->sources;
     return job->bound < sources->size / sizeof(proto_source)
                ? (const proto_source *)sources->data + job->bound
                : NULL;
@@ -115,12 +50,14 @@ static void bind_source(request *self) {
     bool is_foreign = strcmp(name, self->world) != 0;
     bool ok = (!is_foreign || lookup_check_palette(self, &self->error)) &&
               vx_edit_bind_source(self->write.edit, request_voxels(self), is_foreign, &self->error);
-    world_view_release(&self->read.view);
-    job->bound++;
-    if (ok)
-        find_sources(self);
-    else
+    if (!ok) {
         request_fail(self, &self->error);
+        return;
+    }
+    world_view_release(&self->read.view);
+    self->place = NULL;
+    job->bound++;
+    find_sources(self);
 }
 
 /* The world's own name without `at` is the world as the edit has left it so far. */
@@ -130,7 +67,10 @@ static void find_sources(request *self) {
         char name[WORLD_NAME_MAX_BYTES + 1];
         bool ok = name_source(self, source, name, &self->error);
         if (ok && (source->at.kind != PROTO_NO_MOMENT || strcmp(name, self->world) != 0)) {
-            lookup_source(self, &(lookup_target){name, source->at, .box = source->box},
+            (void)snprintf(job->place, sizeof job->place, "ops[%zu]", source->operation);
+            self->place = job->place;
+            lookup_source(self,
+                          &(lookup_target){name, source->at, {source->box, .with_data = true}},
                           bind_source);
             return;
         }
@@ -153,14 +93,14 @@ static void replay_or_find_sources(request *self) {
 /* ---- Decoding ---- */
 
 static bool keep_needs(request *self, proto_edit_needs *needs, vx_error *error) {
-    if (!needs->sources.size && !needs->report)
+    self->after_write = needs->report ? report_edit : NULL;
+    if (!needs->sources.size)
         return true;
     editing *job = vx_alloc(sizeof *job);
     if (!job)
         return vx_no_memory(error);
-    *job = (editing){.needs = {vx_buffer_take(&needs->sources), needs->report}};
+    *job = (editing){.sources = vx_buffer_take(&needs->sources)};
     request_keep(self, job, release_editing);
-    self->after_write = needs->report ? report : NULL;
     return true;
 }
 
@@ -183,10 +123,10 @@ static bool decode(request *self, vx_wait wait, vx_error *error) {
 
 static void submit(request *self) {
     request_drop_body(self);
-    if (!self->state || !next_source(self->state))
+    if (!self->state)
         request_write(self);
     else if (self->write.key.given)
-        read_own_world(self, replay_or_find_sources);
+        request_read_latest(self, replay_or_find_sources);
     else
         find_sources(self);
 }

@@ -28,6 +28,7 @@ static inline const service *service_of(const request *self) {
 /* backup.c */
 request_stage serve_backup;
 /* casts.c */
+request_stage serve_ray, serve_rays, serve_sweeps;
 request_step get_ray, post_rays, post_sweeps;
 /* changes.c */
 request_stage serve_changes;
@@ -45,6 +46,9 @@ request_step get_health, get_readiness;
 request_stage serve_metrics;
 /* render.c */
 request_step get_picture;
+/* report.c */
+/* An `after_write` that adds what the edit has removed and added. It replaces the `state`. */
+request_stage report_edit;
 /* revert.c */
 request_stage serve_revert;
 /* survey.c */

@@ -12,7 +12,7 @@
 const route ROUTES[] = {
     {GET, WORLD "/voxels/{cell}", serve_read, .role = ROLE_READ, .step = get_voxel,
      .scope = READS_CELL},
-    {GET, WORLD "/ray", serve_read, .role = ROLE_READ, .step = get_ray,
+    {GET, WORLD "/ray", serve_ray, .role = ROLE_READ, .step = get_ray, .scope = READS_REACH,
      .params = TAKES(ORIGIN) | TAKES(DIRECTION) | TAKES(TO) | TAKES(MAX_DISTANCE) | TAKES(IGNORE) |
                TAKES(MAX_HITS)},
     {POST, WORLD "/voxels", serve_write, .role = ROLE_WRITE, .step = post_voxels,
@@ -22,18 +22,18 @@ const route ROUTES[] = {
      .scope = READS_CHUNK, .params = TAKES(COMPRESSION)},
     {GET, WORLD "/voxels", serve_read, .role = ROLE_READ, .step = get_region,
      .params = TAKES_BOX | TAKES_PAGE | TAKES(FORMAT) | TAKES(COMPRESSION) | TAKES(VERSION)},
-    {POST, WORLD "/rays", serve_read, .role = ROLE_READ, .step = post_rays, .takes_body = true,
-     .params = TAKES(FORMAT) | TAKES(IGNORE) | TAKES(MAX_HITS)},
+    {POST, WORLD "/rays", serve_rays, .role = ROLE_READ, .step = post_rays, .scope = READS_REACH,
+     .takes_body = true, .params = TAKES(FORMAT) | TAKES(IGNORE) | TAKES(MAX_HITS)},
     {GET, WORLD "/changes", serve_changes, .role = ROLE_READ,
      .params = TAKES(SINCE) | TAKES_BOX | TAKES(ACTOR) | TAKES_PAGE | TAKES(OLD) | TAKES(ORDER) |
                TAKES(WAIT)},
-    {GET, WORLD "/data", serve_read, .role = ROLE_READ, .step = get_data,
+    {GET, WORLD "/data", serve_read, .role = ROLE_READ, .step = get_data, .scope = READS_DATA,
      .params = TAKES_BOX | TAKES_PAGE},
     {GET, WORLD "/records", serve_read, .role = ROLE_READ, .step = get_records,
      .scope = READS_RECORDS, .params = TAKES(KEY) | TAKES(PREFIX) | TAKES_PAGE},
     {POST, WORLD "/revert", serve_revert, .role = ROLE_ADMIN, .takes_body = true},
-    {POST, WORLD "/sweeps", serve_read, .role = ROLE_READ, .step = post_sweeps, .takes_body = true,
-     .params = TAKES(IGNORE)},
+    {POST, WORLD "/sweeps", serve_sweeps, .role = ROLE_READ, .step = post_sweeps,
+     .scope = READS_REACH, .takes_body = true, .params = TAKES(IGNORE)},
     {GET, WORLD "/palette", serve_read, .role = ROLE_READ, .step = get_palette,
      .scope = READS_PALETTE},
     {PUT, WORLD "/palette", serve_write, .role = ROLE_WRITE, .step = put_palette,
@@ -47,7 +47,7 @@ const route ROUTES[] = {
     {GET, WORLD "/render.png", serve_read, .role = ROLE_READ, .step = get_picture,
      .params = TAKES(WIDTH) | TAKES(HEIGHT) | TAKES(EYE) | TAKES(TARGET) | TAKES(UP) | TAKES(FOV) |
                TAKES(QUALITY) | TAKES(IGNORE)},
-    {GET, WORLD, serve_read, .role = ROLE_READ, .step = get_world, .scope = READS_ALL},
+    {GET, WORLD, serve_read, .role = ROLE_READ, .step = get_world},
     {PUT, WORLD, serve_creation, .role = ROLE_WRITE, .step = put_world,
      .params = TAKES(FROM) | TAKES(AT)},
     {DELETE, WORLD, serve_write, .role = ROLE_ADMIN, .step = delete_world},
@@ -64,10 +64,10 @@ const route ROUTES[] = {
 const size_t ROUTE_COUNT = VX_COUNT(ROUTES);
 
 uint64_t route_params(const route *entry) {
+    bool reads_one_revision = entry->serve == serve_read || entry->scope == READS_REACH;
     bool reads =
-        entry->serve == serve_read || entry->serve == serve_changes || entry->serve == serve_revert;
-    return entry->params | (reads ? TAKES(MIN_REVISION) : 0) |
-           (entry->serve == serve_read ? TAKES(AT) : 0);
+        reads_one_revision || entry->serve == serve_changes || entry->serve == serve_revert;
+    return entry->params | (reads ? TAKES(MIN_REVISION) : 0) | (reads_one_revision ? TAKES(AT) : 0);
 }
 
 static bool path_matches(const char *pattern, vx_slice path, route_match *match) {

@@ -1,5 +1,6 @@
 /* Listing, describing, creating, forking and deleting worlds. */
 #include "api/handlers.h"
+#include "core/apply.h"
 #include "pipeline/etag.h"
 #include "pipeline/lookup.h"
 #include "proto/json_write.h"
@@ -131,8 +132,13 @@ bool put_world(request *self, vx_wait wait, vx_error *error) {
     return query_refuse(&self->query, TAKES(AT), "is for a fork, which needs from", error);
 }
 
+typedef struct forking {
+    fork_source source;
+    proto_moment at;
+} forking;
+
 static void write_fork(request *self) {
-    fork_source *source = self->state;
+    fork_source *source = &((forking *)self->state)->source;
     const world_view *view = &self->read.view;
     source->created_ms = view->created_ms;
     source->first_revision = view->first_revision;
@@ -148,24 +154,36 @@ static void write_fork(request *self) {
         request_fail(self, &self->error);
 }
 
-static bool decode_fork(request *self, lookup_target *target, vx_error *error) {
-    fork_source *source = vx_alloc_zeroed(1, sizeof *source);
-    if (!source)
+/* The write checks the name again. This spares a cluster sending the source in vain. */
+static void find_source(request *self) {
+    const forking *job = self->state;
+    const world_view *view = &self->read.view;
+    if (!view->voxels) {
+        lookup_source(self, &(lookup_target){job->source.name, job->at, vx_past_scope_all()},
+                      write_fork);
+        return;
+    }
+    if (precondition_check(&self->write.required, view, true, &self->error))
+        world_taken(self->world, view->revision, &self->error);
+    request_fail(self, &self->error);
+}
+
+static bool decode_fork(request *self, vx_error *error) {
+    forking *job = vx_alloc_zeroed(1, sizeof *job);
+    if (!job)
         return vx_no_memory(error);
-    request_keep(self, source, vx_free);
-    *target = (lookup_target){source->name, .box = vx_box_all(), .with_records = true};
-    return (request_parse_world(self->query.values[PARAM_FROM], source->name, error) ||
+    request_keep(self, job, vx_free);
+    return (request_parse_world(self->query.values[PARAM_FROM], job->source.name, error) ||
             vx_context(error, "from")) &&
-           query_moment(&self->query, PARAM_AT, &target->at, error) &&
+           query_moment(&self->query, PARAM_AT, &job->at, error) &&
            request_read_precondition(self, error);
 }
 
 void serve_creation(request *self) {
-    lookup_target target;
     if (!query_has(&self->query, PARAM_FROM))
         serve_write(self);
-    else if (decode_fork(self, &target, &self->error))
-        lookup_source(self, &target, write_fork);
+    else if (decode_fork(self, &self->error))
+        request_read_latest(self, find_source);
     else
         request_fail(self, &self->error);
 }

@@ -50,6 +50,11 @@ bool world_missing(const char *name, vx_error *error) {
     return vx_fail(error, VX_NOT_FOUND, "world_not_found", "there is no world named %s", name);
 }
 
+bool world_taken(const char *name, uint64_t revision, vx_error *error) {
+    return vx_fail(error, VX_CONFLICT, "world_exists",
+                   "%s exists, at revision %" PRIu64 "; a fork needs a new name", name, revision);
+}
+
 /* ---- Retries ---- */
 
 key_receipt receipt_of(const journal_record *record) {
@@ -219,9 +224,7 @@ static bool fork_world(const apply_input *input, world_maker maker, vx_wait wait
     const fork_source *source = input->write->source;
     const world_view *base = &input->base;
     if (base->voxels)
-        return vx_fail(error, VX_CONFLICT, "world_exists",
-                       "%s exists, at revision %" PRIu64 "; a fork needs a new name", input->name,
-                       base->revision);
+        return world_taken(input->name, base->revision, error);
     if (wait == VX_NO_WAIT && (ordered || vx_world_describe(source->voxels).chunks > QUICK_CHUNKS ||
                                vx_world_count_entries(source->voxels, VX_TABLE_DATA) ||
                                vx_world_count_entries(source->voxels, VX_TABLE_RECORDS)))

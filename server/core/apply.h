@@ -16,6 +16,8 @@ bool write_check_order(const world_write *write, const world_view *view, vx_erro
 
 /* Fills the error for a world that does not exist. Gives false. */
 bool world_missing(const char *name, vx_error *error);
+/* The same for one whose name a fork cannot have. */
+bool world_taken(const char *name, uint64_t revision, vx_error *error);
 
 enum {
     RECEIPT_AGE_MS = 24 * 60 * 60 * 1000

@@ -260,11 +260,15 @@ static bool begin(subscriber *self) {
 static void finish_reading(worker_task *task) {
     catch_up *job = CONTAINER_OF(task, catch_up, task);
     subscriber *self = job->owner;
+    reply_budget *replies = self->hub->options.replies;
     self->reading = NULL;
     if (!job->read) {
         if (job->error.status == VX_DAMAGED)
             log_failure_throttled("an event stream failed", &job->error);
         end(self, &job->error);
+    } else if (!self->ending && !reply_budget_settle(replies, &self->claim, job->events.size)) {
+        /* One change can list any number of chunks or records. It is read again when it fits. */
+        reply_budget_reserve(replies, &self->claim, job->events.size, read_with_memory);
     } else if (self->begun || begin(self)) {
         vx_buffer_append(&self->unsent, job->events.data, job->events.size);
         self->position = job->page.through;

@@ -79,7 +79,7 @@ bool request_admit(request *self, vx_error *error) {
  */
 bool load_is_wanted(const request *self, vx_error *error) {
     const pipeline *owner = self->pipeline;
-    if (self->route->verb != HTTP_VERB_GET && self->route->serve != serve_read)
+    if (self->route->verb != HTTP_VERB_GET && self->route->role != ROLE_READ)
         return true;
     bool crowded = self->load.counted && owner->heavy_count > workers_parallelism(owner->workers);
     if (http_client_gone(self->exchange) || (crowded && http_client_finished(self->exchange)))

@@ -68,8 +68,7 @@ static bool rewind_world(request *self, vx_wait wait, vx_error *error) {
     lookup *job = self->lookup;
     vx_rewind asked = {request_voxels(self),
                        job->key.revision,
-                       job->key.box,
-                       job->key.with_records,
+                       job->key.scope,
                        {read_edits, job, .oldest = 1},
                        .is_complete = job->reads_from_start && self->read.view.history_floor == 0,
                        .max_bytes = budget_bytes(SHARE_ONE_PAST)};
@@ -222,10 +221,7 @@ static void start(request *self, const lookup_target *target, request_stage *nex
         return;
     }
     lookup *job = self->lookup;
-    *job = (lookup){{.box = target->box, .with_records = target->with_records},
-                    target->at,
-                    next,
-                    .entries = job->entries};
+    *job = (lookup){{.scope = target->scope}, target->at, next, .entries = job->entries};
     memcpy(job->key.world, target->world, strlen(target->world));
     read_present(self);
 }
@@ -245,10 +241,10 @@ void lookup_source(request *self, const lookup_target *target, request_stage *ne
 /* What is malformed is left to the route's step to refuse. */
 static vx_box box_of_scope(const request *self) {
     read_scope scope = self->route->scope;
-    vx_box box = scope == READS_ALL ? vx_box_all() : vx_box_none();
+    vx_box box = scope == READS_REACH ? self->reach : vx_box_none();
     vx_point point;
     vx_error ignored;
-    if (scope == READS_BOX)
+    if (scope == READS_BOX || scope == READS_DATA)
         query_box(&self->query, &box, &ignored);
     if ((scope != READS_CELL && scope != READS_CHUNK) ||
         !proto_parse_cell("", self->segment, &point, &ignored))
@@ -261,8 +257,10 @@ static vx_box box_of_scope(const request *self) {
 
 void lookup_own_past(request *self, request_stage *next) {
     read_scope scope = self->route->scope;
-    lookup_target target = {self->world, .box = box_of_scope(self),
-                            .with_records = scope == READS_RECORDS || scope == READS_ALL};
+    /* Of the exports, only ADFS version 2 has data. */
+    bool with_data = scope == READS_DATA || query_has(&self->query, PARAM_VERSION);
+    lookup_target target = {self->world,
+                            .scope = {box_of_scope(self), with_data, scope == READS_RECORDS}};
     if (query_moment(&self->query, PARAM_AT, &target.at, &self->error))
         start(self, &target, next);
     else

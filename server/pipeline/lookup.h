@@ -7,8 +7,7 @@
 typedef struct lookup_target {
     const char *world;
     proto_moment at; /* none for the present */
-    vx_box box;      /* this and the next are as in vx_rewind */
-    bool with_records;
+    vx_past_scope scope;
 } lookup_target;
 
 /* For stages, on the loop. These fill in `read.view`, and then run `next` unless that failed. */

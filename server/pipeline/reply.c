@@ -284,6 +284,8 @@ void request_fail(request *self, const vx_error *error) {
         log_failure_throttled("request failed", error);
     /* The answer frees the request, which may hold the error. */
     vx_error kept = *error;
+    if (self->place)
+        vx_error_prefix(&kept, "%s", self->place);
     reply_budget_hold(self->pipeline->replies, &self->reply.claim, 0);
     http_reply_error(self->exchange, &kept);
 }

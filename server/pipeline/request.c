@@ -175,6 +175,12 @@ void request_read(request *self, request_stage *next) {
         request_read_present(self, self->world, next);
 }
 
+void request_read_latest(request *self, request_stage *next) {
+    world_view_release(&self->read.view);
+    self->read = (world_read){.latest = true, .even_missing = true};
+    request_read_present(self, self->world, next);
+}
+
 bool request_region(request *self, vx_box *box, vx_error *error) {
     if (!query_box(&self->query, box, error))
         return false;

@@ -42,11 +42,12 @@ typedef void request_stage(request *self);
 /* What a read needs of its world. With `at`, no more than that is taken back. */
 typedef enum read_scope {
     READS_BOX,  /* the cells of the query's box, or all without one */
+    READS_DATA, /* those, and their data */
     READS_CELL, /* this and the next are named in the path */
     READS_CHUNK,
     READS_PALETTE,
     READS_RECORDS,
-    READS_ALL,
+    READS_REACH, /* the request's `reach` */
 } read_scope;
 
 typedef struct route {
@@ -123,6 +124,8 @@ struct request {
     reply reply;
     work_weight weight;   /* as far as its steps have judged it */
     uint64_t most_voxels; /* in its region */
+    vx_box reach;         /* of its rays or sweeps; set only for a read of the past */
+    const char *place;    /* unless NULL, the part of the request that a failure is to name */
     request_load load;
     struct lookup *lookup; /* see lookup.h; NULL until it makes one */
     struct {
@@ -130,10 +133,9 @@ struct request {
         request_stage *next;
         TAILQ_ENTRY(request) link;
     } turn;
-    request_stage
-        *after_write;         /* unless NULL, it adds to the reply of a write; see request_write */
-    request_stage *on_hangup; /* unless NULL, in place of request_drop_if_unwanted */
-    void *state;              /* the route's own, released with the request */
+    request_stage *after_write; /* unless NULL, it adds to the reply; see request_write */
+    request_stage *on_hangup;   /* unless NULL, in place of request_drop_if_unwanted */
+    void *state;                /* the route's own, released with the request */
     void (*release_state)(void *state);
 
     /* The step under way on a worker. */
@@ -220,6 +222,8 @@ void request_take_turn(request *self, const char *world, request_stage *next);
  * Fills in `read.view`, heeding `min_revision` and `at`, and then runs `next` unless that failed.
  */
 void request_read(request *self, request_stage *next);
+/* The same for a write: with every acknowledged edit, and no voxels if the world is missing. */
+void request_read_latest(request *self, request_stage *next);
 /* Runs the step, and reads the headers that all writes have. */
 bool request_decode_write(request *self, request_step *step, vx_wait wait, vx_error *error);
 /* Frees a large body that has been decoded. Only its size may be used afterwards. */

@@ -79,8 +79,8 @@ static past_entry *use(past_cache *cache, past_entry *entry) {
 static bool serves(const past_key *held, const past_key *wanted) {
     return held->revision == wanted->revision && held->created_ms == wanted->created_ms &&
            held->first_revision == wanted->first_revision &&
-           strcmp(held->world, wanted->world) == 0 && held->with_records >= wanted->with_records &&
-           (vx_box_is_empty(wanted->box) || vx_box_covers(held->box, wanted->box));
+           strcmp(held->world, wanted->world) == 0 &&
+           vx_past_scope_covers(&held->scope, &wanted->scope);
 }
 
 past_entry *pasts_find(past_cache *cache, const past_key *key) {

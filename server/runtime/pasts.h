@@ -12,13 +12,12 @@
 typedef struct past_cache past_cache;
 typedef struct past_entry past_entry;
 
-/* A revision of one world, and how much of it has been taken back; see vx_rewind. */
+/* A revision of one world, and how much of it has been taken back. */
 typedef struct past_key {
     char world[WORLD_NAME_MAX_BYTES + 1];
     uint64_t created_ms, first_revision;
     uint64_t revision;
-    vx_box box;
-    bool with_records;
+    vx_past_scope scope;
 } past_key;
 
 past_cache *pasts_start(uv_loop_t *loop, worker_pool *workers, vx_error *error);

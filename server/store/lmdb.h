@@ -60,6 +60,24 @@ static inline bool store_has_prefix(MDB_val key, vx_slice prefix) {
 /* True if `code`, from LMDB or errno, is 0. Otherwise fills the error: "cannot DOING: why". */
 bool store_check(const store *db, int code, const char *doing, vx_error *error);
 
+/* Checks a row's checksum, and gives its value without that. */
+bool store_verify_row(MDB_val key, MDB_val stored, vx_slice *value, vx_error *error);
+
+/*
+ * In a batch, a write is queued as:
+ *
+ *     u8 action | u8 table | sized key | for a put: u64 size, then value and checksum
+ *
+ * Checksums are computed as a batch is filled, which keeps that work off the one writer thread.
+ */
+typedef enum row_action {
+    ROW_PUT,
+    ROW_DELETE,
+    ROW_DELETE_PREFIX,
+    ROW_ADD_USER,
+    ROW_REMOVE_USER,
+} row_action;
+
 #define STORE_FORMAT_KEY "format"
 
 /* Writes the row that gives the format's version. */

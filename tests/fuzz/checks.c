@@ -100,8 +100,7 @@ static bool read_only_edit(void *change, uint64_t first, uint64_t last, vx_past_
 vx_world *fuzz_rewind(const vx_world *after, vx_slice change, vx_box box, vx_error *error) {
     vx_rewind request = {after,
                          vx_world_describe(after).revision - 1,
-                         box,
-                         .with_records = true,
+                         {box, .with_data = true, .with_records = true},
                          .history = {read_only_edit, &change, .oldest = 1},
                          .max_bytes = MAX_PAST_BYTES};
     vx_past past;

@@ -103,7 +103,12 @@ class Forks(ForkTest):
         self.assertEqual(
             [change["revision"] for change in old.get("/changes").json["changes"]], [7]
         )
-        for path in ("/voxels?at=5", "/changes?since=5", "/chunks?since=1"):
+        for path in (
+            "/voxels?at=5",
+            "/changes?since=5",
+            "/chunks?since=1",
+            "/changes?since=2001-01-01T00:00:00Z",
+        ):
             with self.refused(410, "history_gone"):
                 old.get(path)
         old.post("/revert", {"since": 6})

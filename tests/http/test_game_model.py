@@ -198,6 +198,19 @@ class Cluster(Playing, ClusterTest):
         for node in [*nodes, self.start_node()]:
             self.assert_all_pasts(node.api, sample=4)
 
+    def test_a_fork_onto_a_name_that_is_taken_sends_nothing(self):
+        apis = [self.start_node().api for _ in range(2)]
+        persist(lambda: apis[0].world("main").insert([[0, 0, 0, 1]]))
+        apis[0].world("f").put(**{"from": "main"})
+        stored_bytes = self.stored_bytes()
+        with self.refused(409, "world_exists"):
+            apis[1].world("f").put(**{"from": "main"})
+        with self.refused(412):
+            apis[1].world("f").put(headers={"If-None-Match": "*"}, **{"from": "main"})
+        self.assertEqual(self.stored_bytes(), stored_bytes)
+        apis[0].world("f").delete()
+        self.assertEqual(apis[1].world("f").put(**{"from": "main"}).status, 201)
+
     def test_a_revert_restores_data_on_every_node(self):
         worlds = [self.start_node().api.world("main") for _ in range(2)]
         chest = [

@@ -62,11 +62,35 @@ class Times(PastTest):
     def test_a_world_made_again_has_nothing_of_the_old_ones_past(self):
         self.count_up(3)
         self.value_at(2)
+        earlier = shifted(self.world.get("/changes").json["changes"][0]["time"], -1)
+        self.assertEqual(len(self.world.get("/changes", since=earlier).json["changes"]), 3)
         self.world.delete()
         self.count_up(2)
         self.assertEqual(self.value_at(4), 4)
         with self.refused(410, "history_gone"):
             self.value_at(2)
+        with self.refused(410, "history_gone"):
+            self.world.get("/changes", since=earlier)
+
+    def test_a_ray_or_a_sweep_finds_the_past_at_the_end_of_its_reach(self):
+        cells = [[64, 0, 0], [-1, 0, 128], [130, 63, 0], [131, 64, 0], [130, 128, 0]]
+        self.world.insert([*cell, 1] for cell in cells)
+        asked = [
+            ("/rays", {"origin": [60, 0.5, 0.5], "direction": [1e-300, 0, 0], "max_distance": 4}),
+            ("/rays", {"origin": [1e15, 0.5, 128.5], "direction": [-1e300, 0, 0]}),
+            ("/sweeps", {"min": [130, 64, 0], "max": [131, 65, 1], "move": [0, 0, 0]}),
+            (
+                "/sweeps",
+                {"min": [130, 64, 0], "max": [131, 126, 1], "move": [1, 0, 0]}
+                | {"slide": True, "step": 4},
+            ),
+        ]
+        then = [self.world.post(path, [each]).json for path, each in asked]
+        for (path, each), expected in zip(asked, then):
+            self.server.restart()
+            self.world.insert([*cell, 0] for cell in cells)
+            self.assertNotEqual(self.world.post(path, [each]).json["results"], expected["results"])
+            self.assertEqual(self.world.post(path, [each], at=1).json, expected)
 
     def test_rays_and_sweeps_of_the_past_agree_with_what_they_were(self):
         def probe(**query):
@@ -124,11 +148,30 @@ class LittleMemory(PastTest):
             self.world.post("/voxels", noise, format="dense", **cube)
         everything = {"min": cubes[0]["min"], "max": cubes[-1]["max"]}
         self.world.post("/edits", {"ops": [{"op": "fill", **everything, "value": 0}]})
-        with self.refused(413, "past_too_large", "smaller box"):
+        with self.refused(413, "past_too_large", "read less"):
             self.world.get("/summary", at=64)
         for cube in cubes:
             self.assertTrue(self.world.get("/voxels", format="dense", at=64, **cube).body == noise)
+        down = {"origin": [70.5, 20, 0.5], "direction": [0, -1, 0]}
+        fall = {"min": down["origin"], "max": down["origin"], "move": [0, -9, 0]}
+        self.assertEqual(self.world.get("/ray", at=64, **down).json["voxel"], [70, 15, 0])
+        for path, asked in (("/rays", down), ("/sweeps", fall)):
+            result = self.world.post(path, [asked] * 200, at=64).json["results"][-1]
+            self.assertEqual(result["voxel"], [70, 15, 0])
         self.assertLess(self.api.metric("voxeld_heap_bytes"), 4 << 20)
+
+    def test_only_the_data_that_is_read_is_taken_back(self):
+        cells = [[x, 0, 0] for x in range(8)]
+        self.world.insert([*cell, 1] for cell in cells)
+        ops = [{"op": "data", "cell": cell, "data": "a" * 100000} for cell in cells]
+        self.world.post("/edits", {"ops": ops})
+        self.world.insert([*cell, 0] for cell in cells)
+        with self.refused(413, "past_too_large"):
+            self.world.get("/data", at=2)
+        self.assertEqual(len(self.world.read(at=2)), 8)
+        for cell in cells:
+            found = self.world.get("/data", at=2, min=cell, max=cell).json["data"]
+            self.assertEqual([entry["cell"] for entry in found], [cell])
 
 
 class Waiting(PastTest):

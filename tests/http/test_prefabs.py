@@ -119,9 +119,14 @@ class Prefabs(ServerTest):
 
     def test_a_bad_copy_names_its_fault_and_changes_nothing(self):
         for status, code, naming, ops in (
-            (404, "world_not_found", "nowhere", [COPY, COPY | {"world": "nowhere"}]),
+            (
+                404,
+                "world_not_found",
+                "ops[1]: there is no world named nowhere",
+                [COPY, COPY | {"world": "nowhere"}],
+            ),
             (400, "bad_world_name", "ops[1]", [COPY, COPY | {"world": "a b"}]),
-            (400, "future_revision", "kit", [COPY | {"at": 9}]),
+            (400, "future_revision", "ops[0]: at is 9, but kit", [COPY | {"at": 9}]),
             (400, "bad_time", "ops[0]", [COPY | {"at": "2026-01-01"}]),
             (400, "bad_rotation", "45", [COPY | {"rotate": 45}]),
             (400, "bad_axis", "mirror", [COPY | {"mirror": "w"}]),

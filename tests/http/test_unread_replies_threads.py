@@ -79,6 +79,41 @@ class UnreadReplies(ServerTest):
         self.assertLessEqual(self.api.metric("voxeld_http_reply_bytes"), BUDGET_BYTES * 5 / 16)
         self.assert_all_is_given_back(streams)
 
+    def test_an_event_with_many_records_is_held_for_one_subscriber_at_a_time(self):
+        self.world.put()
+        streams = [self.follow(receive_buffer_bytes=4096) for _ in range(8)]
+        keys = [f"{number:0250}" for number in range(30000)]
+        self.world.post("/edits", {"ops": [{"op": "record", "key": k, "data": 1} for k in keys]})
+        event_bytes = len(json.dumps(keys))
+
+        def read(stream):
+            records = next(stream)["records"]
+            return records == keys, self.api.metric("voxeld_http_reply_bytes") < 1.5 * event_bytes
+
+        self.wait_until(lambda: self.api.metric("voxeld_http_reply_bytes") > 4 << 20, "an event")
+        with ThreadPoolExecutor(len(streams)) as pool:
+            self.assertEqual(set(pool.map(read, streams)), {(True, True)})
+        self.assert_all_is_given_back(streams)
+
+    def test_a_report_that_finds_no_room_is_left_out_and_a_retry_is_refused(self):
+        def erase(y):
+            ops = [{"op": "fill", "min": [FAR, FAR + y, FAR], "max": [FAR + 31, FAR + y, FAR]}]
+            body = json.dumps({"ops": [ops[0] | {"value": 0}], "report": True}).encode()
+            return "POST", f"{self.world.path}/edits", body, {"Idempotency-Key": str(y)}
+
+        self.fill([32, 2, 1])
+        for y in range(2):
+            cells = [[FAR + x, FAR + y, FAR] for x in range(32)]
+            ops = [{"op": "data", "cell": cell, "data": "a" * 250000} for cell in cells]
+            self.world.post("/edits", {"ops": ops})
+        stalled, _ = self.ask_without_reading(1, *erase(0))
+        with ThreadPoolExecutor(2) as pool:
+            retry, first = pool.map(lambda y: self.connect().ask(*erase(y)), range(2))
+        self.assert_error(retry, 503, "too_many_replies")
+        self.assertEqual(first.json, {"revision": 5, "changed": 32})
+        self.assert_all_is_given_back(stalled)
+        self.assertEqual(len(self.connect().ask(*erase(1)).json["removed_data"]), 32)
+
     def post_noise(self, corner, bits, **query):
         cells = (corner[0] + 1) * (corner[1] + 1) * (corner[2] + 1)
         body = b"".join(self.random.getrandbits(bits).to_bytes(4, "little") for _ in range(cells))

@@ -12,14 +12,15 @@ enum {
 /* What is to be taken back. */
 typedef struct scope {
     size_t cube;
-    bool with_records;
+    bool with_data, with_records;
 } scope;
 
 static vx_box box_of(scope asked) {
     if (asked.cube >= NO_CUBE)
         return asked.cube == NO_CUBE ? vx_box_none() : vx_box_all();
-    vx_point corner = point_of_cell(asked.cube * CUBE_CELLS);
-    return (vx_box){corner, corner};
+    /* One cell is enough to take its chunk back, but not the data beside it. */
+    size_t first = asked.cube * CUBE_CELLS, last = asked.with_data ? first + CUBE_CELLS - 1 : first;
+    return (vx_box){point_of_cell(first), point_of_cell(last)};
 }
 
 static vx_world *rewind_world(const client_read *read, scope asked, vx_error *error) {
@@ -33,8 +34,7 @@ static vx_world *rewind_world(const client_read *read, scope asked, vx_error *er
     }
     vx_rewind request = {view->voxels,
                          revision,
-                         box_of(asked),
-                         asked.with_records,
+                         {box_of(asked), asked.with_data, asked.with_records},
                          {history_read_edits, read->span, .oldest = 1},
                          .max_bytes = MAX_PAST_BYTES};
     vx_past past;
@@ -50,7 +50,8 @@ static void judge_past(const client_read *read, scope asked, const vx_world *pas
         if (asked.cube != cube && asked.cube != ALL_CUBES)
             continue;
         memcpy(&expected.cells[cube * CUBE_CELLS], &then->cells[cube * CUBE_CELLS], CUBE_CELLS);
-        for (size_t number = cube * CUBE_ENTRIES; number < (cube + 1) * CUBE_ENTRIES; number++)
+        for (size_t number = cube * CUBE_ENTRIES;
+             asked.with_data && number < (cube + 1) * CUBE_ENTRIES; number++)
             expected.entries[number] = then->entries[number];
         expected.cube_revisions[cube] = then->cube_revisions[cube];
     }
@@ -63,7 +64,7 @@ static void judge_past(const client_read *read, scope asked, const vx_world *pas
 
 bool past_keep(clients *self, client_read *read) {
     vx_error error;
-    if (!read->past && !(read->past = rewind_world(read, (scope){ALL_CUBES, true}, &error)))
+    if (!read->past && !(read->past = rewind_world(read, (scope){ALL_CUBES, true, true}, &error)))
         read_excuse_history(self, read, &error);
     return read->past != NULL;
 }
@@ -72,6 +73,7 @@ bool past_keep(clients *self, client_read *read) {
 static void read_part(clients *self, const client_read *read) {
     sim_context *context = self->context;
     scope asked = {.cube = (size_t)sim_pick(context, ALL_CUBES + 1)};
+    asked.with_data = sim_chance(context, 70);
     asked.with_records = sim_chance(context, 50);
     bool is_short = sim_chance(context, 2 * context->fault_percent);
     if (is_short)
@@ -94,6 +96,6 @@ void past_read(clients *self, client_read *read) {
         read_part(self, read);
     } else if (past_keep(self, read)) {
         self->context->counts[COUNT_PAST_READS] += read->since != read->seen;
-        judge_past(read, (scope){ALL_CUBES, true}, read->past);
+        judge_past(read, (scope){ALL_CUBES, true, true}, read->past);
     }
 }

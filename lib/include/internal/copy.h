@@ -6,7 +6,7 @@
 #include "voxeld/edit.h"
 
 enum {
-    /* Of an encoded edit, which holds what its copies and foreign pastes read. */
+    /* What the copies of an encoded edit may bring from their sources, once it is decoded. */
     VX_EDIT_MAX_SOURCE_BYTES = 256 << 20
 };
 

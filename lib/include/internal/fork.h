@@ -13,12 +13,12 @@ bool vx_world_fill_from(vx_world *blank, const vx_world *source, vx_error *error
 
 /*
  * Appends a whole world with the revisions of its parts, for another process to fork. VX_TOO_LARGE
- * past `max_bytes`. docs/internals/changes.md gives the layout.
+ * if it would take more than `max_bytes` of memory there.
  */
 bool vx_world_encode(const vx_world *world, uint64_t max_bytes, vx_buffer *out, vx_error *error);
 /*
- * As vx_world_fill_from, for an encoded source. Unless `relative` is NULL, it is that source at any
- * revision, and what the two have in common is shared with it. Bad bytes are VX_DAMAGED.
+ * As vx_world_fill_from, for an encoded source. Unless `relative` is NULL, the parts that it has
+ * with the same revision and contents are shared with it. Bad bytes are VX_DAMAGED.
  */
 bool vx_world_fill_encoded(vx_world *blank, vx_slice encoded, const vx_world *relative,
                            vx_error *error);

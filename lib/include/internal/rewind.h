@@ -4,12 +4,24 @@
 
 #include "internal/undo.h"
 
+/* What goes back beside the palette. All else stays as it is in the present. */
+typedef struct vx_past_scope {
+    vx_box box;     /* the chunks that this touches; it may be empty */
+    bool with_data; /* of the cells in the box */
+    bool with_records;
+} vx_past_scope;
+
+static inline vx_past_scope vx_past_scope_all(void) {
+    return (vx_past_scope){vx_box_all(), .with_data = true, .with_records = true};
+}
+
+/* Whether a past that was made for the first has all that the second asks for. */
+bool vx_past_scope_covers(const vx_past_scope *held, const vx_past_scope *wanted);
+
 typedef struct vx_rewind {
     const vx_world *present;
     uint64_t revision; /* an earlier one that it had */
-    /* Only the chunks that this touches go back, with their data. It may be empty. */
-    vx_box box;
-    bool with_records;
+    vx_past_scope scope;
     vx_history history;
     bool is_complete; /* the history has every edit since the world was empty */
     uint64_t max_bytes;

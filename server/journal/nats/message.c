@@ -9,7 +9,7 @@ enum {
     MESSAGE_VERSION = 1,
     /* Added to a write's action. A node that does not know it stops at the message. */
     EXTENDED_WRITE = 0x80,
-    MAX_FORK_BYTES = 256 << 20,
+    MAX_FORK_BYTES = 256 << 20, /* once decoded */
 };
 
 uint64_t message_new_id(void) {
