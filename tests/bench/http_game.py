@@ -126,19 +126,24 @@ def past_rays(bench: Bench) -> Iterator[Row]:
             def edit() -> int:
                 return set_voxel(server, "w", next(cells), random.choice([0, 0xBEEF]))
 
-            def cast_s(count: int, edits_ago: int) -> float:
-                path = f"{WORLD}/rays?format=bin&at={edit() - edits_ago}"
+            def cast_s(count: int, revision: int) -> float:
+                path = f"{WORLD}/rays?format=bin&at={revision}"
                 batch = Transfer(path, rays[: count * RAY_BYTES], count * HIT.size)
                 return run_transfers(server, [batch])
 
+            def play_round(count: int) -> list[float]:
+                past = edit() - EDITS_AGO
+                return [cast_s(count, past), cast_s(count, past), cast_s(count, edit())]
+
             for _ in range(EDITS_AGO):
                 edit()
-            cast_s(scene.ray_count, 0)
-            for count in (50_000, 1_000):
-                rounds = [(cast_s(count, EDITS_AGO), cast_s(count, 0)) for _ in range(41)]
-                past, present = (count / 1e6 / median(times) for times in zip(*rounds))
+            cast_s(scene.ray_count, edit())
+            for count in (50_000, 1_000, 10):
+                rounds = [play_round(count) for _ in range(101)]
+                past, again, present = (count / 1e3 / median(times) for times in zip(*rounds))
                 work = f"{scene.name}, {count:,} rays"
-                yield Row(work, "Mray/s", past, "the present", present, at_least(0.5))
+                note = f"again at that revision: {again / present:.2f}x"
+                yield Row(work, "kray/s", past, "the present", present, at_least(0.5), note)
 
 
 def fill_with_data(server: Server, side: int) -> None:
