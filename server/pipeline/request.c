@@ -156,7 +156,8 @@ void request_read_present(request *self, const char *world, request_stage *next)
     self->pipeline->journal->read(self->pipeline->journal, world, &self->read);
 }
 
-void request_note_position(request *self, vx_slice text) {
+/* Takes the revision that the client goes on from. Bad text is left to the step. */
+static void note_position(request *self, vx_slice text) {
     uint64_t revision;
     vx_error ignored;
     if (text.size && proto_parse_unsigned("since", text, 0, INT64_MAX, &revision, &ignored))
@@ -193,6 +194,6 @@ bool request_region(request *self, vx_box *box, vx_error *error) {
 }
 
 void serve_read(request *self) {
-    request_note_position(self, self->query.values[PARAM_SINCE]);
+    note_position(self, self->query.values[PARAM_SINCE]);
     request_read(self, serve_plain);
 }

@@ -211,8 +211,6 @@ void request_run(request *self, request_step *step, request_stage *next);
 void request_run_on_worker(request *self, request_step *step, request_stage *next);
 /* Runs `next` from the loop itself, so that requests which end each other's waits do not nest. */
 void request_resume_later(request *self, request_stage *next);
-/* Before a read: takes the revision that the client goes on from. Bad text is left to the step. */
-void request_note_position(request *self, vx_slice text);
 /*
  * Runs `next` once the earlier requests of its route that have named this world have ended. The
  * name must last as long as the request.

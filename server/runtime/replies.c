@@ -42,9 +42,10 @@ uint64_t reply_budget_held_bytes(const reply_budget *self) {
 
 static bool fits(const reply_budget *self, uint64_t size_bytes) {
     reply_size size = size_of(self, size_bytes);
-    if (size == REPLY_OVERSIZE)
-        return self->held_bytes[REPLY_OVERSIZE] == 0;
     uint64_t large_bytes = self->held_bytes[REPLY_LARGE];
+    /* What a socket leaves of an oversize event counts as large, whether or not that fits. */
+    if (size == REPLY_OVERSIZE)
+        return self->held_bytes[REPLY_OVERSIZE] == 0 && large_bytes <= self->limit_bytes;
     uint64_t left_bytes = large_bytes < self->limit_bytes ? self->limit_bytes - large_bytes : 0;
     return self->held_bytes[REPLY_SMALL] + size_bytes <=
            left_bytes + (size == REPLY_SMALL ? self->spare_bytes : 0);

@@ -1,4 +1,5 @@
-/* Committing batches: carrying out their writes, and freeing the chunks that lose their last user.
+/*
+ * Committing batches: carrying out their writes, and freeing the chunks that lose their last user.
  */
 #include <sys/mman.h>
 #include <unistd.h>

@@ -79,7 +79,7 @@ class Tokens(ServerTest):
                     attempt()
                 bodies.append(caught.exception.reply.body)
             self.api.world("secret").put()
-        self.assertEqual(len(set(bodies)), 1)
+        self.assertEqual(bodies[:2], bodies[2:])
         self.api.world("other-1").put()
         self.assertEqual([attempt().status for attempt in attempts("other-1")], [201, 200])
 

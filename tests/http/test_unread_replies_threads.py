@@ -3,6 +3,7 @@
 import gzip
 import json
 import select
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 from support import ServerTest, Wire
@@ -79,20 +80,24 @@ class UnreadReplies(ServerTest):
         self.assertLessEqual(self.api.metric("voxeld_http_reply_bytes"), BUDGET_BYTES * 5 / 16)
         self.assert_all_is_given_back(streams)
 
-    def test_an_event_with_many_records_is_held_for_one_subscriber_at_a_time(self):
+    def test_an_event_with_many_records_is_held_for_few_subscribers_at_a_time(self):
         self.world.put()
-        streams = [self.follow(receive_buffer_bytes=4096) for _ in range(8)]
-        keys = [f"{number:0250}" for number in range(30000)]
+        streams = [self.follow(receive_buffer_bytes=4096) for _ in range(10)]
+        keys = [f"{number:0250}" for number in range(22000)]
         self.world.post("/edits", {"ops": [{"op": "record", "key": k, "data": 1} for k in keys]})
-        event_bytes = len(json.dumps(keys))
 
         def read(stream):
-            records = next(stream)["records"]
-            return records == keys, self.api.metric("voxeld_http_reply_bytes") < 1.5 * event_bytes
+            """One that has waited too long is ended, and resumes."""
+            while (change := next(stream, None)) is None:
+                stream = self.follow(since=0)
+            return change["records"] == keys
 
-        self.wait_until(lambda: self.api.metric("voxeld_http_reply_bytes") > 4 << 20, "an event")
+        self.wait_until(lambda: self.api.metric("voxeld_http_reply_bytes") > 1 << 20, "an event")
+        for _ in range(40):
+            time.sleep(0.05)
+            self.assertLess(self.api.metric("voxeld_http_reply_bytes"), BUDGET_BYTES)
         with ThreadPoolExecutor(len(streams)) as pool:
-            self.assertEqual(set(pool.map(read, streams)), {(True, True)})
+            self.assertEqual(set(pool.map(read, streams)), {True})
         self.assert_all_is_given_back(streams)
 
     def test_a_report_that_finds_no_room_is_left_out_and_a_retry_is_refused(self):

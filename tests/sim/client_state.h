@@ -71,7 +71,8 @@ void write_send(clients *self, core *server, client_write *next, uint64_t now_ms
 void write_take_answer(clients *self, const write_action *answer);
 /* `view` is the first that a new server has given of the world. */
 void writes_settle_doubt(clients *self, client_world *target, const world_view *view);
-/* A commit of unknown outcome may show before a restart, if its world is closed and opened again.
+/*
+ * A commit of unknown outcome may show before a restart, if its world is closed and opened again.
  */
 void writes_settle_commit(clients *self, client_world *target, const world_view *view);
 

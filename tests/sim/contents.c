@@ -24,7 +24,8 @@ static size_t cell_of_point(vx_point point) {
     return x / VX_CHUNK_SIDE * CUBE_CELLS + (x % VX_CHUNK_SIDE * CUBE_SIDE + y) * CUBE_SIDE + z;
 }
 
-/* A page's row has its first key in its own, so some keys start others, and some are the longest.
+/*
+ * A page's row has its first key in its own, so some keys start others, and some are the longest.
  */
 vx_slice key_of_record(size_t number) {
     static const size_t SIZES_BYTES[] = {1, 2, VX_RECORD_MAX_KEY_BYTES};
