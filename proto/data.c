@@ -17,11 +17,7 @@ bool proto_check_key(const char *name, vx_slice key, vx_error *error) {
            vx_context(error, "%s", name);
 }
 
-static vx_slice slice_of_key(const proto_key *key) {
-    return (vx_slice){key->bytes, key->size};
-}
-
-static void set_key(proto_key *key, vx_slice bytes) {
+void proto_key_set(proto_key *key, vx_slice bytes) {
     key->size = bytes.size;
     if (bytes.size)
         memcpy(key->bytes, bytes.data, bytes.size);
@@ -45,14 +41,14 @@ bool proto_parse_key_range(vx_slice key, vx_slice prefix, vx_slice cursor, proto
     if ((key.data && !proto_check_key("key", key, error)) ||
         (prefix.size && !proto_check_key("prefix", prefix, error)))
         return false;
-    set_key(&range->first, key.data ? key : prefix);
+    proto_key_set(&range->first, key.data ? key : prefix);
     range->last = range->first;
     if (!key.data)
         range->last.bytes[range->last.size++] = 0xff; /* above every byte of UTF-8 */
     proto_key resumed;
     if (!parse_cursor(cursor, &resumed, error))
         return false;
-    if (vx_key_compare(slice_of_key(&resumed), slice_of_key(&range->first)) > 0)
+    if (vx_key_compare(proto_key_slice(&resumed), proto_key_slice(&range->first)) > 0)
         range->first = resumed;
     return true;
 }
@@ -141,7 +137,7 @@ static bool add_record(void *context, const vx_entry *entry) {
 bool proto_record_page(const vx_world *world, const proto_key_range *range, proto_page_size size,
                        vx_wait wait, vx_buffer *out, vx_error *error) {
     page self = begin_page(world, "records", size, wait, out);
-    bool ok = vx_world_visit_records(world, slice_of_key(&range->first), slice_of_key(&range->last),
-                                     wait, add_record, &self, error);
+    bool ok = vx_world_visit_records(world, proto_key_slice(&range->first),
+                                     proto_key_slice(&range->last), wait, add_record, &self, error);
     return end_page(&self, ok, error);
 }

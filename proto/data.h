@@ -21,6 +21,13 @@ typedef struct proto_key {
     uint8_t bytes[VX_RECORD_MAX_KEY_BYTES + 1];
 } proto_key;
 
+static inline vx_slice proto_key_slice(const proto_key *key) {
+    return (vx_slice){key->bytes, key->size};
+}
+
+/* The bytes must fit. */
+void proto_key_set(proto_key *key, vx_slice bytes);
+
 /* The records from `first` to `last`. */
 typedef struct proto_key_range {
     proto_key first, last;

@@ -133,8 +133,7 @@ static bool add_data(op_fields *op, vx_edit *edit, vx_error *error) {
 }
 
 static bool add_record(op_fields *op, vx_edit *edit, vx_error *error) {
-    return vx_edit_record(edit, (vx_slice){op->key.bytes, op->key.size},
-                          vx_buffer_slice(&op->body->data), error);
+    return vx_edit_record(edit, proto_key_slice(&op->key), vx_buffer_slice(&op->body->data), error);
 }
 
 #define BOX (FIELD(MIN) | FIELD(MAX))
@@ -168,8 +167,7 @@ static bool read_key(proto_scanner *scanner, proto_key *key, vx_error *error) {
     vx_slice text;
     if (!proto_scan_string(scanner, "key", &text, error) || !vx_record_check_key(text, error))
         return false;
-    key->size = text.size;
-    memcpy(key->bytes, text.data, text.size);
+    proto_key_set(key, text);
     return true;
 }
 
@@ -307,7 +305,7 @@ static bool read_expected_record(proto_scanner *scanner, vx_edit *edit, vx_error
         return proto_scan_expected(scanner, "a key in double quotes", error);
     if (!read_key(scanner, &key, error))
         return false;
-    vx_slice text = {key.bytes, key.size};
+    vx_slice text = proto_key_slice(&key);
     return (proto_scan_take(scanner, ':') || proto_scan_expected(scanner, "`:`", error)) &&
            (proto_scan_unsigned(scanner, "the revision", &revision, error) ||
             vx_context(error, "\"%s\"", vx_excerpt_of(text).text)) &&

@@ -5,17 +5,13 @@
 #include "adfs/document.h"
 #include "adfs/streams.h"
 #include "base/compress.h"
+#include "base/points.h"
 #include "internal/adfs.h"
 #include "internal/text.h"
 #include "palette/palette.h"
 #include "table/cells.h"
 #include "voxeld/query.h"
 #include "world/world.h"
-
-/* At least what a chunk's leaf, its share of the branches and its entry in the list take. */
-enum {
-    CHUNK_OVERHEAD_BYTES = 256
-};
 
 bool vx_adfs_recognize(vx_slice bytes) {
     vx_reader reader = vx_reader_of(bytes);
@@ -161,12 +157,7 @@ static bool keep_data(decoding *self, vx_point cell, vx_slice data) {
 
 static bool read_cells(decoding *self, vx_slice bytes) {
     for (vx_reader cells = vx_reader_of(bytes); vx_reader_left(&cells);) {
-        vx_point cell;
-        for (int axis = 0; axis < 3; axis++) {
-            int64_t coordinate = vx_read_signed_varint(&cells);
-            cells.failed |= coordinate < INT32_MIN || coordinate > INT32_MAX;
-            cell.v[axis] = cells.failed ? 0 : (int32_t)coordinate;
-        }
+        vx_point cell = vx_read_cell(&cells);
         vx_slice data = vx_read_sized(&cells);
         if (cells.failed)
             return vx_bad_adfs(self->error, "a cell with data is cut short or out of range");
@@ -218,7 +209,7 @@ static bool read_next(decoding *self, bool *is_end) {
     if (*is_end)
         return true;
     vx_buffer_append(&self->chunks, &record, sizeof record);
-    uint64_t tree_bytes = record.chunk->memory_bytes + CHUNK_OVERHEAD_BYTES;
+    uint64_t tree_bytes = record.chunk->memory_bytes + VX_CHUNK_OVERHEAD_BYTES;
     return charge(self, tree_bytes > payload_bytes ? tree_bytes : payload_bytes);
 }
 

@@ -2,6 +2,7 @@
 #include "adfs/body.h"
 #include "adfs/document.h"
 #include "base/compress.h"
+#include "base/points.h"
 #include "internal/adfs.h"
 #include "octree/mask.h"
 #include "palette/usage.h"
@@ -56,8 +57,7 @@ static void write_header(vx_buffer *out, unsigned version) {
 
 static void write_place(vx_point place, vx_buffer *out) {
     vx_buffer_u8(out, VX_ADFS_CHUNK);
-    for (int axis = 0; axis < 3; axis++)
-        vx_buffer_signed_varint(out, place.v[axis]);
+    vx_buffer_point(out, place);
 }
 
 static bool write_record(const vx_chunk *chunk, vx_point place, vx_packing packing, vx_buffer *out,
@@ -172,8 +172,7 @@ static bool add_cell(void *context, vx_point cell, const vx_entry *entry) {
     piece *current = context;
     if (current->cells.size >= DATA_RECORD_BYTES)
         return stop_at(current, cell);
-    for (int axis = 0; axis < 3; axis++)
-        vx_buffer_signed_varint(&current->cells, cell.v[axis]);
+    vx_buffer_point(&current->cells, cell);
     vx_buffer_sized(&current->cells, entry->data);
     return true;
 }

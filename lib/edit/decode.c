@@ -1,5 +1,6 @@
 /* An edit from bytes. It is built through the public calls, so it passes all their checks. */
 #include "adfs/body.h"
+#include "base/points.h"
 #include "edit/codec.h"
 #include "internal/change.h"
 
@@ -18,27 +19,9 @@ static bool intact(const decoder *self) {
     return !self->reader.failed || vx_fail(self->error, VX_INVALID, "bad_edit", "it is malformed");
 }
 
-static vx_point read_within(vx_reader *reader, int32_t min, int32_t max) {
-    vx_point point;
-    for (int axis = 0; axis < 3; axis++) {
-        int64_t number = vx_read_signed_varint(reader);
-        reader->failed |= number < min || number > max;
-        point.v[axis] = reader->failed ? 0 : (int32_t)number;
-    }
-    return point;
-}
-
-static vx_point read_cell(vx_reader *reader) {
-    return read_within(reader, INT32_MIN, INT32_MAX);
-}
-
-static vx_point read_place(vx_reader *reader) {
-    return read_within(reader, VX_CHUNK_MIN, VX_CHUNK_MAX);
-}
-
 static vx_box read_box(vx_reader *reader) {
-    vx_point min = read_cell(reader);
-    return vx_box_between(min, read_cell(reader));
+    vx_point min = vx_read_cell(reader);
+    return vx_box_between(min, vx_read_cell(reader));
 }
 
 static bool read_expected(decoder *self) {
@@ -53,7 +36,7 @@ static bool read_expected(decoder *self) {
 }
 
 static bool read_entries(decoder *self, vx_reader words, vx_batch *batch) {
-    vx_point place = read_place(&self->reader);
+    vx_point place = vx_read_place(&self->reader);
     while (vx_reader_left(&words) && !words.failed) {
         vx_voxel voxels[VOXELS_AT_ONCE];
         size_t count = 0;
@@ -112,7 +95,7 @@ static vx_world *read_document(decoder *self) {
 }
 
 static bool read_foreign_paste(decoder *self) {
-    vx_point offset = read_cell(&self->reader);
+    vx_point offset = vx_read_cell(&self->reader);
     vx_world *source = read_document(self);
     bool ok = source && vx_edit_paste_foreign(self->edit, source, offset, self->error);
     vx_world_release(source);
@@ -120,7 +103,7 @@ static bool read_foreign_paste(decoder *self) {
 }
 
 static bool read_paste(decoder *self) {
-    vx_point offset = read_cell(&self->reader);
+    vx_point offset = vx_read_cell(&self->reader);
     bool named = vx_read_u8(&self->reader);
     vx_buffer names = {0};
     vx_world *source = read_patches(self, NULL, &names) ? read_document(self) : NULL;
@@ -144,7 +127,7 @@ static bool read_shape(decoder *self, vx_edit_tag tag, vx_brush brush) {
                    ? vx_edit_ellipsoid(self->edit, box, brush, self->error)
                    : vx_edit_cylinder(self->edit, box, shape, brush, self->error);
     }
-    vx_point center = read_cell(&self->reader);
+    vx_point center = vx_read_cell(&self->reader);
     double radius;
     vx_read_into(&self->reader, &radius, sizeof radius);
     return vx_edit_sphere(self->edit, center, radius, brush, self->error);
@@ -194,7 +177,7 @@ static bool read_copy_source(decoder *self, vx_copy_plan *plan) {
 
 static bool read_copy(decoder *self, vx_edit_tag tag) {
     vx_copy_plan plan = {.from = read_box(&self->reader), .way = vx_unturned()};
-    plan.to = read_cell(&self->reader);
+    plan.to = vx_read_cell(&self->reader);
     vx_value_set skip = {0};
     bool ok = true;
     if (tag == VX_TAG_PLANNED_COPY) {
@@ -245,7 +228,7 @@ static bool read_restore(decoder *self, bool has_data) {
     vx_restore restore = {.seen_revision = has_data ? vx_read_varint(&self->reader) : UINT64_MAX};
     bool ok = true;
     for (uint64_t left = vx_read_varint(&self->reader); ok && left > 0; left--) {
-        vx_point place = read_place(&self->reader);
+        vx_point place = vx_read_place(&self->reader);
         vx_chunk *from = NULL, *to = NULL;
         ok = intact(self) && vx_adfs_decode_body(&self->reader, &from, self->error) &&
              vx_adfs_decode_body(&self->reader, &to, self->error);

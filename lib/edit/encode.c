@@ -1,5 +1,6 @@
 /* An edit as bytes. */
 #include "adfs/body.h"
+#include "base/points.h"
 #include "edit/codec.h"
 #include "internal/adfs.h"
 #include "world/weight.h"
@@ -10,14 +11,9 @@ enum {
     MIN_PASTED_VOXELS_PER_CHUNK = 64,
 };
 
-static void write_point(vx_buffer *out, vx_point point) {
-    for (int axis = 0; axis < 3; axis++)
-        vx_buffer_signed_varint(out, point.v[axis]);
-}
-
 static void write_box(vx_buffer *out, vx_box box) {
-    write_point(out, box.min);
-    write_point(out, box.max);
+    vx_buffer_point(out, box.min);
+    vx_buffer_point(out, box.max);
 }
 
 static void write_patches(vx_buffer *out, const vx_patches *patches) {
@@ -51,7 +47,7 @@ static bool write_document(vx_buffer *out, const vx_world *world, vx_box box, un
 
 static bool write_paste(vx_buffer *out, const vx_paste *paste, vx_error *error) {
     vx_buffer_u8(out, paste->is_foreign ? VX_TAG_FOREIGN_PASTE : VX_TAG_PASTE);
-    write_point(out, paste->offset);
+    vx_buffer_point(out, paste->offset);
     if (!paste->is_foreign) {
         vx_buffer_u8(out, paste->names.list != NULL);
         write_patches(out, &paste->names);
@@ -65,7 +61,7 @@ static bool write_copy(vx_buffer *out, const vx_copy *copy, vx_copy_source sourc
     bool is_plain = vx_is_unturned(copy->way) && !copy->skip.count && !source.world;
     vx_buffer_u8(out, is_plain ? VX_TAG_COPY : VX_TAG_PLANNED_COPY);
     write_box(out, copy->from);
-    write_point(out, copy->to.min);
+    vx_buffer_point(out, copy->to.min);
     if (is_plain)
         return true;
     for (int axis = 0; axis < 3; axis++)
@@ -135,7 +131,7 @@ static bool write_batch(vx_buffer *out, const vx_batch *batch, vx_error *error) 
                 continue;
             vx_buffer_sized(out,
                             (vx_slice){(const uint8_t *)segment->words, words * sizeof(uint32_t)});
-            write_point(out, bucket->place);
+            vx_buffer_point(out, bucket->place);
         }
     }
     vx_buffer_varint(out, 0);
@@ -151,7 +147,7 @@ static void write_fill(vx_buffer *out, const vx_fill *fill) {
     vx_buffer_u8(out, fill->replace.values != NULL);
     write_values(out, fill->replace);
     if (tag == VX_TAG_SPHERE) {
-        write_point(out, fill->center);
+        vx_buffer_point(out, fill->center);
         vx_buffer_append(out, &fill->radius, sizeof fill->radius);
     } else {
         write_box(out, fill->box);
@@ -167,7 +163,7 @@ static bool write_restore(vx_buffer *out, const vx_restore *restore, vx_error *e
     vx_buffer_varint(out, restore->seen_revision);
     vx_buffer_varint(out, count);
     for (size_t i = 0; i < count; i++) {
-        write_point(out, chunks[i].place);
+        vx_buffer_point(out, chunks[i].place);
         if (!vx_adfs_encode_body(chunks[i].from, VX_PACK_FAST, out, error) ||
             !vx_adfs_encode_body(chunks[i].to, VX_PACK_FAST, out, error))
             return false;

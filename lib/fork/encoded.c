@@ -11,6 +11,7 @@
 
 #include "adfs/body.h"
 #include "base/compress.h"
+#include "base/points.h"
 #include "internal/fork.h"
 #include "octree/mask.h"
 #include "palette/palette.h"
@@ -34,8 +35,7 @@ typedef struct encoder {
 
 static bool write_chunk(void *context, const vx_chunk_info *info) {
     const encoder *self = context;
-    for (int axis = 0; axis < 3; axis++)
-        vx_buffer_signed_varint(self->out, info->chunk.v[axis]);
+    vx_buffer_point(self->out, info->chunk);
     vx_buffer_varint(self->out, info->revision);
     vx_chunk *chunk;
     bool ok = vx_world_load_chunk(self->world, info->chunk, VX_WAIT, &chunk, self->error) &&
@@ -212,12 +212,7 @@ static const vx_leaf *find_twin(const decoder *self, const vx_dated_chunk *wante
 }
 
 static bool read_chunk(decoder *self, vx_dated_chunk *last) {
-    vx_dated_chunk next = {0};
-    for (int axis = 0; axis < 3; axis++) {
-        int64_t coordinate = vx_read_signed_varint(&self->bytes);
-        self->bytes.failed |= coordinate < VX_CHUNK_MIN || coordinate > VX_CHUNK_MAX;
-        next.place.v[axis] = self->bytes.failed ? 0 : (int32_t)coordinate;
-    }
+    vx_dated_chunk next = {.place = vx_read_place(&self->bytes)};
     next.revision = read_revision(self);
     self->bytes.failed |=
         !next.revision || (last->revision && vx_tree_compare(last->place, next.place) >= 0);

@@ -84,6 +84,11 @@ static const vx_chunk *chunk_in(const vx_draft *draft, vx_point place) {
     return chunk ? chunk->after : NULL;
 }
 
+static void mask_open_cells(const vx_revert *revert, vx_point place, vx_mask *open) {
+    open->full = open->partial = 0;
+    vx_mask_add_voxels(open, chunk_in(&revert->open, place));
+}
+
 static uint64_t bytes_at(const vx_revert *revert, vx_point place) {
     const vx_chunk *open = chunk_in(&revert->open, place);
     const vx_chunk *remembered = chunk_in(&revert->remembered, place);
@@ -209,8 +214,7 @@ static void find_turning_cells(const vx_revert *revert, vx_point place, vx_mask 
         vx_mask_subtract(closing, &other);
     }
     vx_mask_subtract(changed, closing);
-    other.full = other.partial = 0;
-    vx_mask_add_voxels(&other, chunk_in(&revert->open, place));
+    mask_open_cells(revert, place, &other);
     vx_mask_subtract(changed, &other);
     vx_mask_intersect(closing, &other);
 }
@@ -264,11 +268,6 @@ bool vx_revert_add(vx_revert *revert, vx_slice change, bool matches, vx_error *e
 
 void vx_revert_ignore_data(vx_revert *revert) {
     revert->ignores_data = true;
-}
-
-static void mask_open_cells(const vx_revert *revert, vx_point place, vx_mask *open) {
-    open->full = open->partial = 0;
-    vx_mask_add_voxels(open, chunk_in(&revert->open, place));
 }
 
 bool vx_revert_undo_chunk(vx_revert *revert, vx_point place, const vx_chunk *current,

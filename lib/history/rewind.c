@@ -12,10 +12,6 @@
 #include "history/revert.h"
 #include "kdtree/index.h"
 
-enum {
-    CHUNK_OVERHEAD_BYTES = 256, /* its record here, and its leaf */
-};
-
 /* What takes one table back. Where both lists have a key, the second wins. */
 typedef struct table_undo {
     vx_buffer removals, restorations;
@@ -36,7 +32,7 @@ typedef struct rewinding {
 
 static uint64_t used_bytes(const rewinding *self) {
     uint64_t size_bytes =
-        self->made_bytes + self->chunks.count * CHUNK_OVERHEAD_BYTES + self->old_entries.size;
+        self->made_bytes + self->chunks.count * VX_CHUNK_OVERHEAD_BYTES + self->old_entries.size;
     for (int kind = 0; kind < VX_TABLE_KINDS; kind++)
         size_bytes += self->tables[kind].removals.size + self->tables[kind].restorations.size;
     return size_bytes;

@@ -2,10 +2,6 @@
 
 #include "world/world.h"
 
-enum {
-    CHUNK_OVERHEAD_BYTES = 256 /* its leaf, and its share of the branches */
-};
-
 typedef struct weighing {
     const vx_world *world;
     uint64_t max_bytes, total_bytes;
@@ -22,7 +18,7 @@ static bool weigh_chunk(void *context, const vx_chunk_info *info) {
     weighing *self = context;
     vx_chunk *chunk;
     self->failed = !vx_world_load_chunk(self->world, info->chunk, VX_WAIT, &chunk, self->error);
-    bool goes_on = !self->failed && add_bytes(self, CHUNK_OVERHEAD_BYTES + chunk->memory_bytes);
+    bool goes_on = !self->failed && add_bytes(self, VX_CHUNK_OVERHEAD_BYTES + chunk->memory_bytes);
     vx_chunk_release(chunk);
     return goes_on;
 }

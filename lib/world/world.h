@@ -6,6 +6,11 @@
 #include "residency/slot.h"
 #include "table/table.h"
 
+enum {
+    /* At least what a chunk's leaf, its share of the branches and an entry in a list take. */
+    VX_CHUNK_OVERHEAD_BYTES = 256
+};
+
 /* One chunk at one revision. Its contents may not be loaded: reach them by vx_leaf_load. */
 typedef struct vx_leaf vx_leaf;
 

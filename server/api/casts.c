@@ -112,10 +112,6 @@ static bool is_binary(const request *self) {
     return vx_slice_is(self->query.values[PARAM_FORMAT], "bin");
 }
 
-static uint64_t hits_bytes(const request *self) {
-    return self->body.size * (is_binary(self) ? 1 : HIT_JSON_GROWTH);
-}
-
 static void release_rays(void *state) {
     proto_rays_free(state);
 }
@@ -142,9 +138,14 @@ static bool decode_rays(request *self, vx_error *error) {
     return rays != NULL;
 }
 
+/* Leaves the batch in `state`, where an earlier step may have put it already. */
+static bool prepare_rays(request *self, vx_wait wait, vx_error *error) {
+    self->reply.expected_bytes = self->body.size * (is_binary(self) ? 1 : HIT_JSON_GROWTH);
+    return is_quick_to_decode(self, wait, error) && (self->state || decode_rays(self, error));
+}
+
 static bool find_reach_of_rays(request *self, vx_wait wait, vx_error *error) {
-    self->reply.expected_bytes = hits_bytes(self);
-    if (!is_quick_to_decode(self, wait, error) || !decode_rays(self, error))
+    if (!prepare_rays(self, wait, error))
         return false;
     self->reach = proto_rays_reach(self->state);
     return true;
@@ -191,8 +192,7 @@ static bool answer_batch_with_runs(request *self, vx_wait wait, vx_error *error)
 }
 
 bool post_rays(request *self, vx_wait wait, vx_error *error) {
-    self->reply.expected_bytes = hits_bytes(self);
-    if (!is_quick_to_decode(self, wait, error) || (!self->state && !decode_rays(self, error)) ||
+    if (!prepare_rays(self, wait, error) ||
         (vx_memory_is_tight_for(request_voxels(self)) && !proto_rays_group(self->state, error)))
         return false;
     if (proto_rays_max_hits(self->state))
@@ -227,9 +227,13 @@ static bool decode_sweeps(request *self, vx_error *error) {
     return sweeps != NULL;
 }
 
-static bool find_reach_of_sweeps(request *self, vx_wait wait, vx_error *error) {
+static bool prepare_sweeps(request *self, vx_wait wait, vx_error *error) {
     self->reply.expected_bytes = self->body.size * SWEEP_JSON_GROWTH;
-    if (!is_quick_to_decode(self, wait, error) || !decode_sweeps(self, error))
+    return is_quick_to_decode(self, wait, error) && (self->state || decode_sweeps(self, error));
+}
+
+static bool find_reach_of_sweeps(request *self, vx_wait wait, vx_error *error) {
+    if (!prepare_sweeps(self, wait, error))
         return false;
     self->reach = proto_sweeps_reach(self->state);
     return true;
@@ -250,8 +254,7 @@ static bool encode_sweeps(request *self, vx_wait wait, vx_error *error) {
 }
 
 bool post_sweeps(request *self, vx_wait wait, vx_error *error) {
-    self->reply.expected_bytes = self->body.size * SWEEP_JSON_GROWTH;
-    if (!is_quick_to_decode(self, wait, error) || (!self->state && !decode_sweeps(self, error)))
+    if (!prepare_sweeps(self, wait, error))
         return false;
     size_t count = proto_sweeps_count(self->state);
     if (count <= SWEEPS_PER_TURN) {

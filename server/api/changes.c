@@ -8,7 +8,6 @@
 enum {
     DEFAULT_PAGE_CHANGES = 1000,
     MAX_PAGE_CHANGES = 100000,
-    FULL_PAGE_BYTES = 8 << 20,
     MAX_CHANGE_BYTES = VX_CHANGE_MAX_ROWS * PROTO_MAX_ROW_BYTES, /* unless it has data */
     MAX_WAIT_S = 60,
 };
@@ -96,8 +95,7 @@ static bool write_page(request *self, vx_wait wait, vx_error *error) {
     change_page *page = &job->page;
     vx_buffer *out = page->out = &self->reply.body;
     /* The change that fills a page still goes on it. */
-    uint64_t most_bytes = budget_bytes(SHARE_WHOLE_REPLY);
-    most_bytes = page->full_bytes = most_bytes < FULL_PAGE_BYTES ? most_bytes : FULL_PAGE_BYTES;
+    uint64_t most_bytes = page->full_bytes = budget_bytes(SHARE_FULL_PAGE);
     uint64_t after = job->start.origin == HISTORY_AFTER_REVISION ? job->start.after : 0;
     /* A poll that finds nothing new reads nothing. */
     if (wait == VX_NO_WAIT && after < span->through) {

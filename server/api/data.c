@@ -8,15 +8,12 @@
 #include "proto/params.h"
 
 enum {
-    FULL_PAGE_BYTES = 8 << 20,
-    SMALL_PAGE_ENTRIES = 4096, /* a page that may have more is bulk work */
+    SMALL_PAGE_ENTRIES = 4096 /* a page that may have more is bulk work */
 };
 
 /* `most_entries` is how many there can be in what is asked for. */
 static bool plan_page(request *self, double most_entries, proto_page_size *size, vx_error *error) {
-    uint64_t share_bytes = budget_bytes(SHARE_WHOLE_REPLY);
-    *size = (proto_page_size){PROTO_DEFAULT_PAGE_ENTRIES,
-                              share_bytes < FULL_PAGE_BYTES ? share_bytes : FULL_PAGE_BYTES};
+    *size = (proto_page_size){PROTO_DEFAULT_PAGE_ENTRIES, budget_bytes(SHARE_FULL_PAGE)};
     if (!query_limit(&self->query, PROTO_MAX_PAGE_ENTRIES, &size->entries, error))
         return false;
     most_entries = fmin(most_entries, (double)size->entries);

@@ -26,8 +26,10 @@ static const struct {
     [SHARE_REPLIES] = {4, BUDGET_UNLIMITED},
     /* More for small replies, so that large ones cannot shut them out. Past it, they wait too. */
     [SHARE_SMALL_REPLIES] = {16, BUDGET_UNLIMITED},
-    /* One page of voxels or changes. A larger one is streamed, or ends early. */
+    /* One page of voxels. A larger one is streamed. */
     [SHARE_WHOLE_REPLY] = {32, BUDGET_UNLIMITED},
+    /* One page of changes, cell data or records. Past it, the page ends early. */
+    [SHARE_FULL_PAGE] = {32, MIB(8)},
     /* Pictures being drawn. Past it, a further one gets 503. */
     [SHARE_PICTURES] = {2, BUDGET_UNLIMITED},
     /* Events that subscribers have not read, split evenly. Past it, they come from the history. */
