@@ -13,6 +13,7 @@ struct proto_exporter {
     vx_world *world;
     proto_export_options options;
     proto_header header;  /* `start` may set it */
+    uint64_t kept_bytes;  /* and this */
     vx_scan scan;         /* over the box, for encoders that go in tree order */
     uint64_t voxels_left; /* proto_export_voxels is done when these run out */
     uint64_t pieces;      /* written so far */

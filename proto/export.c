@@ -2,10 +2,8 @@
 
 bool proto_export_check(const proto_format *format, const proto_export_options *options,
                         vx_error *error) {
-    if (!format->encoder)
-        return vx_fail(error, VX_INVALID, "bad_format",
-                       "format %s can be imported but not exported", format->name);
-    return proto_format_check_box(format, options->has_box, error);
+    return proto_format_check_direction(format, PROTO_EXPORT, error) &&
+           proto_format_check_box(format, options->has_box, error);
 }
 
 proto_exporter *proto_exporter_new(const proto_format *format, const vx_world *world,
@@ -31,6 +29,10 @@ proto_exporter *proto_exporter_new(const proto_format *format, const vx_world *w
 
 const proto_header *proto_exporter_header(const proto_exporter *exporter) {
     return exporter->header.name ? &exporter->header : NULL;
+}
+
+uint64_t proto_exporter_kept_bytes(const proto_exporter *exporter) {
+    return exporter->kept_bytes;
 }
 
 bool proto_exporter_next(proto_exporter *exporter, size_t piece_bytes, vx_buffer *out, bool *done,

@@ -6,10 +6,12 @@
 #include "voxeld/query.h"
 
 typedef struct proto_export_options {
-    vx_box box;        /* vx_box_all() for the whole world */
-    bool has_box;      /* whether the client gave it */
-    bool uncompressed; /* for a format that is `compressed` by default */
-    unsigned version;  /* of adfs; 0 for the first */
+    vx_box box;              /* vx_box_all() for the whole world */
+    bool has_box;            /* whether the client gave it */
+    bool uncompressed;       /* for a format that is `compressed` by default */
+    unsigned version;        /* of adfs; 0 for the first */
+    unsigned lod;            /* the world's voxels stand for cubes of 2^lod cells */
+    uint64_t max_kept_bytes; /* for a format with `kept_bytes_per_voxel` */
 } proto_export_options;
 
 /* A header that an export wants on its reply. */
@@ -30,6 +32,8 @@ proto_exporter *proto_exporter_new(const proto_format *format, const vx_world *w
                                    const proto_export_options *options, vx_error *error);
 /* NULL if there is none. It lives as long as the exporter. */
 const proto_header *proto_exporter_header(const proto_exporter *exporter);
+/* What it keeps in memory, if its format has `kept_bytes_per_voxel`; else 0. */
+uint64_t proto_exporter_kept_bytes(const proto_exporter *exporter);
 /*
  * Appends about `piece_bytes`, or the rest. Not to be called again once `done`, or after failing.
  */

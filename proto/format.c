@@ -6,24 +6,43 @@
 const proto_format *const proto_formats[] = {
     &proto_format_adfs,  &proto_format_vox, &proto_format_qb,   &proto_format_binvox,
     &proto_format_schem, &proto_format_bin, &proto_format_vl32, &proto_format_dense,
-    &proto_format_json,  &proto_format_csv,
+    &proto_format_json,  &proto_format_csv, &proto_format_glb,
 };
 const size_t proto_format_count = VX_COUNT(proto_formats);
 
-static void append_names(vx_error *error) {
-    for (size_t i = 0; i < proto_format_count; i++)
-        vx_error_set(error, error->status, error->code, "%s%s %s", error->message, i ? "," : "",
-                     proto_formats[i]->name);
+static bool supports(const proto_format *format, proto_direction direction) {
+    return direction == PROTO_IMPORT ? format->decode != NULL : format->encoder != NULL;
 }
 
-const proto_format *proto_format_named(vx_slice name, vx_error *error) {
+static void append_names(proto_direction direction, vx_error *error) {
+    const char *separator = "";
+    for (size_t i = 0; i < proto_format_count; i++) {
+        if (!supports(proto_formats[i], direction))
+            continue;
+        vx_error_set(error, error->status, error->code, "%s%s %s", error->message, separator,
+                     proto_formats[i]->name);
+        separator = ",";
+    }
+}
+
+bool proto_format_check_direction(const proto_format *format, proto_direction direction,
+                                  vx_error *error) {
+    return supports(format, direction) ||
+           vx_fail(error, VX_INVALID, "bad_format", "format %s can be %s", format->name,
+                   direction == PROTO_IMPORT ? "exported but not imported"
+                                             : "imported but not exported");
+}
+
+const proto_format *proto_format_named(vx_slice name, proto_direction direction, vx_error *error) {
     for (size_t i = 0; i < proto_format_count; i++) {
         if (vx_slice_is(name, proto_formats[i]->name))
-            return proto_formats[i];
+            return proto_format_check_direction(proto_formats[i], direction, error)
+                       ? proto_formats[i]
+                       : NULL;
     }
     vx_error_set(error, VX_INVALID, "bad_format", "format is \"%s\", not one of",
                  vx_excerpt_of(name).text);
-    append_names(error);
+    append_names(direction, error);
     return NULL;
 }
 
@@ -64,12 +83,12 @@ const proto_format *proto_format_choose(vx_slice name, vx_slice content_type, vx
         return NULL;
     }
     if (name.size)
-        return proto_format_named(name, error);
+        return proto_format_named(name, PROTO_IMPORT, error);
     const proto_format *format = detect(content_type, body);
     if (!format && !proto_explain_lookalike(body, NULL, error)) {
         vx_error_set(error, VX_INVALID, "unknown_format",
                      "the body's first bytes do not show its format; set format= to one of");
-        append_names(error);
+        append_names(PROTO_IMPORT, error);
         proto_explain_damage(content_type, body, error);
     }
     return format;
@@ -99,7 +118,8 @@ bool proto_import(const proto_format *format, vx_slice body, const proto_import_
     if (options->has_box && !format->needs_box)
         return vx_fail(error, VX_INVALID, "unexpected_box",
                        "min and max do not apply to an import of format %s", format->name);
-    if (!proto_format_check_box(format, options->has_box, error))
+    if (!proto_format_check_direction(format, PROTO_IMPORT, error) ||
+        !proto_format_check_box(format, options->has_box, error))
         return false;
     if (format->decode(body, options, edit, error))
         return true;

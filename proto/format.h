@@ -24,15 +24,18 @@ typedef struct proto_format {
     const char *extension; /* without the dot */
     /* The first is the one that replies carry; those unused are NULL. */
     const char *content_types[3];
-    bool needs_box;     /* its bytes do not say which cells they describe */
-    bool compressed;    /* compressing an export again gains nothing */
-    bool colored;       /* an export takes colours from the world's palette */
-    size_t quick_bytes; /* bodies up to this size decode in microseconds; 0 if it can inflate */
+    bool needs_box;        /* its bytes do not say which cells they describe */
+    bool compressed;       /* compressing an export again gains nothing */
+    bool colored;          /* an export takes colours from the world's palette */
+    bool reads_neighbours; /* an export also depends on the cells just outside its box */
+    size_t quick_bytes;    /* bodies up to this size decode in microseconds; 0 if it can inflate */
     /* By how much a piece of an export may be too long, if that is much. */
     size_t indivisible_bytes;
+    /* The most that an export keeps in memory until it ends, if that grows with its voxels. */
+    size_t kept_bytes_per_voxel;
     /* Whether a body starts as this format does. NULL if the format must be named. */
     bool (*recognize)(vx_slice body);
-    /* Adds the body's voxels to the edit. */
+    /* Adds the body's voxels to the edit. NULL if the format is only written. */
     bool (*decode)(vx_slice body, const proto_import_options *options, vx_edit *edit,
                    vx_error *error);
     const proto_encoder *encoder; /* NULL if the format is only read */
@@ -41,8 +44,13 @@ typedef struct proto_format {
 extern const proto_format *const proto_formats[];
 extern const size_t proto_format_count;
 
-/* The format of that name. The error lists the names. */
-const proto_format *proto_format_named(vx_slice name, vx_error *error);
+typedef enum proto_direction {
+    PROTO_IMPORT,
+    PROTO_EXPORT,
+} proto_direction;
+
+/* The format of that name, if it can go that way. The error lists the names of those that can. */
+const proto_format *proto_format_named(vx_slice name, proto_direction direction, vx_error *error);
 
 /*
  * The format of a body: by `name` unless that is empty, else by `content_type` (the whole header
@@ -51,6 +59,9 @@ const proto_format *proto_format_named(vx_slice name, vx_error *error);
 const proto_format *proto_format_choose(vx_slice name, vx_slice content_type, vx_slice body,
                                         vx_error *error);
 
+/* VX_INVALID unless the format can go that way. Import and export check this. */
+bool proto_format_check_direction(const proto_format *format, proto_direction direction,
+                                  vx_error *error);
 /* VX_INVALID if the format needs a box and none was given. Import and export check this. */
 bool proto_format_check_box(const proto_format *format, bool has_box, vx_error *error);
 

@@ -14,8 +14,6 @@
  */
 
 enum {
-    BLOCK_SHIFT = 4,
-    BRICK_SHIFT = 2,
     CHUNK_STEPS = 32,     /* whether or not it has to be loaded, so that the count never varies */
     VALUES_PER_STEP = 16, /* compared with one from the list to ignore */
     OFFSET_BITS = 13,     /* for a cell's place on one axis of a box's face */
@@ -166,13 +164,14 @@ static bool visit_block(descent *job, vx_subtree block, vx_box cube, vx_contact 
         return spend(job, job->collider->ignore.count / VALUES_PER_STEP);
     }
     queue order = {0};
-    uint64_t bricks = block.block->present & children_in_reach(job, cube, BRICK_SHIFT);
+    uint64_t bricks = block.block->present & children_in_reach(job, cube, VX_BRICK_SHIFT);
     for (uint64_t rest = bricks; rest; rest &= rest - 1)
-        enqueue(job, &order, vx_lowest(rest), child_cube(cube.min, vx_lowest(rest), BRICK_SHIFT));
+        enqueue(job, &order, vx_lowest(rest),
+                child_cube(cube.min, vx_lowest(rest), VX_BRICK_SHIFT));
     bool ok = spend(job, vx_popcount(bricks));
     for (unsigned at = 0; ok && is_worth_a_visit(job, &order, at); at++) {
         unsigned brick = order.entries[at].child;
-        ok = visit_brick(job, block, brick, child_cube(cube.min, brick, BRICK_SHIFT),
+        ok = visit_brick(job, block, brick, child_cube(cube.min, brick, VX_BRICK_SHIFT),
                          order.entries[at].contact);
     }
     return ok;
@@ -190,18 +189,18 @@ static bool visit_chunk(descent *job, const vx_chunk *chunk, vx_box cube, vx_con
     if (chunk->solid)
         return visit_block(job, (vx_subtree){.value = chunk->solid}, cube, contact);
     queue order = {0};
-    uint64_t blocks = chunk->present & children_in_reach(job, cube, BLOCK_SHIFT);
+    uint64_t blocks = chunk->present & children_in_reach(job, cube, VX_BLOCK_SHIFT);
     for (uint64_t rest = blocks; rest; rest &= rest - 1) {
         unsigned child = vx_lowest(rest);
         enqueue(job, &order, child,
                 block_bounds(vx_chunk_subtree(chunk, child).block,
-                             child_cube(cube.min, child, BLOCK_SHIFT)));
+                             child_cube(cube.min, child, VX_BLOCK_SHIFT)));
     }
     bool ok = spend(job, vx_popcount(blocks));
     for (unsigned at = 0; ok && is_worth_a_visit(job, &order, at); at++) {
         unsigned child = order.entries[at].child;
         ok = visit_block(job, vx_chunk_subtree(chunk, child),
-                         child_cube(cube.min, child, BLOCK_SHIFT), order.entries[at].contact);
+                         child_cube(cube.min, child, VX_BLOCK_SHIFT), order.entries[at].contact);
     }
     return ok;
 }

@@ -27,17 +27,18 @@ void vx_block_unpack(const vx_block *block, unsigned brick, uint32_t values[VX_F
 }
 
 /* One pass over the planes per value, however many cells hold it. */
-unsigned vx_subtree_groups(vx_subtree subtree, unsigned brick, vx_group groups[VX_FANOUT]) {
+unsigned vx_subtree_groups_among(vx_subtree subtree, unsigned brick, uint64_t cells,
+                                 vx_group groups[VX_FANOUT]) {
     const vx_block *block = subtree.block;
     if (!block || !(block->mixed & vx_bit(brick))) {
         uint32_t value = block ? vx_block_get(block, brick, 0) : subtree.value;
-        groups[0] = (vx_group){VX_ALL_CHILDREN, value};
-        return value != 0;
+        groups[0] = (vx_group){cells, value};
+        return value && cells;
     }
     const uint64_t *planes = vx_block_planes(block, brick);
     const uint32_t *palette = vx_block_palette(block);
     unsigned count = 0;
-    for (uint64_t rest = vx_block_occupancy(block, brick); rest;) {
+    for (uint64_t rest = cells & vx_block_occupancy(block, brick); rest;) {
         unsigned cell = vx_lowest(rest), index = 0;
         uint64_t others = 0;
         for (unsigned plane = 0; plane < block->planes; plane++) {
@@ -45,7 +46,7 @@ unsigned vx_subtree_groups(vx_subtree subtree, unsigned brick, vx_group groups[V
             index |= (unsigned)bit << plane;
             others |= planes[plane] ^ -bit;
         }
-        groups[count++] = (vx_group){~others, palette[index]};
+        groups[count++] = (vx_group){cells & ~others, palette[index]};
         rest &= others;
     }
     return count;
@@ -143,10 +144,9 @@ bool vx_block_still_holds(vx_block_builder *builder, uint32_t value) {
 
 /* `layers` holds, for each digit along the axis, the union of those bricks' occupancies. */
 static void bound_axis(vx_block *header, int axis, const uint64_t layers[4]) {
-    static const uint64_t first_layer[3] = {0xffff, 0x000f000f000f000f, 0x1111111111111111};
-    unsigned step = 16 >> 2 * axis, occupied = 0;
+    unsigned occupied = 0;
     for (unsigned at = 0; at < 16; at++)
-        occupied |= (unsigned)((layers[at / 4] >> at % 4 * step & first_layer[axis]) != 0) << at;
+        occupied |= (unsigned)((layers[at / 4] & vx_child_layer(axis, at % 4)) != 0) << at;
     header->min[axis] = (uint8_t)vx_lowest(occupied);
     header->max[axis] = (uint8_t)(31 - __builtin_clz(occupied));
 }

@@ -15,6 +15,10 @@ enum {
     VX_FANOUT = 64,
     VX_BLOCK_CELLS = VX_FANOUT * VX_FANOUT,
     VX_MAX_PLANES = 13, /* bits for 4,096 values and the empty one */
+    /* Each is 2^shift cells wide. */
+    VX_BLOCK_SHIFT = 4,
+    VX_BRICK_SHIFT = 2,
+    VX_CELL_SHIFT = 0,
 };
 
 #define VX_ALL_CHILDREN UINT64_MAX
@@ -50,6 +54,17 @@ static inline unsigned vx_child_at(uint32_t x, uint32_t y, uint32_t z, unsigned 
 /* A child's place, 0 to 3, along an axis. */
 static inline unsigned vx_child_digit(unsigned child, int axis) {
     return child >> (4 - 2 * axis) & 3;
+}
+
+/* By how much the numbers of two children differ that are neighbours along an axis. */
+static inline unsigned vx_child_stride(int axis) {
+    return 16 >> 2 * axis;
+}
+
+/* The children that have this digit on an axis. */
+static inline uint64_t vx_child_layer(int axis, unsigned digit) {
+    uint64_t first = axis == 0 ? 0xffff : axis == 1 ? 0x000f000f000f000f : 0x1111111111111111;
+    return first << digit * vx_child_stride(axis);
 }
 
 /*
@@ -164,8 +179,17 @@ typedef struct vx_group {
     uint32_t value;
 } vx_group;
 
-/* Splits a brick's voxels by value, in the order of their lowest cell. Returns how many groups. */
-unsigned vx_subtree_groups(vx_subtree subtree, unsigned brick, vx_group groups[VX_FANOUT]);
+/*
+ * Splits the voxels among these cells of a brick by value, in the order of their lowest cell.
+ * Returns how many groups.
+ */
+unsigned vx_subtree_groups_among(vx_subtree subtree, unsigned brick, uint64_t cells,
+                                 vx_group groups[VX_FANOUT]);
+
+static inline unsigned vx_subtree_groups(vx_subtree subtree, unsigned brick,
+                                         vx_group groups[VX_FANOUT]) {
+    return vx_subtree_groups_among(subtree, brick, VX_ALL_CHILDREN, groups);
+}
 
 /* Makes a block. Tens of kilobytes, for the stack. It holds no memory, so it may be abandoned. */
 typedef struct vx_block_builder {

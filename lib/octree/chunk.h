@@ -72,6 +72,17 @@ static inline uint32_t vx_chunk_get(const vx_chunk *chunk, uint32_t x, uint32_t 
     return vx_block_get(subtree.block, vx_child_at(x, y, z, 2), vx_child_at(x, y, z, 0));
 }
 
+/* One brick of a chunk, which may be NULL. It borrows the subtree. */
+typedef struct vx_brick {
+    vx_subtree subtree;
+    unsigned number;
+} vx_brick;
+
+/* The coordinates count bricks, and only their low four bits count. */
+static inline vx_brick vx_chunk_brick(const vx_chunk *chunk, uint32_t x, uint32_t y, uint32_t z) {
+    return (vx_brick){vx_chunk_subtree(chunk, vx_child_at(x, y, z, 2)), vx_child_at(x, y, z, 0)};
+}
+
 static inline unsigned vx_child_holding(vx_point cell, unsigned shift) {
     return vx_child_at((uint32_t)cell.v[0], (uint32_t)cell.v[1], (uint32_t)cell.v[2], shift);
 }

@@ -11,10 +11,6 @@
 enum {
     /* With VX_NO_WAIT, how many nodes and blocks may turn out to have nothing in the box. */
     MAX_BARREN_NODES = 2048,
-    /* A chunk's, a block's and a brick's children are 2^shift cells wide. */
-    BLOCK_SHIFT = 4,
-    BRICK_SHIFT = 2,
-    CELL_SHIFT = 0,
     BYTE_PLANES = 8,
 };
 
@@ -110,7 +106,7 @@ static void write_voxels(vx_subtree subtree, unsigned brick, vx_point corner, ui
 
 /* This and the other scan_ functions return false to stop the walk: it is full, or has failed. */
 static bool scan_brick(walk *state, vx_subtree subtree, unsigned brick, cube place) {
-    uint64_t cells = wanted_children(state, place, CELL_SHIFT);
+    uint64_t cells = wanted_children(state, place, VX_CELL_SHIFT);
     if (subtree.block)
         cells &= vx_block_occupancy(subtree.block, brick);
     uint64_t unread = 0;
@@ -119,7 +115,7 @@ static bool scan_brick(walk *state, vx_subtree subtree, unsigned brick, cube pla
         for (unread = cells; space_left; space_left--)
             unread &= unread - 1;
         cells &= ~unread;
-        state->scan.position = vx_child_corner(place.corner, vx_lowest(unread), CELL_SHIFT);
+        state->scan.position = vx_child_corner(place.corner, vx_lowest(unread), VX_CELL_SHIFT);
     }
     if (cells) {
         write_voxels(subtree, brick, place.corner, cells, state->out + state->count);
@@ -139,12 +135,12 @@ static bool leave_subtree(walk *state, size_t count_before) {
 
 static bool scan_block(walk *state, vx_subtree subtree, cube place) {
     size_t count_before = state->count;
-    uint64_t bricks = wanted_children(state, place, BRICK_SHIFT);
+    uint64_t bricks = wanted_children(state, place, VX_BRICK_SHIFT);
     if (subtree.block)
         bricks &= subtree.block->present;
     for (; bricks; bricks &= bricks - 1) {
         unsigned brick = vx_lowest(bricks);
-        if (!scan_brick(state, subtree, brick, child_cube(state, place, brick, BRICK_SHIFT)))
+        if (!scan_brick(state, subtree, brick, child_cube(state, place, brick, VX_BRICK_SHIFT)))
             return false;
     }
     return leave_subtree(state, count_before);
@@ -160,11 +156,11 @@ static bool scan_leaf(walk *state, const vx_node *node, bool resuming) {
                   .inside = vx_box_covers(state->scan.box, node->bounds),
                   .resuming = resuming};
     bool more = true;
-    uint64_t blocks = chunk->present & wanted_children(state, place, BLOCK_SHIFT);
+    uint64_t blocks = chunk->present & wanted_children(state, place, VX_BLOCK_SHIFT);
     for (; more && blocks; blocks &= blocks - 1) {
         unsigned child = vx_lowest(blocks);
         more = scan_block(state, vx_chunk_subtree(chunk, child),
-                          child_cube(state, place, child, BLOCK_SHIFT));
+                          child_cube(state, place, child, VX_BLOCK_SHIFT));
     }
     vx_chunk_release(chunk);
     return more;

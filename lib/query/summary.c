@@ -36,13 +36,11 @@ static bool count_brick(vx_survey *survey, vx_subtree subtree, unsigned brick, v
                         uint64_t cells) {
     (void)corner;
     vx_group groups[VX_FANOUT];
-    unsigned count = vx_subtree_groups(subtree, brick, groups);
+    unsigned count = vx_subtree_groups_among(subtree, brick, cells, groups);
     survey->steps += count;
-    for (unsigned i = 0; i < count; i++) {
-        unsigned voxels = vx_popcount(groups[i].cells & cells);
-        if (voxels && !add((counter *)survey, groups[i].value, voxels))
+    for (unsigned i = 0; i < count; i++)
+        if (!add((counter *)survey, groups[i].value, vx_popcount(groups[i].cells)))
             return false;
-    }
     return true;
 }
 

@@ -9,8 +9,6 @@
 
 enum {
     NO_WAIT_STEPS = 8192, /* nodes, blocks, bricks and values: about 100 microseconds */
-    BLOCK_SHIFT = 4,
-    BRICK_SHIFT = 2,
 };
 
 static bool step(vx_survey *survey) {
@@ -27,7 +25,7 @@ static vx_box subtree_bounds(vx_subtree subtree, vx_point corner) {
     vx_box bounds = {corner, corner};
     for (int axis = 0; axis < 3; axis++) {
         bounds.min.v[axis] += block ? block->min[axis] : 0;
-        bounds.max.v[axis] += block ? block->max[axis] : (1 << BLOCK_SHIFT) - 1;
+        bounds.max.v[axis] += block ? block->max[axis] : (1 << VX_BLOCK_SHIFT) - 1;
     }
     return bounds;
 }
@@ -44,10 +42,10 @@ static bool survey_block(vx_survey *survey, vx_subtree subtree, vx_point corner)
         return survey->take_solid(survey, part, vx_block_palette(block)[1]);
 
     bool inside = vx_box_covers(survey->box, bounds);
-    uint64_t bricks = block->present & vx_children_touched(part, corner.v, BRICK_SHIFT);
+    uint64_t bricks = block->present & vx_children_touched(part, corner.v, VX_BRICK_SHIFT);
     for (; bricks; bricks ^= vx_bit(vx_highest(bricks))) {
         unsigned brick = vx_highest(bricks);
-        vx_point at = vx_child_corner(corner, brick, BRICK_SHIFT);
+        vx_point at = vx_child_corner(corner, brick, VX_BRICK_SHIFT);
         uint64_t cells = inside ? VX_ALL_CHILDREN : vx_children_touched(part, at.v, 0);
         if (!step(survey) || !survey->take_brick(survey, subtree, brick, at, cells))
             return false;
@@ -58,11 +56,11 @@ static bool survey_block(vx_survey *survey, vx_subtree subtree, vx_point corner)
 static bool survey_chunk(vx_survey *survey, const vx_chunk *chunk, vx_point corner, vx_box part) {
     if (chunk->solid)
         return survey->take_solid(survey, part, chunk->solid);
-    uint64_t blocks = chunk->present & vx_children_touched(part, corner.v, BLOCK_SHIFT);
+    uint64_t blocks = chunk->present & vx_children_touched(part, corner.v, VX_BLOCK_SHIFT);
     for (; blocks; blocks ^= vx_bit(vx_highest(blocks))) {
         unsigned child = vx_highest(blocks);
         if (!step(survey) || !survey_block(survey, vx_chunk_subtree(chunk, child),
-                                           vx_child_corner(corner, child, BLOCK_SHIFT)))
+                                           vx_child_corner(corner, child, VX_BLOCK_SHIFT)))
             return false;
     }
     return true;

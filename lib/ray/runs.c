@@ -6,8 +6,6 @@
 #include "ray/cast.h"
 
 enum {
-    BLOCK_SHIFT = 4,
-    BRICK_SHIFT = 2,
     CHUNK_STEPS = 32,     /* whether or not it has to be loaded, so that the count never varies */
     RUN_STEPS = 16,       /* for what the caller does with it */
     VALUES_PER_STEP = 16, /* compared with one from the list to ignore */
@@ -105,12 +103,12 @@ static bool cross_cube(run_walk *walk, uint32_t value, unsigned shift) {
 /* Crosses the largest subtree at the cursor that is of one value. */
 static bool cross_subtree(run_walk *walk, const vx_chunk *chunk) {
     vx_point cell = walk->at.cell;
-    vx_subtree subtree = vx_chunk_subtree(chunk, vx_child_holding(cell, BLOCK_SHIFT));
+    vx_subtree subtree = vx_chunk_subtree(chunk, vx_child_holding(cell, VX_BLOCK_SHIFT));
     if (!subtree.block)
-        return cross_cube(walk, subtree.value, chunk->solid ? VX_CHUNK_BITS : BLOCK_SHIFT);
-    unsigned brick = vx_child_holding(cell, BRICK_SHIFT);
+        return cross_cube(walk, subtree.value, chunk->solid ? VX_CHUNK_BITS : VX_BLOCK_SHIFT);
+    unsigned brick = vx_child_holding(cell, VX_BRICK_SHIFT);
     uint32_t value = vx_block_get(subtree.block, brick, vx_child_holding(cell, 0));
-    return cross_cube(walk, value, subtree.block->mixed & vx_bit(brick) ? 0 : BRICK_SHIFT);
+    return cross_cube(walk, value, subtree.block->mixed & vx_bit(brick) ? 0 : VX_BRICK_SHIFT);
 }
 
 static bool is_within(const run_walk *walk, const vx_node *node) {

@@ -14,6 +14,7 @@ extern const proto_format proto_format_bin;
 extern const proto_format proto_format_binvox;
 extern const proto_format proto_format_csv;
 extern const proto_format proto_format_dense;
+extern const proto_format proto_format_glb;
 extern const proto_format proto_format_json;
 extern const proto_format proto_format_qb;
 extern const proto_format proto_format_schem;

@@ -110,7 +110,8 @@ static const char EXPOSED_HEADERS[] =
     "Content-Disposition, Content-Encoding, WWW-Authenticate";
 /* The wildcard lets tracing headers and the like through. It never covers Authorization. */
 static const char ALLOWED_HEADERS[] =
-    "Authorization, Content-Type, Content-Encoding, Idempotency-Key, Voxel-Actor, If-Match, "
+    "Authorization, Content-Type, Content-Encoding, Idempotency-Key, Voxel-Actor, "
+    "Voxel-Actor-Encoded, If-Match, "
     "If-None-Match, Last-Event-ID, *";
 
 static bool check_host(const access_gate *gate, vx_slice host, vx_error *error) {

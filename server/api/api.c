@@ -227,6 +227,8 @@ api *api_new(service *parts, vx_error *error) {
     if (self->requests)
         self->chunks = chunk_cache_new(budget_bytes(SHARE_CHUNK_CACHE), error);
     if (self->chunks)
+        self->cubes = chunk_cache_new(budget_bytes(SHARE_CUBE_CACHE), error);
+    if (self->cubes)
         return self;
     api_free(self);
     return NULL;
@@ -236,6 +238,7 @@ void api_free(api *self) {
     if (!self)
         return;
     chunk_cache_free(self->chunks);
+    chunk_cache_free(self->cubes);
     vx_free(self->requests);
     vx_free(self);
 }

@@ -16,14 +16,6 @@ enum {
     QUICK_BODY_BYTES = 4096 /* some dozens of rays or sweeps */
 };
 
-/* In the past, only what a request can reach is taken back, so a step first finds that out. */
-static void serve_within_reach(request *self, request_step *find_reach) {
-    if (query_has(&self->query, PARAM_AT))
-        request_run(self, find_reach, serve_read);
-    else
-        serve_read(self);
-}
-
 static bool is_quick_to_decode(request *self, vx_wait wait, vx_error *error) {
     return wait == VX_WAIT || self->body.size <= QUICK_BODY_BYTES ||
            request_defer(self, budget_weigh(MEASURE_BATCH_BYTES, self->body.size), error);

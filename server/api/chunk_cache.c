@@ -91,7 +91,7 @@ static struct bucket *bucket_of(chunk_cache *cache, const chunk_key *key) {
 static cached_chunk *find_any_revision(const struct bucket *bucket, const chunk_key *key) {
     for (cached_chunk *entry = LIST_FIRST(bucket); entry; entry = LIST_NEXT(entry, in_bucket)) {
         const chunk_key *held = &entry->key;
-        if (vx_point_equal(held->place, key->place) && held->packing == key->packing &&
+        if (vx_point_equal(held->place, key->place) && held->variant == key->variant &&
             held->created_ms == key->created_ms && held->first_revision == key->first_revision &&
             strcmp(held->world, key->world) == 0)
             return entry;

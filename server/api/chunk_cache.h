@@ -1,8 +1,12 @@
-/* Encoded chunks, kept to be sent again. The least recently used go first. Any thread may call. */
+/*
+ * Bytes made from chunks, such as their encoding, kept to be used again. The least recently used go
+ * first. Any thread may call these.
+ */
 #ifndef SERVER_API_CHUNK_CACHE_H
 #define SERVER_API_CHUNK_CACHE_H
 
-#include "voxeld/adfs.h"
+#include "voxeld/bytes.h"
+#include "voxeld/geometry.h"
 
 typedef struct chunk_cache chunk_cache;
 /* It never changes, and stays valid until released, even if the cache drops it or is freed. */
@@ -12,13 +16,13 @@ typedef struct chunk_key {
     const char *world;                   /* its name; the cache keeps a copy */
     uint64_t created_ms, first_revision; /* tell the lives of one name apart */
     vx_point place;
-    vx_packing packing;
+    unsigned variant;  /* which of the things made from a chunk: a packing, or a lod */
     uint64_t revision; /* the chunk's */
 } chunk_key;
 
 typedef struct chunk_cache_counts {
     uint64_t hits;
-    uint64_t misses; /* chunks that had to be encoded and added */
+    uint64_t misses; /* entries that had to be made and added */
     uint64_t bytes;  /* held now, with each entry's bookkeeping */
 } chunk_cache_counts;
 

@@ -7,6 +7,7 @@
 #include "proto/number.h"
 #include "proto/params.h"
 #include "proto/survey.h"
+#include "voxeld/adfs.h"
 
 enum {
     MAX_ENTRY_BYTES = 96 /* in a listing */
@@ -58,7 +59,7 @@ static cached_chunk *encode_into_cache(request *self, const chunk_key *key, vx_e
         return NULL;
     vx_buffer document = {0};
     cached_chunk *entry = NULL;
-    if (vx_adfs_encode_chunk(chunk, key->place, key->packing, &document, error))
+    if (vx_adfs_encode_chunk(chunk, key->place, key->variant, &document, error))
         entry = chunk_cache_add(api_of(self)->chunks, key, vx_buffer_slice(&document), error);
     vx_buffer_free(&document);
     vx_chunk_release(chunk);
@@ -92,7 +93,7 @@ bool get_chunk(request *self, vx_wait wait, vx_error *error) {
     if (!read_place(self->segment, &key.place, error) ||
         !query_uncompressed(&self->query, &uncompressed, error))
         return false;
-    key.packing = uncompressed ? VX_PACK_NONE : VX_PACK_FAST;
+    key.variant = uncompressed ? VX_PACK_NONE : VX_PACK_FAST;
     vx_chunk_info info;
     bool has_voxels = vx_world_find_chunk(view->voxels, key.place, &info) && info.voxels;
     key.revision = has_voxels ? info.revision : 0;

@@ -10,7 +10,8 @@
 struct api {
     pipeline pipeline;
     service *parts;
-    chunk_cache *chunks;
+    chunk_cache *chunks; /* as ADFS */
+    chunk_cache *cubes;
     request_tally *requests;
     unsigned backups;           /* being made or downloaded */
     LIST_HEAD(, reading) polls; /* the requests for changes that may wait */
@@ -44,6 +45,9 @@ request_step get_openapi, get_viewer_file;
 /* monitoring.c */
 request_step get_health, get_readiness;
 request_stage serve_metrics;
+/* regions.c */
+request_stage serve_region;
+request_step get_region;
 /* render.c */
 request_step get_picture;
 /* report.c */
@@ -54,7 +58,7 @@ request_stage serve_revert;
 /* survey.c */
 request_step get_summary, get_heightmap;
 /* voxels.c */
-request_step get_voxel, get_region, get_palette, post_voxels, put_palette;
+request_step get_voxel, get_palette, post_voxels, put_palette;
 /* worlds.c */
 request_stage serve_world_list, serve_creation;
 request_step get_world, put_world, delete_world;

@@ -84,6 +84,12 @@ static void write_worlds(vx_buffer *out, const api *owner, worlds_stats worlds) 
     metrics_counter(out, "voxeld_chunk_cache_misses_total", cache.misses,
                     "Chunks encoded for a client.");
     metrics_gauge(out, "voxeld_chunk_cache_bytes", cache.bytes, "Memory of the encoded chunks.");
+    cache = chunk_cache_count(owner->cubes);
+    metrics_counter(out, "voxeld_lod_cache_hits_total", cache.hits,
+                    "Chunks whose cubes were used again.");
+    metrics_counter(out, "voxeld_lod_cache_misses_total", cache.misses,
+                    "Chunks scanned for their cubes.");
+    metrics_gauge(out, "voxeld_lod_cache_bytes", cache.bytes, "Memory of the cubes that are kept.");
 }
 
 static void write_disk(vx_buffer *out, worlds_stats disk) {

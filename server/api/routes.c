@@ -20,8 +20,10 @@ const route ROUTES[] = {
     {POST, WORLD "/edits", serve_edits, .role = ROLE_WRITE, .takes_body = true},
     {GET, WORLD "/chunks/{chunk}", serve_read, .role = ROLE_READ, .step = get_chunk,
      .scope = READS_CHUNK, .params = TAKES(COMPRESSION)},
-    {GET, WORLD "/voxels", serve_read, .role = ROLE_READ, .step = get_region,
-     .params = TAKES_BOX | TAKES_PAGE | TAKES(FORMAT) | TAKES(COMPRESSION) | TAKES(VERSION)},
+    {GET, WORLD "/voxels", serve_region, .role = ROLE_READ, .step = get_region,
+     .scope = READS_REACH,
+     .params =
+         TAKES_BOX | TAKES_PAGE | TAKES(FORMAT) | TAKES(COMPRESSION) | TAKES(VERSION) | TAKES(LOD)},
     {POST, WORLD "/rays", serve_rays, .role = ROLE_READ, .step = post_rays, .scope = READS_REACH,
      .takes_body = true, .params = TAKES(FORMAT) | TAKES(IGNORE) | TAKES(MAX_HITS)},
     {GET, WORLD "/changes", serve_changes, .role = ROLE_READ,

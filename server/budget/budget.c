@@ -36,6 +36,10 @@ static const struct {
     [SHARE_UNREAD_EVENTS] = {8, BUDGET_UNLIMITED},
     /* Encoded chunks that are kept for sending again. Past it, the least recently used go. */
     [SHARE_CHUNK_CACHE] = {16, MIB(32)},
+    /* The cubes of chunks, for the next read with that lod. Past it, the same. */
+    [SHARE_CUBE_CACHE] = {16, MIB(128)},
+    /* The quads of one mesh, which count as its reply. Past it, the read gets 413. */
+    [SHARE_ONE_MESH] = {8, MIB(64)},
     /* Past revisions being read, or kept for that. Past it, the kept go, and then one gets 503. */
     [SHARE_PASTS] = {4, MIB(1024)},
     /* What one of them does not share with the present. Past it, the read gets 413. */
@@ -107,6 +111,7 @@ static const struct {
     [MEASURE_COMPRESSED_BYTES] = {KIB(256), NEVER},
     [MEASURE_REGION_VOXELS] = {1 << 19, 1 << 23},
     [MEASURE_HEIGHTMAP_COLUMNS] = {1 << 18, NEVER},
+    [MEASURE_COARSENED_CHUNKS] = {8, 4096},
     [MEASURE_SHAPE_CHUNKS] = {64, 512},
     [MEASURE_RAY_CHUNKS] = {64, NEVER},
     [MEASURE_LISTED_CHUNKS] = {10000, NEVER},

@@ -46,7 +46,7 @@ static proto_coding coding_of_file(const request *self) {
     if (coding == PROTO_IDENTITY || name.size == 0)
         return coding;
     vx_error ignored;
-    const proto_format *format = proto_format_named(name, &ignored);
+    const proto_format *format = proto_format_named(name, PROTO_IMPORT, &ignored);
     return format && format->recognize ? coding : PROTO_IDENTITY;
 }
 

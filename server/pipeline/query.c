@@ -21,6 +21,7 @@ static const char *const NAMES[PARAM_COUNT] = {
     [PARAM_IGNORE] = "ignore",
     [PARAM_KEY] = "key",
     [PARAM_LIMIT] = "limit",
+    [PARAM_LOD] = "lod",
     [PARAM_MAX] = "max",
     [PARAM_MAX_DISTANCE] = "max_distance",
     [PARAM_MAX_HITS] = "max_hits",
@@ -41,6 +42,10 @@ static const char *const NAMES[PARAM_COUNT] = {
     [PARAM_WAIT] = "wait",
     [PARAM_WIDTH] = "width",
 };
+
+/* Those whose value is a vector or a list, with commas between its items. */
+static const uint64_t LISTS = TAKES_BOX | TAKES(DIRECTION) | TAKES(EYE) | TAKES(IGNORE) |
+                              TAKES(OFFSET) | TAKES(ORIGIN) | TAKES(TARGET) | TAKES(TO);
 
 const char *param_name(param which) {
     return NAMES[which];
@@ -76,7 +81,24 @@ static bool find(vx_slice name, uint64_t allowed, param *which, vx_error *error)
     return refuse_unknown(name, allowed, error);
 }
 
+static bool has_comma(vx_slice text) {
+    return text.size && memchr(text.data, ',', text.size);
+}
+
+/*
+ * Generated clients send a list as min=1&min=2&min=3. The items are joined at `start`, where the
+ * first one's name was decoded; the names that are dropped leave room for the commas.
+ */
+static vx_slice join_item(vx_slice list, vx_slice item, uint8_t *start) {
+    memmove(start, list.data, list.size);
+    start[list.size] = ',';
+    memmove(start + list.size + 1, item.data, item.size);
+    return (vx_slice){start, list.size + 1 + item.size};
+}
+
 bool query_parse(query *self, vx_slice text, uint64_t allowed, uint8_t *scratch, vx_error *error) {
+    param open_list = PARAM_COUNT; /* the last parameter, if another item may follow it */
+    uint8_t *list_start = NULL;
     for (vx_slice encoded_name, encoded; http_query_next(&text, &encoded_name, &encoded);) {
         vx_slice name, value;
         param which;
@@ -84,12 +106,19 @@ bool query_parse(query *self, vx_slice text, uint64_t allowed, uint8_t *scratch,
             !http_percent_decode(encoded, true, scratch + encoded_name.size, &value))
             return vx_fail(error, VX_INVALID, "bad_parameter", "%.*s: bad percent-encoding",
                            quoted_size(encoded_name), encoded_name.data);
-        scratch += encoded_name.size + encoded.size;
         if (!find(name, allowed, &which, error))
             return false;
-        if (query_has(self, which))
+        bool is_item = (LISTS >> which & 1) && value.size && !has_comma(value);
+        if (is_item && which == open_list) {
+            self->values[which] = join_item(self->values[which], value, list_start);
+        } else if (query_has(self, which)) {
             return vx_fail(error, VX_INVALID, "bad_parameter", "%s is given twice", NAMES[which]);
-        self->values[which] = value.data ? value : vx_slice_of("");
+        } else {
+            self->values[which] = value.data ? value : vx_slice_of("");
+            list_start = scratch;
+        }
+        open_list = is_item ? which : PARAM_COUNT;
+        scratch += encoded_name.size + encoded.size;
     }
     return true;
 }

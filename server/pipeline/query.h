@@ -19,6 +19,7 @@ typedef enum param {
     PARAM_IGNORE,
     PARAM_KEY,
     PARAM_LIMIT,
+    PARAM_LOD,
     PARAM_MAX,
     PARAM_MAX_DISTANCE,
     PARAM_MAX_HITS,
@@ -53,8 +54,9 @@ typedef struct query {
 } query;
 
 /*
- * Fills a zeroed query. A parameter that is repeated or not in `allowed` is an error. The values
- * lie in `text` or in `scratch`, which is as large.
+ * Fills a zeroed query. A parameter that is not in `allowed` is an error, and so is one that is
+ * repeated, other than a list's single items in a row. The values lie in `text` or in `scratch`,
+ * which is as large.
  */
 bool query_parse(query *self, vx_slice text, uint64_t allowed, uint8_t *scratch, vx_error *error);
 

@@ -145,10 +145,11 @@ static uint64_t compressor_bytes(request *self) {
 
 uint64_t reply_stream_bytes(request *self, uint64_t most_bytes) {
     if (most_bytes < PIECE_BYTES)
-        return most_bytes;
+        return most_bytes + self->reply.kept_bytes;
     uint64_t excess_bytes = self->reply.indivisible_bytes;
     excess_bytes = excess_bytes < most_bytes ? excess_bytes : most_bytes;
-    return PIECES_HELD * PIECE_BYTES + LARGE_PIECES_HELD * excess_bytes + compressor_bytes(self);
+    return PIECES_HELD * PIECE_BYTES + LARGE_PIECES_HELD * excess_bytes + compressor_bytes(self) +
+           self->reply.kept_bytes;
 }
 
 typedef struct stream {
@@ -209,7 +210,8 @@ static bool begin(stream *self) {
         request_reply(owner);
         return false;
     }
-    if (owner->reply.claim.held_bytes < PIECE_BYTES &&
+    /* What is kept was reserved by its upper bound, and is known now. */
+    if ((owner->reply.claim.held_bytes < PIECE_BYTES || owner->reply.kept_bytes) &&
         !settle(owner, reply_stream_bytes(owner, UINT64_MAX)))
         return false;
     load_release(owner); /* from here on its reader sets the pace */

@@ -1,6 +1,9 @@
 /* The life of a request: running its steps, and reading its world. */
 #include "pipeline/request.h"
 
+#include <math.h>
+
+#include "internal/lod.h"
 #include "pipeline/internal.h"
 #include "pipeline/lookup.h"
 #include "proto/params.h"
@@ -182,18 +185,28 @@ void request_read_latest(request *self, request_stage *next) {
     request_read_present(self, self->world, next);
 }
 
+void request_weigh_box(request *self, vx_box box, unsigned lod) {
+    vx_world_info info = vx_world_describe(request_voxels(self));
+    vx_box held = vx_box_intersection(box, vx_cubes_of(info.bounds, lod));
+    self->most_voxels = (uint64_t)fmin(vx_box_cells(held), (double)info.voxels);
+    request_weigh(self, MEASURE_REGION_VOXELS, self->most_voxels);
+}
+
 bool request_region(request *self, vx_box *box, vx_error *error) {
     if (!query_box(&self->query, box, error))
         return false;
-    vx_world_info info = vx_world_describe(request_voxels(self));
-    double cells = vx_box_cells(vx_box_intersection(*box, info.bounds));
-    double most_voxels = cells < (double)info.voxels ? cells : (double)info.voxels;
-    self->most_voxels = (uint64_t)most_voxels;
-    request_weigh(self, MEASURE_REGION_VOXELS, self->most_voxels);
+    request_weigh_box(self, *box, 0);
     return true;
 }
 
 void serve_read(request *self) {
     note_position(self, self->query.values[PARAM_SINCE]);
     request_read(self, serve_plain);
+}
+
+void serve_within_reach(request *self, request_step *find_reach) {
+    if (query_has(&self->query, PARAM_AT))
+        request_run(self, find_reach, serve_read);
+    else
+        serve_read(self);
 }

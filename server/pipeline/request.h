@@ -87,7 +87,8 @@ typedef struct reply {
     /* The most memory that it may take. If the loop's try sets it, the step waits for it. */
     uint64_t expected_bytes;
     size_t indivisible_bytes; /* by how much `produce` may exceed a piece, if that is much */
-    bool urgent;              /* it is small, and is sent even past the budget of replies */
+    uint64_t kept_bytes; /* what `produce` keeps in memory beside its pieces, if that is much */
+    bool urgent;         /* it is small, and is sent even past the budget of replies */
     reply_claim claim;
     request_stage *after_wait; /* what follows a wait for memory */
 } reply;
@@ -124,7 +125,7 @@ struct request {
     reply reply;
     work_weight weight;   /* as far as its steps have judged it */
     uint64_t most_voxels; /* in its region */
-    vx_box reach;         /* of its rays or sweeps; set only for a read of the past */
+    vx_box reach;         /* the cells that it may read; set only for a read of the past */
     const char *place;    /* unless NULL, the part of the request that a failure is to name */
     request_load load;
     struct lookup *lookup; /* see lookup.h; NULL until it makes one */
@@ -165,6 +166,8 @@ void request_free(request *self);
 request_stage serve_plain;
 /* Runs the step on the world's latest revision, and replies. */
 request_stage serve_read;
+/* The same for READS_REACH. Only that much of the past is taken back, so a step first sets it. */
+void serve_within_reach(request *self, request_step *find_reach);
 /* Runs the step, which fills in `write`, and replies once that is durable. */
 request_stage serve_write;
 
@@ -179,7 +182,9 @@ static inline void request_weigh(request *self, work_measure measure, uint64_t a
     self->weight = work_heavier(self->weight, budget_weigh(measure, amount));
 }
 
-/* Reads the query's box, and sets `most_voxels` and the weight by what it may hold. */
+/* Sets `most_voxels` and the weight by what a box may hold: voxels, or with a `lod`, cubes. */
+void request_weigh_box(request *self, vx_box box, unsigned lod);
+/* Reads the query's box, and weighs that. */
 bool request_region(request *self, vx_box *box, vx_error *error);
 /* Gives up a step, to have it run again on a worker, with a weight of at least `weight`. False. */
 bool request_defer(request *self, work_weight weight, vx_error *error);

@@ -13,9 +13,35 @@ enum {
     MAX_KEY_BYTES = 255
 };
 
+static bool has_control_character(vx_slice text) {
+    for (size_t index = 0; index < text.size; index++)
+        if (text.data[index] < ' ' || text.data[index] == '\x7f')
+            return true;
+    return false;
+}
+
+/* For clients such as fetch, which send no character above U+00FF in a header. */
+static bool decode_actor(request *self, vx_slice encoded, vx_slice *actor, vx_error *error) {
+    if (actor->data)
+        return vx_fail(error, VX_INVALID, "bad_header",
+                       "Voxel-Actor and Voxel-Actor-Encoded are both given; send one of them");
+    uint8_t *scratch = vx_buffer_reserve(&self->actor, encoded.size + 1);
+    if (!scratch)
+        return vx_no_memory(error);
+    return (http_percent_decode(encoded, false, scratch, actor) && vx_is_utf8(*actor) &&
+            !has_control_character(*actor)) ||
+           vx_fail(error, VX_INVALID, "bad_header",
+                   "Voxel-Actor-Encoded is \"%s\", not percent-encoded UTF-8 without control "
+                   "characters",
+                   vx_excerpt_of(encoded).text);
+}
+
 /* Browsers and Python send a header such as "Zoë" in Latin-1; curl sends it in UTF-8. */
 static bool read_actor(request *self, vx_error *error) {
     vx_slice actor = http_header(self->exchange, "voxel-actor");
+    vx_slice encoded = http_header(self->exchange, "voxel-actor-encoded");
+    if (encoded.data && !decode_actor(self, encoded, &actor, error))
+        return false;
     if (!vx_is_utf8(actor)) {
         for (size_t index = 0; index < actor.size; index++)
             proto_utf8_append(&self->actor, actor.data[index]);
@@ -23,8 +49,8 @@ static bool read_actor(request *self, vx_error *error) {
     }
     if (actor.size > PROTO_MAX_ACTOR_BYTES)
         return vx_fail(error, VX_INVALID, "bad_header",
-                       "Voxel-Actor has %zu bytes; the limit is %d", actor.size,
-                       PROTO_MAX_ACTOR_BYTES);
+                       "Voxel-Actor%s has %zu bytes; the limit is %d",
+                       encoded.data ? "-Encoded, decoded," : "", actor.size, PROTO_MAX_ACTOR_BYTES);
     self->write.actor = actor;
     return vx_buffer_check(&self->actor, error);
 }

@@ -4,6 +4,7 @@ import itertools
 import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
+from urllib.parse import quote
 
 from support import Model, Refused, ServerTest
 
@@ -79,6 +80,22 @@ class Pages(ChangeTest):
         self.assertEqual([change["actor"] for change in self.changes(actor="Zoë")], ["Zoë"] * 2)
         with self.refused(400, naming="Voxel-Actor"):
             self.world.insert([[0, 0, 0, 3]], headers={"Voxel-Actor": "x" * 129})
+
+    def test_an_encoded_actor_may_be_any_text(self):
+        actors = ["玩家🎮", " a+b %41 ", "Zoë", "é" * 64]
+        for value, actor in enumerate(actors, 1):
+            self.world.insert(
+                [[0, 0, 0, value]], headers={"Voxel-Actor-Encoded": quote(actor, "+")}
+            )
+        self.assertEqual([change["actor"] for change in self.changes()], actors)
+        self.world.post("/revert", {"since": 0, "actor": actors[1:]})
+        self.assertEqual(self.world.value(0, 0, 0), 1)
+
+    def test_a_bad_encoded_actor_is_refused(self):
+        cases = [{"Voxel-Actor-Encoded": text} for text in ("%", "%ff", "a%00", "%0a", "%41" * 129)]
+        for headers in [*cases, {"Voxel-Actor-Encoded": "a", "Voxel-Actor": "a"}]:
+            with self.subTest(headers), self.refused(400, "bad_header", "Voxel-Actor-Encoded"):
+                self.world.insert([[0, 0, 0, 1]], headers=headers)
 
     def test_a_since_from_the_future_is_refused(self):
         self.world.insert([[0, 0, 0, 1]])

@@ -53,6 +53,9 @@ class Examples(Test):
     def test_the_page_on_the_past_shows_real_output(self):
         self.assert_page_is_true("docs/use/past.md")
 
+    def test_the_page_on_meshes_shows_real_output(self):
+        self.assert_page_is_true("docs/use/meshes.md")
+
     def test_the_game_guide_shows_real_output(self):
         self.assert_page_is_true("docs/use/game-backend.md")
 

@@ -179,10 +179,11 @@ class Traffic(ServerTest):
         self.call("revertEdits", {"since": 1}, status=410)
 
     def test_every_export_is_described_and_can_be_imported(self):
-        for name in self.contract.document["components"]["schemas"]["ExportFormat"]["enum"]:
-            if name != "json":
-                box = BOX if name == "dense" else {}
-                reply = self.call("getRegion", format=name, **box)
+        schemas = self.contract.document["components"]["schemas"]
+        for name in schemas["ExportFormat"]["enum"]:
+            box = BOX if name == "dense" else {}
+            reply = self.call("getRegion", format=name, **box)
+            if name != "json" and name in schemas["ImportFormat"]["enum"]:
                 kind = {"Content-Type": reply.headers.get_content_type()}
                 self.call("insertVoxels", reply.body, kind, world=name, format=name, **box)
         colors = pack_voxels((x, 0, 0, 0xFF000000 + 997 * x) for x in range(300))

@@ -104,3 +104,24 @@ class LargeListing(ServerTest):
         self.world.insert((x, 0, z, 1) for x in range(317) for z in range(316))
         sizes = [len(page["voxels"]) for page in self.world.pages("/voxels")]
         self.assertEqual(sizes, [100_000, 172])
+
+
+class RepeatedParameters(ServerTest):
+    def test_a_list_may_be_spelled_as_single_items_in_a_row(self):
+        self.world.post("/voxels?offset=%2D10&offset=200&offset=3", [[0, 0, 0, 1], [0, 1, 0, 2]])
+        box = "min=-10&min=0&min=3&%6dax=-10&max=%32%301&max=3"
+        heights = self.world.get(f"/heightmap?ignore=7&ignore=2&{box}").json["heights"]
+        self.assertEqual(heights, [[200]])
+
+    def test_any_other_repetition_is_refused(self):
+        self.world.insert([[0, 0, 0, 1]])
+        for query in (
+            "limit=1&limit=1",
+            "min=0,0,0&min=0,0,0&max=0,0,0",
+            "min=0,0&min=0&max=0,0,0",
+            "min=0&min=0,0&max=0,0,0",
+            "min=0&min=&min=0&max=0,0,0",
+            "min=0&max=0&min=0&max=0&min=0&max=0",
+        ):
+            with self.subTest(query), self.refused(400, "bad_parameter", naming="given twice"):
+                self.world.get(f"/voxels?{query}")

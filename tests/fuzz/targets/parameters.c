@@ -78,7 +78,7 @@ static void read_parameters(const query *given) {
     fuzz_accepted(query_cell(given, PARAM_OFFSET, &cell, &error), &error);
     fuzz_accepted(query_limit(given, INT32_MAX, &limit, &error), &error);
     fuzz_accepted(query_uncompressed(given, &plain, &error), &error);
-    fuzz_accepted(proto_format_named(values[PARAM_FORMAT], &error) != NULL, &error);
+    fuzz_accepted(proto_format_named(values[PARAM_FORMAT], PROTO_IMPORT, &error) != NULL, &error);
     fuzz_accepted(proto_parse_cursor("cursor", values[PARAM_CURSOR], &cell, &error), &error);
     fuzz_accepted(query_moment(given, PARAM_AT, &at, &error), &error);
     fuzz_accepted(query_choice(given, PARAM_ORDER, "asc", "desc", &descends, &error), &error);

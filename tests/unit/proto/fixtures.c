@@ -40,7 +40,7 @@ void assert_written(vx_buffer *buffer, const char *text) {
 
 static bool import_into(vx_edit *edit, const char *name, vx_slice body, vx_point offset,
                         vx_error *error) {
-    const proto_format *format = proto_format_named(vx_slice_of(name), error);
+    const proto_format *format = proto_format_named(vx_slice_of(name), PROTO_IMPORT, error);
     proto_import_options options = {.offset = offset};
     return format && proto_import(format, guarded(body), &options, edit, error);
 }

@@ -97,7 +97,7 @@ static void every_dialect_gives_the_same_world(void **state) {
         vx_slice body = vx_buffer_slice(&file), none = {0};
         assert_world_holds(import_world("csv", body, no_offset), voxels, ROWS);
         assert_ptr_equal(proto_format_choose(none, none, guarded(body), &error),
-                         proto_format_named(vx_slice_of("csv"), &error));
+                         proto_format_named(vx_slice_of("csv"), PROTO_IMPORT, &error));
         body.size = (size_t)test_random_int(&random, 0, (int64_t)body.size);
         assert_true(try_import("csv", body, no_offset, &error) || error.status == VX_INVALID);
         vx_buffer_free(&file);

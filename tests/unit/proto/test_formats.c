@@ -6,7 +6,7 @@ static const char *const exported[] = {"json", "bin", "adfs"};
 
 static const proto_format *named(const char *name) {
     vx_error error;
-    return proto_format_named(vx_slice_of(name), &error);
+    return proto_format_named(vx_slice_of(name), PROTO_IMPORT, &error);
 }
 
 static const proto_format *choose(const char *name, const char *type, const char *body,

@@ -33,7 +33,7 @@ static const vx_voxel far_voxels[] = {{{{INT32_MIN, 0, 1}}, 0xff010203},
 
 static const proto_format *named(const char *name) {
     vx_error error;
-    return proto_format_named(vx_slice_of(name), &error);
+    return proto_format_named(vx_slice_of(name), PROTO_IMPORT, &error);
 }
 
 static const proto_format *detected(vx_slice file) {

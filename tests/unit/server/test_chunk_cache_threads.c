@@ -85,7 +85,7 @@ static void every_part_of_the_key_counts(void **state) {
     others[1].created_ms++;
     others[2].first_revision++;
     others[3].place.v[2]++;
-    others[4].packing = VX_PACK_FAST;
+    others[4].variant = 1;
     for (size_t i = 0; i < VX_COUNT(others); i++)
         assert_null(chunk_cache_find(cache, &others[i]));
     chunk_cache_free(cache);

@@ -137,7 +137,7 @@ static void assert_lists_formats(const char *schema, json_t *content, bool expor
     size_t count = 0;
     for (const proto_format *const *at = proto_formats; at < proto_formats + proto_format_count;
          at++) {
-        if (exports && !(*at)->encoder)
+        if (exports ? !(*at)->encoder : !(*at)->decode)
             continue;
         count++;
         if (!holds_text(names, (*at)->name))
