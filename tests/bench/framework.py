@@ -260,7 +260,7 @@ class Bench:
 
     @contextmanager
     def peers(self, scene: Scene) -> Iterator[Worker]:
-        """Runs embree-build, embree-rays, openvdb-rays, insert-ordered, insert-shuffled or size."""
+        """Embree and OpenVDB. peers/main.cpp lists the workloads."""
         yield from _worker(self.build / "peers/peers", scene.voxels, scene.shuffled, scene.rays)
 
     def best_of(self, *contenders: Callable[[], float]) -> list[float]:

@@ -75,6 +75,23 @@ def index_build(bench: Bench) -> Iterator[Row]:
         yield Row(scene.name, "Mvoxel/s", ours, "Embree", embree, at_least(10), note)
 
 
+@benchmark("mesh")
+def mesh(bench: Bench) -> Iterator[Row]:
+    """A whole `glb` file in process, beside listing the exposed faces for Embree."""
+    for scene in bench.scenes:
+        with bench.engine(scene) as engine, bench.peers(scene) as peers:
+            seconds = bench.best_of(
+                partial(engine.seconds, "mesh"), partial(peers.seconds, "embree-faces")
+            )
+            file_bytes, faces = (
+                engine.latest["mesh"]["bytes"],
+                peers.latest["embree-faces"]["faces"],
+            )
+        ours, embree = (scene.voxel_count / time_s / 1e6 for time_s in seconds)
+        note = f"{seconds[0] * 1e3:.1f} ms; {file_bytes / 1e6:.1f} MB for {faces:,.0f} faces"
+        yield Row(scene.name, "Mvoxel/s", ours, "faces for Embree", embree, at_least(5), note)
+
+
 @benchmark("insert")
 def insert(bench: Bench) -> Iterator[Row]:
     """Insert, in process."""

@@ -6,6 +6,9 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "proto/export.h"
+#include "proto/formats/formats.h"
+
 typedef struct inputs {
     voxel_list ordered, shuffled;
     vx_world *world; /* indexed */
@@ -84,6 +87,24 @@ static void cast_without_commonest(const inputs *in) {
     vx_free(rest.voxels);
 }
 
+/* The whole file, in pieces as the server sends it. */
+static void export_mesh(const inputs *in) {
+    const size_t piece_bytes = 128 << 10;
+    proto_export_options options = {.box = vx_box_all(), .max_kept_bytes = SIZE_MAX};
+    vx_buffer piece = {0};
+    size_t file_bytes = 0;
+    double start_s = now_s();
+    proto_exporter *exporter = proto_exporter_new(&proto_format_glb, in->world, &options, &failure);
+    require(exporter != NULL);
+    for (bool done = false; !done; file_bytes += piece.size) {
+        piece.size = 0;
+        require(proto_exporter_next(exporter, piece_bytes, &piece, &done, &failure));
+    }
+    printf("{\"seconds\": %.9f, \"bytes\": %zu}\n", now_s() - start_s, file_bytes);
+    proto_exporter_free(exporter);
+    vx_buffer_free(&piece);
+}
+
 static void measure_size(const inputs *in) {
     vx_world *world = with_index(world_of(in->ordered));
     printf("{\"memory_bytes\": %" PRIu64 ", \"stored_bytes\": %" PRIu64
@@ -102,6 +123,7 @@ static const struct {
     {"rays", cast_plain},
     {"rays-ignoring", cast_ignoring},
     {"rays-without-commonest", cast_without_commonest},
+    {"mesh", export_mesh},
     {"size", measure_size},
 };
 

@@ -60,6 +60,12 @@ static void serve(const std::vector<Voxel> &ordered, const std::vector<Voxel> &s
         {"insert-ordered", [&] { return insert(ordered); }},
         {"insert-shuffled", [&] { return insert(shuffled); }},
         {"openvdb-rays", [&] { return cast(grid, rays); }},
+        {"embree-faces",
+         [&] {
+             auto start = Clock::now();
+             Corners corners = grid.exposed_faces(ordered);
+             return Figures{{"seconds", seconds_since(start)}, {"faces", corners.size() / 12}};
+         }},
         {"embree-build", build_mesh},
         {"embree-rays",
          [&] {
