@@ -15,7 +15,9 @@ declare -A GROUP_PACKAGES=(
     [package]="dpkg-dev file"
     [test]="libcmocka-dev nats-server haproxy openssl ninja-build curl git python3 wrk
             promtool|prometheus clang-format-14|clang-format clang-tidy-14|clang-tidy shellcheck
-            black flake8 mypy nodejs eslint node-typescript python3-jsonschema
+            black flake8 mypy nodejs npm eslint node-typescript python3-jsonschema
+            python3-numpy python3-urllib3 python3-zstandard python3-build python3-setuptools
+            python3-venv python3-wheel
             chromium chromium-driver"
 )
 
@@ -44,6 +46,11 @@ has_package_lists() {
     [[ -n $(apt-cache madison dpkg 2>/dev/null) ]]
 }
 
+# NodeSource's nodejs does, and conflicts with Debian's npm.
+nodejs_includes_npm() {
+    apt-cache show --no-all-versions nodejs 2>/dev/null | grep -E '^Provides:.*\bnpm\b' >/dev/null
+}
+
 # Sets `to_install` and `not_offered`.
 choose_packages() {
     local entry name names offered
@@ -52,6 +59,7 @@ choose_packages() {
     read -ra names <<<"${packages[*]//|/ }"
     offered=$(offered_among "${names[@]}") || true
     for entry in "${packages[@]}"; do
+        [[ $entry == npm ]] && nodejs_includes_npm && continue
         for name in ${entry//|/ }; do
             is_installed "$name" && continue 2
             grep -qxF "$name" <<<"$offered" && to_install+=("$name") && continue 2

@@ -68,6 +68,14 @@ class Choice(MachineTest):
         self.assertIn("does not offer here:\n  chromium chromium-driver\n", self.install("test"))
         self.assert_chosen({"haproxy"}, {"chromium", "chromium-driver", "dbus-x11"})
 
+    def test_npm_is_installed_unless_nodejs_includes_it(self):
+        self.machine.write("nodesource")
+        self.install("test")
+        self.assert_chosen({"nodejs"}, {"npm"})
+        (self.machine.folder / "nodesource").unlink()
+        self.install("test")
+        self.assertIn("npm", self.machine.packages())
+
     def test_chromium_gets_a_session_bus_without_a_service(self):
         self.install("test")
         self.assertIn("dbus-x11", self.machine.packages())

@@ -18,6 +18,7 @@ class Machine:
     status/NAME     dpkg's word for its state
     dependencies    the packages that every installation brings or upgrades
     lists           the lists have been fetched
+    nodesource      its nodejs includes npm
     offline         no source answers; with dead-source, only one does not
     pause-STEP      apt makes `paused` at "download" or "configure", and waits for this file to go
     uid             the user's

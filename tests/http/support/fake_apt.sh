@@ -62,6 +62,7 @@ case "$program $*" in
 "sudo "*) exec "$@" ;;
 "apt-config "*) echo "$PATH" ;;
 "apt-cache madison dpkg") [[ ! -e lists ]] || echo "dpkg | 1" ;;
+"apt-cache show "*" nodejs") [[ ! -e nodesource ]] || echo "Provides: nodejs-doc, npm" ;;
 "apt-cache policy "*)
     for name in "${@:2}"; do
         candidate="(none)"
