@@ -55,13 +55,26 @@ check() {
     fi
 }
 
+# Such a package pins its own linters, which run on all of it.
+check_npm_package() {
+    if [[ ! -d $1/node_modules ]]; then
+        skip "$1" "is not installed; 'tests/run.sh lint' installs it"
+    elif ! npm --prefix "$1" --silent run lint; then
+        failed+=("$1")
+    fi
+}
+
+viewer_scripts() {
+    matching '^server/.*\.js$'
+}
+
 shell_scripts() {
     matching '\.sh$|^deploy/apt/|^deploy/package/(postinst|prerm|postrm)$|^\.ci/run$'
 }
 
 # Of the Python under tests/, only test cases and their support go without annotations.
 typed_python() {
-    matching '\.py$' | grep -Ev '^tests/http/|(^|/)test_[^/]*$'
+    matching '\.py$' | grep -Ev '^tests/http/|^clients/python/tests/|(^|/)test_[^/]*$'
 }
 
 # Sources that this configuration does not build have no flags to be checked with.
@@ -82,9 +95,12 @@ check black --line-length 100 --quiet --check --diff < <(matching '\.py$')
 check flake8 < <(matching '\.py$')
 check mypy --no-error-summary < <(typed_python)
 # A Node that is not Debian's does not look where Debian puts eslint's modules.
-NODE_PATH=/usr/share/nodejs check eslint --format unix < <(matching '\.m?js$')
+NODE_PATH=/usr/share/nodejs check eslint --format unix < <(viewer_scripts)
 check tsc --noEmit --allowJs --checkJs --strict --target es2020 --moduleResolution node \
-    --module es2020 --typeRoots /nonexistent tests/examples/node.d.ts < <(matching '\.m?js$')
+    --module es2020 --typeRoots /nonexistent < <(viewer_scripts)
+for package in clients/js clients/flying-squid tests/npm; do
+    matching "^$package/" >/dev/null && check_npm_package "$package"
+done
 if [[ -f $build_dir/compile_commands.json ]]; then
     batches="-n 4 -P $(nproc)" check clang-tidy -p "$build_dir" --quiet < <(compiled_sources)
 elif matching '\.c$' >/dev/null; then

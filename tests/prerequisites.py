@@ -13,8 +13,11 @@ PROBES = {
     "jsonschema 4": [sys.executable, "-c", "from jsonschema import Draft202012Validator"],
     "libnats": ["pkg-config", "--exists", "libnats"],
     "nats-server": ["nats-server", "--version"],
+    "npm": ["npm", "--version"],
+    "numpy, urllib3 or zstandard": [sys.executable, "-c", "import numpy, urllib3, zstandard"],
     "wrk": ["sh", "-c", "command -v wrk"],
 }
+OF_PYTHON_CLIENT: Sequence[str] = ("numpy, urllib3 or zstandard",)
 # Cluster tests in other modules skip themselves, one by one.
 OF_MODULES = {
     "test_cluster_script": ("haproxy", "libnats", "nats-server"),

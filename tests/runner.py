@@ -25,6 +25,9 @@ BROWSER_TESTS = [
     HTTP_TESTS / "test_event_source.py",
 ]
 PACKAGE_TEST = HTTP_TESTS / "test_package.py"
+PYTHON_CLIENT_TESTS = ROOT / "clients/python/tests"
+# Each has a lock file, and its tests in this folder. The later ones use the first.
+NPM_PACKAGES = {"clients/js": "test", "clients/flying-squid": "test", "tests/npm": "."}
 CORES = len(os.sched_getaffinity(0))
 ON_CI = os.environ.get("CI") == "true"
 JOB_LIMIT_S = 900
@@ -75,6 +78,7 @@ class Dialect:
 
 CMOCKA = Dialect(r"^\[ RUN +\]", r"^\[ +OK \]", r"^\[ RUN +\] (\w+)\n\[ +SKIPPED \] \1$")
 UNITTEST = Dialect(r"^test\w+ \(", r"^\S.* \.\.\. ok$", r"^\S.* \.\.\. skipped .(.*).$")
+NODE_TEST = Dialect(r"^ *(?:not )?ok \d+ ", r"^ *ok \d+ (?!.* # SKIP)", r"^ *ok .* # SKIP ?(.*)")
 SKIPPED_LINTER = r"^skipped: (.*)"
 COMPILER_WARNING = re.compile(r"^\S+:\d+: warning: .*", re.MULTILINE)
 
@@ -195,10 +199,43 @@ class Build:
 
 def module_job(label: str, module: Path, variables: dict[str, str]) -> Job:
     command = [sys.executable, "-m", "unittest", "--verbose", "--buffer", module.stem]
-    needs = prerequisites.OF_MODULES.get(module.stem, ())
-    return Job(
-        f"{label}: http/{module.stem}", command, UNITTEST, variables, HTTP_TESTS, None, needs
-    )
+    if module.parent == PYTHON_CLIENT_TESTS:
+        name, needs = f"python/{module.stem}", prerequisites.OF_PYTHON_CLIENT
+    else:
+        name, needs = f"http/{module.stem}", prerequisites.OF_MODULES.get(module.stem, ())
+    return Job(f"{label}: {name}", command, UNITTEST, variables, module.parent, None, needs)
+
+
+@functools.cache
+def install_npm_packages() -> None:
+    """Those whose lock file is newer than what is installed. Without npm, their jobs skip."""
+    if prerequisites.lacking(["npm"]):
+        return
+    for package in NPM_PACKAGES:
+        lock, installed = (
+            ROOT / package / "package-lock.json",
+            ROOT / package / "node_modules/.package-lock.json",
+        )
+        if installed.exists() and installed.stat().st_mtime >= lock.stat().st_mtime:
+            continue
+        command = ["npm", "ci", "--ignore-scripts", "--no-audit", "--no-fund"]
+        if Job(f"npm: install {package}", command, folder=ROOT / package).run().failed:
+            raise BuildFailed
+
+
+def node_jobs(label: str, package: str, variables: dict[str, str]) -> list[Job]:
+    folder = ROOT / package
+    return [
+        Job(
+            f"{label}: {folder.name}/{file.name}",
+            ["node", "--test", "--test-reporter=tap", file],
+            NODE_TEST,
+            variables,
+            folder,
+            needs=["npm"],
+        )
+        for file in sorted((folder / NPM_PACKAGES[package]).glob("*.test.js"))
+    ]
 
 
 ASAN = Build("asan", "address,undefined")
@@ -208,6 +245,7 @@ TSAN = Build("tsan", "thread")
 def lint_stage() -> list[Job]:
     """every linter"""
     ASAN.make("server", ["voxeld"])  # for the compile commands and any generated headers
+    install_npm_packages()
     variables = {"BUILD_DIR": str(ASAN.folder)}
     return [Job("lint", ["tests/lint.sh"], variables=variables, skips=SKIPPED_LINTER)]
 
@@ -239,6 +277,16 @@ def browser_stage() -> list[Job]:
     return [module_job("release", module, {}) for module in BROWSER_TESTS]
 
 
+def clients_stage() -> list[Job]:
+    """the clients, the game and tests/npm, against a server with AddressSanitizer and UBSan"""
+    ASAN.make("server", ["voxeld"])
+    install_npm_packages()
+    variables = {"VOXELD": str(ASAN.folder / "voxeld")}
+    jobs = [job for package in NPM_PACKAGES for job in node_jobs(ASAN.name, package, variables)]
+    modules = sorted(PYTHON_CLIENT_TESTS.glob("test_*.py"))
+    return jobs + [module_job(ASAN.name, module, variables) for module in modules]
+
+
 def http_stage() -> list[Job]:
     """tests/http against a server with AddressSanitizer and UBSan"""
     return ASAN.http_jobs()
@@ -266,6 +314,7 @@ STAGES: dict[str, Callable[[], list[Job]]] = {
     "quickstart": quickstart_stage,
     "package": package_stage,
     "browser": browser_stage,
+    "clients": clients_stage,
     "threads": threads_stage,
     "http": http_stage,
     "unit": unit_stage,
