@@ -25,12 +25,12 @@ typedef struct sheet {
 
 struct vx_mesher {
     const vx_chunk *chunk;
-    vx_box cells;  /* that are meshed, in the chunk */
-    vx_box bricks; /* that those touch */
-    bool is_cut;   /* the chunk has other voxels too */
+    vx_box cells;    /* that are meshed, in the chunk */
+    uint64_t blocks; /* with voxels, that those touch */
+    bool is_cut;     /* the chunk has other voxels too */
     vx_point corner;
     vx_buffer *quads;
-    /* Set for `bricks`, and for those that share a face with one of them. */
+    /* Right for the bricks that hold `cells`, or a cell beside one of those. */
     uint64_t occupancy[PADDED_BRICKS * PADDED_BRICKS * PADDED_BRICKS];
     sheet sheets[BRICK_SIDE]; /* of one layer of bricks; empty between layers */
 };
@@ -44,23 +44,25 @@ vx_mesher *vx_mesher_new(vx_error *error) {
 
 static const int OCCUPANCY_STRIDES[3] = {PADDED_BRICKS * PADDED_BRICKS, PADDED_BRICKS, 1};
 
-static uint64_t *occupancy_of(vx_mesher *self, const int brick[3]) {
-    return &self->occupancy[((brick[0] + 1) * PADDED_BRICKS + brick[1] + 1) * PADDED_BRICKS +
-                            brick[2] + 1];
+/* Where a brick's occupancy lies, if its block is in the chunk that is being meshed. */
+static int occupancy_index(unsigned block, unsigned brick) {
+    int index = 0;
+    for (int axis = 0; axis < 3; axis++)
+        index += OCCUPANCY_STRIDES[axis] *
+                 (int)(1 + BRICK_SIDE * vx_child_digit(block, axis) + vx_child_digit(brick, axis));
+    return index;
 }
 
 /* ---- Occupancy ---- */
 
-/* Takes `bricks` from a chunk, which may be NULL, or else marks them all full. */
-static void read_occupancy(vx_mesher *self, vx_box bricks, const vx_chunk *chunk, bool is_full) {
-    for (int x = bricks.min.v[0]; x <= bricks.max.v[0]; x++) {
-        for (int y = bricks.min.v[1]; y <= bricks.max.v[1]; y++) {
-            for (int z = bricks.min.v[2]; z <= bricks.max.v[2]; z++) {
-                vx_brick brick = vx_chunk_brick(chunk, x, y, z);
-                *occupancy_of(self, (int[3]){x, y, z}) =
-                    is_full ? VX_ALL_CHILDREN : vx_subtree_occupancy(brick.subtree, brick.number);
-            }
-        }
+/* Takes these bricks of these blocks, from a chunk that lies `offset` away in the array. */
+static void read_occupancy(vx_mesher *self, const vx_chunk *chunk, uint64_t blocks, uint64_t bricks,
+                           int offset) {
+    for (blocks &= chunk->present; blocks; blocks &= blocks - 1) {
+        vx_subtree subtree = vx_chunk_subtree(chunk, vx_lowest(blocks));
+        for (uint64_t rest = bricks & vx_subtree_bricks(subtree); rest; rest &= rest - 1)
+            self->occupancy[offset + occupancy_index(vx_lowest(blocks), vx_lowest(rest))] =
+                vx_subtree_occupancy(subtree, vx_lowest(rest));
     }
 }
 
@@ -80,23 +82,21 @@ static bool is_buried(const vx_world *world, const vx_chunk_info *chunk) {
     return beside.voxels == VX_CHUNK_CELLS;
 }
 
-/* Reads the layer of bricks beyond one side of `bricks`. */
+/* Reads the layer of bricks beyond one side of the chunk, if the meshed cells reach that side. */
 static bool read_border(vx_mesher *self, const vx_world *world, vx_point place, int axis,
                         bool positive, vx_error *error) {
-    vx_box layer = self->bricks;
-    int at = positive ? layer.max.v[axis] + 1 : layer.min.v[axis] - 1;
-    layer.min.v[axis] = layer.max.v[axis] = at;
-    if (at >= 0 && at < SIDE_BRICKS) {
-        read_occupancy(self, layer, self->chunk, false);
-        return true;
-    }
+    static const vx_chunk FULL = {.present = VX_ALL_CHILDREN, .solid = 1};
     vx_chunk_info info;
+    if ((positive ? self->cells.max.v[axis] < VX_CHUNK_SIDE - 1 : self->cells.min.v[axis] > 0) ||
+        !find_neighbour(world, place, axis, positive, &info))
+        return true;
     vx_chunk *neighbour = NULL;
-    bool exists = find_neighbour(world, place, axis, positive, &info);
-    bool is_full = exists && info.voxels == VX_CHUNK_CELLS;
-    if (exists && !is_full && !vx_world_load_chunk(world, info.chunk, VX_WAIT, &neighbour, error))
+    if (info.voxels < VX_CHUNK_CELLS &&
+        !vx_world_load_chunk(world, info.chunk, VX_WAIT, &neighbour, error))
         return false;
-    read_occupancy(self, layer, neighbour, is_full);
+    uint64_t facing = vx_child_layer(axis, positive ? 0 : 3);
+    read_occupancy(self, neighbour ? neighbour : &FULL, facing, facing,
+                   (positive ? SIDE_BRICKS : -SIDE_BRICKS) * OCCUPANCY_STRIDES[axis]);
     vx_chunk_release(neighbour);
     return true;
 }
@@ -113,17 +113,18 @@ static inline uint64_t exposed_cells(const uint64_t *occupancy, int axis, bool p
     return own & ~((inner & ~edge) | (outer & edge));
 }
 
-static inline void lay_out_faces(vx_mesher *self, const int at[3], uint64_t cells, int axis) {
+/* `corner` is the brick's lowest cell. */
+static inline void lay_out_faces(vx_mesher *self, vx_brick brick, vx_point corner, uint64_t cells,
+                                 int axis) {
     int first = (axis + 1) % 3, second = (axis + 2) % 3;
-    vx_brick brick = vx_chunk_brick(self->chunk, at[0], at[1], at[2]);
     vx_group groups[VX_FANOUT];
     unsigned count = vx_subtree_groups_among(brick.subtree, brick.number, cells, groups);
     for (const vx_group *group = groups; count--; group++) {
         for (uint64_t rest = group->cells; rest; rest &= rest - 1) {
             unsigned cell = vx_lowest(rest);
             sheet *faces = &self->sheets[vx_child_digit(cell, axis)];
-            unsigned row = at[first] * BRICK_SIDE + vx_child_digit(cell, first);
-            unsigned column = at[second] * BRICK_SIDE + vx_child_digit(cell, second);
+            unsigned row = corner.v[first] + vx_child_digit(cell, first);
+            unsigned column = corner.v[second] + vx_child_digit(cell, second);
             faces->used_rows |= vx_bit(row);
             faces->rows[row] |= vx_bit(column);
             faces->values[row][column] = group->value;
@@ -131,21 +132,24 @@ static inline void lay_out_faces(vx_mesher *self, const int at[3], uint64_t cell
     }
 }
 
-/* Fills the sheets with the faces of one layer of bricks. */
-static inline void lay_out_layer(vx_mesher *self, int axis, bool positive, int layer) {
-    int first = (axis + 1) % 3, second = (axis + 2) % 3, at[3];
-    const int32_t *low = self->bricks.min.v, *high = self->bricks.max.v;
-    at[axis] = layer;
-    for (at[first] = low[first]; at[first] <= high[first]; at[first]++) {
-        for (at[second] = low[second]; at[second] <= high[second]; at[second]++) {
-            uint64_t cells = exposed_cells(occupancy_of(self, at), axis, positive);
-            if (cells && self->is_cut) {
-                int corner[3] = {at[0] * BRICK_SIDE, at[1] * BRICK_SIDE, at[2] * BRICK_SIDE};
-                cells &= vx_children_touched(self->cells, corner, VX_CELL_SHIFT);
-            }
-            if (cells)
-                lay_out_faces(self, at, cells, axis);
-        }
+/* Adds the faces of these bricks of a block to the sheets. */
+static inline void lay_out_block(vx_mesher *self, unsigned block, uint64_t bricks, int axis,
+                                 bool positive) {
+    vx_subtree subtree = vx_chunk_subtree(self->chunk, block);
+    vx_point origin = vx_child_corner((vx_point){{0}}, block, VX_BLOCK_SHIFT);
+    bricks &= vx_subtree_bricks(subtree);
+    if (self->is_cut)
+        bricks &= vx_children_touched(self->cells, origin.v, VX_BRICK_SHIFT);
+    for (; bricks; bricks &= bricks - 1) {
+        unsigned brick = vx_lowest(bricks);
+        uint64_t cells =
+            exposed_cells(&self->occupancy[occupancy_index(block, brick)], axis, positive);
+        if (!cells)
+            continue;
+        vx_point corner = vx_child_corner(origin, brick, VX_BRICK_SHIFT);
+        if (self->is_cut)
+            cells &= vx_children_touched(self->cells, corner.v, VX_CELL_SHIFT);
+        lay_out_faces(self, (vx_brick){subtree, brick}, corner, cells, axis);
     }
 }
 
@@ -193,20 +197,32 @@ static inline void cover_sheet(vx_mesher *self, sheet *faces, int axis, bool pos
 }
 
 static inline void mesh_side(vx_mesher *self, int axis, bool positive) {
-    for (int layer = self->bricks.min.v[axis]; layer <= self->bricks.max.v[axis]; layer++) {
-        lay_out_layer(self, axis, positive, layer);
+    for (int layer = 0; layer < SIDE_BRICKS; layer++) {
+        uint64_t blocks = self->blocks & vx_child_layer(axis, layer / BRICK_SIDE);
+        if (!blocks)
+            continue;
+        for (; blocks; blocks &= blocks - 1)
+            lay_out_block(self, vx_lowest(blocks), vx_child_layer(axis, layer % BRICK_SIDE), axis,
+                          positive);
         for (int digit = 0; digit < BRICK_SIDE; digit++)
             cover_sheet(self, &self->sheets[digit], axis, positive, layer * BRICK_SIDE + digit);
     }
 }
 
-static void choose_cells(vx_mesher *self, const vx_chunk_info *info, vx_box box) {
-    self->is_cut = !vx_box_covers(box, info->bounds);
-    self->cells = vx_box_intersection(box, info->bounds);
+static void begin_chunk(vx_mesher *self, const vx_chunk *chunk, vx_box bounds, vx_box box) {
+    self->chunk = chunk;
+    self->is_cut = !vx_box_covers(box, bounds);
+    self->cells = vx_box_intersection(box, bounds);
+    vx_box around;
     for (int axis = 0; axis < 3; axis++) {
-        self->bricks.min.v[axis] = (self->cells.min.v[axis] &= VX_CHUNK_SIDE - 1) / BRICK_SIDE;
-        self->bricks.max.v[axis] = (self->cells.max.v[axis] &= VX_CHUNK_SIDE - 1) / BRICK_SIDE;
+        around.min.v[axis] = (self->cells.min.v[axis] &= VX_CHUNK_SIDE - 1) - 1;
+        around.max.v[axis] = (self->cells.max.v[axis] &= VX_CHUNK_SIDE - 1) + 1;
     }
+    const int origin[3] = {0};
+    self->blocks = chunk->present & vx_children_touched(self->cells, origin, VX_BLOCK_SHIFT);
+    memset(self->occupancy, 0, sizeof self->occupancy);
+    read_occupancy(self, chunk, vx_children_touched(around, origin, VX_BLOCK_SHIFT),
+                   VX_ALL_CHILDREN, 0);
 }
 
 bool vx_mesh_chunk(vx_mesher *self, const vx_world *world, const vx_chunk_info *info, vx_box box,
@@ -216,11 +232,9 @@ bool vx_mesh_chunk(vx_mesher *self, const vx_world *world, const vx_chunk_info *
     vx_chunk *chunk;
     if (!vx_world_load_chunk(world, info->chunk, VX_WAIT, &chunk, error))
         return false;
-    self->chunk = chunk;
     self->corner = corner;
     self->quads = quads;
-    choose_cells(self, info, box);
-    read_occupancy(self, self->bricks, chunk, info->voxels == VX_CHUNK_CELLS);
+    begin_chunk(self, chunk, info->bounds, box);
     bool ok = true;
     for (int side = 0; ok && side < VX_VOXEL_FACES; side++) {
         ok = read_border(self, world, info->chunk, side / 2, side % 2, error);

@@ -127,6 +127,16 @@ static bool add_tile(const meshing *self, const vx_point *places, size_t count, 
     return vx_buffer_check(&mesh->tiles, error);
 }
 
+/* Joining may have left most of it unused. */
+static bool shrink(vx_buffer *buffer, vx_error *error) {
+    uint8_t *data = vx_realloc(buffer->data, buffer->size);
+    if (!data)
+        return vx_no_memory(error);
+    buffer->data = data;
+    buffer->capacity = buffer->size;
+    return true;
+}
+
 static bool list_place(void *places, const vx_chunk_info *info) {
     vx_buffer_append(places, &info->chunk, sizeof info->chunk);
     return !((vx_buffer *)places)->failed;
@@ -149,7 +159,7 @@ bool vx_world_mesh(const vx_world *world, vx_box box, size_t max_quads, vx_mesh 
     }
     vx_buffer_free(&list);
     vx_free(self.mesher);
-    return ok;
+    return ok && shrink(&mesh->quads, error);
 }
 
 void vx_mesh_free(vx_mesh *mesh) {

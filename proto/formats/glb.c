@@ -257,7 +257,7 @@ static bool start(proto_exporter *exporter, vx_error *error) {
         self->linear_of_srgb[level] = linear_level(level);
     if (!write_head(self, exporter->options.lod, error))
         return false;
-    exporter->kept_bytes = self->mesh.quads.size + self->head.size;
+    exporter->kept_bytes = self->mesh.quads.capacity + self->head.capacity;
     return true;
 }
 

@@ -1,7 +1,5 @@
 #include "api/lod.h"
 
-#include <math.h>
-
 #include "api/handlers.h"
 
 /* A coarse world may outlive its request, so this has a copy of the name. */
@@ -29,15 +27,6 @@ static bool append_cubes(void *context, const vx_world *world, const vx_chunk_in
         return false;
     cached_chunk_release(entry);
     return vx_buffer_check(out, error);
-}
-
-void lod_weigh(request *self, vx_box cubes, unsigned lod) {
-    const vx_world *world = request_voxels(self);
-    vx_world_info info = vx_world_describe(world);
-    vx_box cells = vx_box_intersection(vx_cells_of(cubes, lod), info.bounds);
-    double chunks = fmin(vx_box_cells(vx_cubes_of(cells, VX_CHUNK_BITS)), (double)info.chunks);
-    request_weigh(self, MEASURE_COARSENED_CHUNKS, (uint64_t)chunks);
-    self->reply.kept_bytes += vx_coarse_directory_bytes(world, cubes, lod);
 }
 
 bool lod_replace_world(request *self, vx_coarsening wanted, vx_wait wait, vx_error *error) {

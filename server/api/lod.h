@@ -5,9 +5,6 @@
 #include "internal/lod.h"
 #include "pipeline/request.h"
 
-/* Raises the request's weight by the chunks under these cubes, and counts what it will keep. */
-void lod_weigh(request *self, vx_box cubes, unsigned lod);
-
 /*
  * Puts the coarse world in the place of the one that the request reads. A chunk is scanned only if
  * the server's cache lacks its cubes. It always takes a worker.

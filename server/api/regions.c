@@ -190,16 +190,28 @@ static bool get_export(request *self, const region *asked, vx_wait wait, vx_erro
     return stream_from(self, exporter);
 }
 
+static uint64_t most_chunks(const vx_world *world, vx_box cells) {
+    vx_world_info info = vx_world_describe(world);
+    vx_box places = vx_cubes_of(vx_box_intersection(cells, info.bounds), VX_CHUNK_BITS);
+    return (uint64_t)fmin(vx_box_cells(places), (double)info.chunks);
+}
+
+static void weigh_region(request *self, const region *asked) {
+    const vx_world *world = request_voxels(self);
+    request_weigh_box(self, asked->box, asked->lod);
+    if (!asked->format && self->weight == WORK_HEAVY)
+        self->weight = WORK_BULK; /* a page is limited, whatever its box holds */
+    if (asked->lod || (asked->format && asked->format->kept_bytes_per_voxel))
+        request_weigh(self, MEASURE_SCANNED_CHUNKS,
+                      most_chunks(world, vx_cells_of(asked->read, asked->lod)));
+    self->reply.kept_bytes = asked->lod ? vx_coarse_kept_bytes(world, asked->read, asked->lod) : 0;
+}
+
 bool get_region(request *self, vx_wait wait, vx_error *error) {
     region asked;
     if (!read_region(&self->query, &asked, error))
         return false;
-    request_weigh_box(self, asked.box, asked.lod);
-    if (!asked.format && self->weight == WORK_HEAVY)
-        self->weight = WORK_BULK; /* a page is limited, whatever its box holds */
-    self->reply.kept_bytes = 0;
-    if (asked.lod)
-        lod_weigh(self, asked.read, asked.lod);
+    weigh_region(self, &asked);
     return (asked.format ? get_export : get_page)(self, &asked, wait, error);
 }
 

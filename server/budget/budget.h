@@ -75,7 +75,7 @@ typedef enum work_measure {
     MEASURE_COMPRESSED_BYTES,  /* of a reply that is to be compressed */
     MEASURE_REGION_VOXELS,     /* that a box may hold */
     MEASURE_HEIGHTMAP_COLUMNS,
-    MEASURE_COARSENED_CHUNKS, /* that a read with a lod may have to scan */
+    MEASURE_SCANNED_CHUNKS,   /* that a mesh or a read with a lod may go through in one step */
     MEASURE_SHAPE_CHUNKS,     /* that an edit's shapes span */
     MEASURE_RAY_CHUNKS,       /* that one ray may have to load */
     MEASURE_LISTED_CHUNKS,    /* of a world whose chunks are listed */

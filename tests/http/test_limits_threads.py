@@ -140,7 +140,10 @@ class HeavyRequests(Crowd):
         return [wire.read_head().status for wire in wires]
 
     def test_each_kind_is_refused_past_the_limit(self):
+        self.api.world("sparse").insert([[64 * x, 0, 0, 1] for x in range(4097)])
         heavy = {
+            "mesh": Wire.message("GET", "/v1/worlds/sparse/voxels?format=glb"),
+            "cubes": Wire.message("GET", "/v1/worlds/sparse/voxels?lod=6"),
             "shape": heavy_edit("main", 1),
             "export": Wire.message("GET", "/v1/worlds/slab/voxels?format=adfs"),
             "revert": Wire.message("POST", f"{MAIN}/revert", b'{"since":1,"dry_run":true}'),

@@ -50,13 +50,13 @@ typedef struct vx_coarsening {
 
 /*
  * A world whose voxels are the cubes in a box, with the revision and the palette of `world`, which
- * it retains. Its chunks may be evicted, and are then made again, so only its directory has to
- * stay in memory. It owns the source, which is closed even if this fails. VX_TOO_LARGE past
+ * it retains. Its chunks may be evicted, and are then made again, so only its directory and one
+ * chunk stay in memory. It owns the source, which is closed even if this fails. VX_TOO_LARGE past
  * VX_LOD_MAX_CHUNKS.
  */
 vx_world *vx_world_coarsen(const vx_world *world, const vx_coarsening *request, vx_error *error);
 
-/* At least the memory of that directory. Takes constant time. */
-uint64_t vx_coarse_directory_bytes(const vx_world *world, vx_box cubes, unsigned lod);
+/* At least the memory that stays. Takes constant time. */
+uint64_t vx_coarse_kept_bytes(const vx_world *world, vx_box cubes, unsigned lod);
 
 #endif

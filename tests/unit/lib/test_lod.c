@@ -130,6 +130,39 @@ static void a_world_made_for_one_page_gives_the_page_that_the_whole_one_does(voi
     model_free(&map);
 }
 
+static void evict_all(void) {
+    vx_memory_set_budget((vx_budget){.size_bytes = 16});
+    vx_memory_evict();
+    vx_memory_set_budget((vx_budget){0});
+}
+
+static bool count_scan(void *scans, const vx_world *world, const vx_chunk_info *chunk, unsigned lod,
+                       vx_buffer *out, vx_error *error) {
+    ++*(int *)scans;
+    return vx_chunk_cubes(world, chunk->chunk, lod, out, error);
+}
+
+static void the_chunk_that_is_being_read_is_made_again_at_most_once(void **state) {
+    (void)state;
+    model map = {0};
+    model_fill(&map, (vx_box){{{0, 0, 0}}, {{19, 0, 0}}}, 1);
+    vx_world *world = world_of(&map);
+    int scans = 0;
+    vx_world *coarse = coarsen(
+        world,
+        (vx_coarsening){.lod = 1, .cubes = vx_box_all(), .source = {count_scan, NULL, &scans}});
+    size_t count = 0;
+    for (vx_scan scan = vx_scan_of(vx_box_all()); !scan.done;) {
+        evict_all();
+        count += read_page(coarse, &scan, &(vx_voxel){0}, 1);
+    }
+    assert_int_equal(count, 10);
+    assert_int_equal(scans, 2);
+    vx_world_release(coarse);
+    vx_world_release(world);
+    model_free(&map);
+}
+
 static void evicted_cubes_are_made_again(void **state) {
     (void)state;
     test_random random = test_random_new(3);
@@ -140,9 +173,7 @@ static void evicted_cubes_are_made_again(void **state) {
     vx_world *coarse = coarsen(world, (vx_coarsening){.lod = 1, .cubes = cubes});
     vx_world_release(world);
     uint64_t loads = vx_memory_statistics().loads;
-    vx_memory_set_budget((vx_budget){.size_bytes = 16});
-    vx_memory_evict();
-    vx_memory_set_budget((vx_budget){0});
+    evict_all();
     model expected = coarse_model(&map, cubes, 1);
     assert_world_matches(coarse, &expected);
     assert_int_equal(vx_memory_statistics().loads - loads, vx_world_describe(coarse).chunks);
@@ -151,7 +182,7 @@ static void evicted_cubes_are_made_again(void **state) {
     model_free(&map);
 }
 
-static void cubes_in_too_many_chunks_are_refused(void **state) {
+static void cubes_in_too_many_chunks_are_refused_but_a_page_of_them_is_not(void **state) {
     (void)state;
     model map = {0};
     for (int32_t index = 0; index <= VX_LOD_MAX_CHUNKS; index++)
@@ -160,6 +191,9 @@ static void cubes_in_too_many_chunks_are_refused(void **state) {
     vx_error error;
     assert_null(vx_world_coarsen(world, &(vx_coarsening){.lod = 1, .cubes = vx_box_all()}, &error));
     assert_string_equal(error.code, "too_many_chunks");
+    vx_world *page = coarsen(world, (vx_coarsening){1, vx_box_all(), .wanted_cubes = 5});
+    assert_int_equal(vx_world_describe(page).chunks, 5);
+    vx_world_release(page);
     vx_world_release(world);
     model_free(&map);
 }
@@ -201,8 +235,9 @@ int main(void) {
         cmocka_unit_test(cubes_agree_with_a_count_of_their_tops_at_every_level),
         cmocka_unit_test(solid_chunks_and_blocks_give_solid_cubes),
         cmocka_unit_test(a_world_made_for_one_page_gives_the_page_that_the_whole_one_does),
+        cmocka_unit_test(the_chunk_that_is_being_read_is_made_again_at_most_once),
         cmocka_unit_test(evicted_cubes_are_made_again),
-        cmocka_unit_test(cubes_in_too_many_chunks_are_refused),
+        cmocka_unit_test(cubes_in_too_many_chunks_are_refused_but_a_page_of_them_is_not),
         cmocka_unit_test(every_failure_is_reported_and_closes_the_source),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

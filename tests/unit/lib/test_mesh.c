@@ -12,6 +12,7 @@ static vx_mesh mesh_of(const vx_world *world, vx_box box) {
 static size_t count_quads(const vx_world *world, vx_box box) {
     vx_mesh mesh = mesh_of(world, box);
     size_t count = mesh.quads.size / sizeof(vx_quad);
+    assert_int_equal(mesh.quads.capacity, mesh.quads.size);
     vx_mesh_free(&mesh);
     return count;
 }
