@@ -1,0 +1,134 @@
+"""The thread that keeps a view's copy current.
+
+It alone changes the copy, in rounds. A round reloads the copy if that is lost, does what other
+threads have asked for, and then follows the event stream until that fails. Another thread starts a
+new round by closing the stream's connection.
+"""
+
+import contextlib
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from ._box import Box
+from ._changes import Change
+from ._errors import TRANSIENT_ERRORS, ClosedError, VoxeldError
+from ._feed import stream_events
+from ._reader import WorldReader
+from ._region import Region
+from ._replica import Replica
+from ._transport import Transport, pause_s
+
+# The copy's revision cannot be followed or read any more, though the present may be.
+CODES_OF_A_LOST_COPY = ("history_gone", "future_revision", "world_not_found", "past_too_large")
+
+
+@dataclass(frozen=True)
+class Update:
+    """One step of a view."""
+
+    kind: Literal["change", "move", "reload"]
+    region: Region
+    """The view after the step."""
+    fetched: tuple[Box, ...]
+    """Boxes that were read from the server, in which anything may be new."""
+    change: Change | None = None
+
+
+class Follower:
+    """`run` is for one thread, which calls `publish` after each step. The rest is for any."""
+
+    def __init__(
+        self, transport: Transport, name: str, box: Box, publish: Callable[[Update | None], None]
+    ) -> None:
+        self.replica = Replica(WorldReader(transport, name), box)
+        self.wanted_box = box
+        self.is_connected = False
+        self._publish = publish
+        # Rounds take the place of a request's own retries.
+        self._transport = transport.child(retries=0)
+        self._world = self.replica.world = WorldReader(self._transport, name)
+        self._is_lost = False
+        self._failures = 0
+        self._lock = threading.Lock()
+        self._round: Transport | None = None
+        self._is_woken = False
+
+    def wake(self) -> None:
+        """Has the thread move to `wanted_box`, and ask the server how far the world has got."""
+        with self._lock:
+            self._is_woken = True
+            if self._round:
+                self._round.connections.close()
+
+    def stop(self) -> None:
+        self._transport.connections.close()
+
+    def run(self) -> None:
+        """Ends with ClosedError after `stop`, or with an error that cannot heal."""
+        try:
+            while True:
+                self._play_round()
+        finally:
+            self.is_connected = False
+            self.stop()
+
+    def _play_round(self) -> None:
+        with self._lock:
+            self._round = interruptible = self._transport.child()
+            was_woken, self._is_woken = self._is_woken, False
+        with contextlib.closing(interruptible.connections), contextlib.suppress(ClosedError):
+            failure = None
+            try:
+                self._prepare(was_woken)
+                if self.replica.exists:
+                    self._follow(interruptible)
+            except VoxeldError as error:
+                if error.code in CODES_OF_A_LOST_COPY:
+                    self._is_lost = True
+                elif not isinstance(error, TRANSIENT_ERRORS):
+                    raise
+                failure = error
+            self.is_connected = False
+            self._failures += 1
+            interruptible.connections.pause(pause_s(self._failures, failure))
+
+    def _prepare(self, was_woken: bool) -> None:
+        box = self.wanted_box
+        if self._is_lost or not self.replica.exists:
+            self._reload(box)
+            return
+        if box != self.replica.region.box:
+            fetched = self.replica.move(box)
+            self._publish(Update("move", self.replica.region, tuple(fetched)))
+        # By pages, which no further wake interrupts, so that constant moves cannot starve it.
+        if was_woken:
+            changes = self._world.changes(box, since=self.replica.region.revision)
+            for change in changes:
+                self._advance(change.revision, change)
+            self._advance(changes.revision, None)
+
+    def _reload(self, box: Box) -> None:
+        existed, old_box = self.replica.exists, self.replica.region.box
+        self.replica.reload(box)
+        self._is_lost = False
+        if existed or self.replica.exists or box != old_box:
+            self._publish(Update("reload", self.replica.region, (box,)))
+
+    def _follow(self, transport: Transport) -> None:
+        request = self._world._changes(self.replica.region.box, self.replica.region.revision)
+        with contextlib.closing(stream_events(transport, request)) as events:
+            for number, event in enumerate(events):
+                self.is_connected = True
+                self._advance(event.revision, event.change)
+                if number:  # the opening heartbeat comes even if each first change fails
+                    self._failures = 0
+
+    def _advance(self, revision: int, change: Change | None) -> None:
+        if change:
+            fetched = self.replica.apply(change)
+            self._publish(Update("change", self.replica.region, tuple(fetched), change))
+        elif revision > self.replica.region.revision:
+            self.replica.skip_to(revision)
+            self._publish(None)
