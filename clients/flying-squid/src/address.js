@@ -1,0 +1,21 @@
+import { Client } from "voxeld";
+
+const WORLD_URL = /^(https?:\/\/.+)\/v1\/worlds\/([^/?#]+)\/?$/;
+
+/**
+ * The client's handle on the world at a URL.
+ * @param {string} url
+ * @param {string} [token]
+ */
+export function worldAt(url, token) {
+  const [, server, name] = WORLD_URL.exec(url) ?? [];
+  if (!name) {
+    throw new TypeError(`${url} is not a world's URL, like http://127.0.0.1:7420/v1/worlds/NAME`);
+  }
+  return new Client(server, { token }).world(name);
+}
+
+/** @param {string} url The overworld's. */
+export function netherUrl(url) {
+  return url.replace(/\/?$/, "-nether");
+}
