@@ -15,7 +15,7 @@ function isInt32(number) {
   return typeof number === "number" && (number | 0) === number;
 }
 
-/** A copy whose `min` is lowest on every axis: the server takes any two corners. @param {Box} box */
+/** A copy with `min` lowest on every axis: the server takes any two corners. @param {Box} box */
 export function checkedBox(box) {
   const [a, b] = [checkedCell(box?.min, "box.min"), checkedCell(box?.max, "box.max")];
   return boxOf((axis) => [Math.min(a[axis], b[axis]), Math.max(a[axis], b[axis])]);

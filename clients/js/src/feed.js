@@ -78,7 +78,7 @@ async function* linesOf(exchange, maxLength) {
   for (let piece; (piece = await exchange.read());) {
     const lines = decoder.decode(piece, { stream: true }).split("\n");
     lines[0] = unfinished + lines[0];
-    exchange.requireWithin(lines[0].length, maxLength);
+    for (const line of lines) exchange.requireWithin(line.length, maxLength);
     unfinished = lines.pop() ?? "";
     yield* lines;
   }

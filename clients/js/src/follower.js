@@ -20,12 +20,15 @@ const LOST_POSITION = ["history_gone", "future_revision", "past_too_large", "wor
  */
 export class Follower {
   connected = true;
+  /** Moves are counted from 1. Of those asked for during a step, only the last is made. */
+  movesAsked = 0;
+  movesMade = 0;
 
   #replica;
   #signal;
   #onProgress;
   #target;
-  #mustLoad;
+  #mustLoad = false;
   #mustCatchUp = false;
   #failures = 0;
   #wake = () => {};
@@ -33,24 +36,24 @@ export class Follower {
   /**
    * @param {Replica} replica already loaded
    * @param {AbortSignal} signal
-   * @param {() => void} onProgress is called when the revision or the box may have changed
+   * @param {() => void} onProgress is called when the revision or `movesMade` may have changed
    */
   constructor(replica, signal, onProgress) {
     this.#replica = replica;
     this.#signal = signal;
     this.#onProgress = onProgress;
     this.#target = replica.box;
-    this.#mustLoad = !replica.exists;
   }
 
-  get isMoving() {
-    return this.#target !== this.#replica.box;
+  get #isMoving() {
+    return this.movesMade < this.movesAsked;
   }
 
   /** @param {Box} box */
   moveTo(box) {
     if (covers(box, this.#target) && covers(this.#target, box)) return;
     this.#target = box;
+    this.movesAsked++;
     this.#wake();
   }
 
@@ -62,85 +65,109 @@ export class Follower {
 
   /** Ends only by throwing: the signal's reason, or an error that trying again cannot mend. */
   async run() {
-    if (this.#mustLoad) await this.#pause();
     for (;;) {
       try {
-        await this.#synchronize();
-        this.connected = true;
-        if (!this.#replica.exists) await this.#pause();
-        else if (!this.isMoving) await this.#followFeed();
+        if (this.#mustLoad) await this.#load();
+        else if (!this.#replica.exists) await this.#awaitWorld();
+        else if (this.#isMoving) await this.#move();
+        else await this.#followFeed();
       } catch (error) {
         this.#signal.throwIfAborted();
         if (LOST_POSITION.some((code) => hasCode(error, code))) this.#mustLoad = true;
         else if (isTransient(error)) this.connected = false;
         else throw error;
-        await this.#pause(error);
+        await sleep(backoffMs(this.#failures++, error), this.#signal);
       }
     }
   }
 
-  async #synchronize() {
-    const replica = this.#replica;
-    if (this.#mustLoad || !intersection(this.#target, replica.box)) {
-      await replica.load(this.#target, this.#signal);
-      this.#mustLoad = !replica.exists;
-    } else if (this.isMoving) {
-      // Moves in quick succession leave the feed no time, and the view would fall behind.
-      await replica.catchUp(this.#signal);
-      await replica.move(this.#target, this.#signal);
-    }
-    this.#onProgress();
+  async #load() {
+    const move = this.movesAsked;
+    this.#mustCatchUp = false;
+    await this.#replica.load(this.#target, this.#signal);
+    this.#mustLoad = false;
+    this.#progress(move);
+  }
+
+  /** A world that does not exist has no feed, so it is asked for again and again. */
+  async #awaitWorld() {
+    await this.#scoped((signal) => this.#unlessWoken(sleep(backoffMs(this.#failures++), signal)));
+    this.#mustLoad = true;
+  }
+
+  async #move() {
+    const [move, box] = [this.movesAsked, this.#target];
+    this.#mustLoad = !intersection(box, this.#replica.box);
+    if (this.#mustLoad) return;
+    // Moves in quick succession leave the feed no time, and the view would fall behind.
+    await this.#takePage();
+    await this.#replica.move(box, this.#signal);
+    this.#failures = 0;
+    this.#progress(move);
   }
 
   /** Returns when a move is wanted, or the server has ended the stream. */
-  async #followFeed() {
-    const connection = new AbortController();
-    const detach = onAbort(this.#signal, () => connection.abort(this.#signal.reason));
-    const events = this.#replica.events(connection.signal);
-    try {
-      let next = events.next();
-      while (!this.isMoving) {
-        const result = await this.#unlessWoken(next);
-        if (result?.done) return await this.#pause();
+  #followFeed() {
+    return this.#scoped(async (signal) => {
+      const events = this.#replica.events(signal);
+      /** @type {ReturnType<typeof events.next> | undefined} */
+      let next;
+      while (!this.#isMoving) {
+        const result = await this.#unlessWoken((next ??= events.next()));
+        if (result?.done) return sleep(backoffMs(this.#failures++), signal);
         if (result) {
-          await this.#replica.advance(result.value, this.#signal);
+          next = undefined;
+          await this.#replica.advance(result.value, signal);
           this.#failures = 0;
-          next = events.next();
-        } else if (this.#mustCatchUp) {
+          this.#progress();
+        } else if (!this.#isMoving) {
           await this.#takePage();
         }
-        this.#onProgress();
       }
-    } finally {
-      detach();
-      connection.abort();
-    }
+    });
   }
 
   async #takePage() {
     this.#mustCatchUp = false;
-    let isDone = false;
+    let isLast = false;
     try {
-      isDone = await this.#replica.catchUp(this.#signal);
+      isLast = await this.#replica.catchUp(this.#signal);
     } finally {
-      this.#mustCatchUp ||= !isDone;
+      this.#mustCatchUp ||= !isLast;
     }
+    this.#progress();
+  }
+
+  #progress(movesMade = this.movesMade) {
+    this.movesMade = movesMade;
+    this.connected = true;
+    this.#onProgress();
   }
 
   /**
-   * Null if there is other work. A promise that has settled already comes first.
+   * Null if a move or a catch-up is wanted before the promise settles.
    * @template T @param {Promise<T>} promise @returns {Promise<T | null>}
    */
   #unlessWoken(promise) {
     return new Promise((resolve, reject) => {
       promise.then(resolve, reject);
       this.#wake = () => resolve(null);
-      if (this.#mustCatchUp) queueMicrotask(this.#wake);
+      if (this.#isMoving || this.#mustCatchUp) queueMicrotask(this.#wake);
     });
   }
 
-  /** @param {unknown} [error] */
-  #pause(error) {
-    return sleep(backoffMs(this.#failures++, error), this.#signal);
+  /**
+   * Runs a task, and then aborts whatever it has left under way.
+   * @param {(signal: AbortSignal) => Promise<unknown>} task
+   */
+  async #scoped(task) {
+    const scope = new AbortController();
+    const detach = onAbort(this.#signal, () => scope.abort(this.#signal.reason));
+    try {
+      await task(scope.signal);
+    } finally {
+      detach();
+      scope.abort();
+    }
   }
 }

@@ -9,7 +9,9 @@ const newMark = () => `bigint${Math.random().toString(36).slice(2)}:`;
 
 /** Integers that a number cannot hold become bigints. @param {string} text @returns {any} */
 export function parseJson(text) {
-  if (!MAY_BE_UNSAFE.test(text)) return JSON.parse(text);
+  // This also refuses malformed text, on which the search below could take quadratic time.
+  const plain = JSON.parse(text);
+  if (!MAY_BE_UNSAFE.test(text)) return plain;
   const mark = newMark();
   const marked = text.replace(STRING_OR_NUMBER, (token) =>
     INTEGER.test(token) && !Number.isSafeInteger(Number(token)) ? `"${mark}${token}"` : token,

@@ -36,17 +36,18 @@ export async function createWorld(transport, path, { signal, ifMatch, ifNoneMatc
 export async function deleteWorld(transport, path, { signal, ifMatch, ifNoneMatch, ...unknown }) {
   refuseUnknown(unknown);
   const policy = transport.policy(signal);
-  const before = await retry(policy, () => versionNow(transport, path, signal));
+  const { revision } = versionOf(await transport.read({ path, signal }));
   const callersTag = ifMatch === "*" ? undefined : ifMatch;
 
   /** @param {string | undefined} tag */
-  const remove = (tag) => {
+  async function remove(tag) {
     const headers = { "If-Match": tag, "If-None-Match": ifNoneMatch };
-    return transport.send({ method: "DELETE", path, headers, signal });
-  };
+    await transport.send({ method: "DELETE", path, headers, signal });
+  }
 
-  /** Deletes the world only while it is the one from before, whose history it then has. */
-  const removeAgain = async (/** @type {number} */ revision) => {
+  // A world made since has no history back to `revision`. The tag covers the time after that test,
+  // but an edit changes the tag too, so a 412 means looking again.
+  async function removeIfSame() {
     for (let races = 0; ; races++) {
       const now = await versionNow(transport, path, signal);
       if (!now || !(await historyReaches(transport, path, revision, signal))) return;
@@ -56,13 +57,11 @@ export async function deleteWorld(transport, path, { signal, ifMatch, ifNoneMatc
         if (!(error instanceof PreconditionFailedError) || races >= policy.retries) throw error;
       }
     }
-  };
+  }
 
-  await retry({ ...policy, isWrite: true }, (inDoubt) => {
-    if (!inDoubt) return remove(ifMatch);
-    // If there was no world to delete, no tag matches, and one made since then is safe.
-    return before ? removeAgain(before.revision) : remove('"none"');
-  });
+  // The first attempt has no tag of its own, which would fail in a world that is being edited.
+  const attempt = (/** @type {boolean} */ inDoubt) => (inDoubt ? removeIfSame() : remove(ifMatch));
+  await retry({ ...policy, isWrite: true }, attempt);
 }
 
 /** Null if there is no such world. @param {Transport} transport @param {string} path */

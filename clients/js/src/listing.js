@@ -25,6 +25,8 @@ export class Listing {
    * @param {Record<string, any>} options
    */
   constructor(transport, path, options) {
+    // An iteration could show "not modified" only as an empty list.
+    if (options.ifNoneMatch) throw new TypeError("ifNoneMatch is an option of a listing's page()");
     this.#transport = transport;
     this.#path = path;
     this.#field = path.slice(path.lastIndexOf("/") + 1);

@@ -43,7 +43,10 @@ export class Replica {
     return this.#source.events({ since: this.revision, box: this.box, signal });
   }
 
-  /** Starts over from the present, by one request. @param {T.Box} box @param {AbortSignal} [signal] */
+  /**
+   * Starts over from the present, by one request.
+   * @param {T.Box} box @param {AbortSignal} [signal]
+   */
   async load(box, signal) {
     const snapshot = await this.#source.read({ box, signal }).catch((error) => {
       if (hasCode(error, "world_not_found")) return null;
@@ -60,7 +63,10 @@ export class Replica {
     this.#announce({ reason, boxes: [box], palette: true });
   }
 
-  /** Fetches what the box adds, and drops what it leaves. @param {T.Box} box @param {AbortSignal} signal */
+  /**
+   * Fetches what the box adds, and drops what it leaves.
+   * @param {T.Box} box @param {AbortSignal} signal
+   */
   async move(box, signal) {
     const boxes = difference(box, this.box);
     const at = this.revision;
@@ -72,7 +78,10 @@ export class Replica {
     this.#announce({ reason: "move", boxes });
   }
 
-  /** Takes in an event, unless the replica is past it. @param {FeedEvent} event @param {AbortSignal} signal */
+  /**
+   * Takes in an event, unless the replica is past it.
+   * @param {FeedEvent} event @param {AbortSignal} signal
+   */
   async advance({ position, change }, signal) {
     if (position <= this.revision) return;
     if (change) await this.#apply(change, signal);

@@ -13,14 +13,11 @@
 
 // What a world holds beside voxels
 
-/**
- * An integer beyond Number.MAX_SAFE_INTEGER is a bigint.
- * @typedef {null | boolean | number | bigint | string | Json[] | {[key: string]: Json}} Json
- */
+/** @typedef {unknown} Json Parsed JSON, with a bigint for an integer that no number holds. */
 /** @typedef {{cell: Cell, data: Json}} CellEntry */
 /** @typedef {CellEntry & {revision: number}} DataEntry */
 /** @typedef {{key: string, data: Json, revision: number}} RecordEntry */
-/** @typedef {Iterable<CellEntry> & {size: number, get(cell: Cell): Json | undefined}} CellData */
+/** @typedef {Iterable<CellEntry> & {size: number, get(cell: Cell): Json}} CellData */
 /** @typedef {{name?: string, color?: string}} PaletteEntry */
 /** @typedef {ReadonlyMap<number, PaletteEntry>} Palette */
 /** @typedef {{name?: string | null, color?: string | null} | null} PaletteEntryPatch */
@@ -93,8 +90,8 @@
  *   | {op: "fill" | "ellipsoid"} & Box & Paint
  *   | {op: "cylinder", axis?: Axis} & Box & Paint
  *   | {op: "sphere", center: Cell, radius: number} & Paint
- *   | {op: "data", cell: Cell, data: unknown}
- *   | {op: "record", key: string, data: unknown}
+ *   | {op: "data", cell: Cell, data: Json}
+ *   | {op: "record", key: string, data: Json}
  *   | CopyOperation} Operation
  */
 /**

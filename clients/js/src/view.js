@@ -8,7 +8,7 @@ import { checkedInteger } from "./settings.js";
 /** @import { Replica } from "./replica.js" */
 /** @import { Abortable, Box, Cell, ViewEvents } from "./types.js" */
 
-/** @typedef {{isMet: () => boolean, resolve: () => void, reject: (error: unknown) => void}} Waiter */
+/** @typedef {{isMet(): boolean, resolve(): void, reject(error: unknown): void}} Waiter */
 
 /**
  * A region that keeps itself current. Whenever your code runs, the view equals the server's world
@@ -54,6 +54,11 @@ export class View extends Region {
     return this.#replica.exists;
   }
 
+  /** False from a failed attempt to reach the server until one succeeds. */
+  get connected() {
+    return this.#follower.connected;
+  }
+
   /** @param {Cell} cell */
   contains(cell) {
     return contains(this.#replica.box, checkedCell(cell));
@@ -79,8 +84,8 @@ export class View extends Region {
    */
   async move(box, { signal } = {}) {
     this.#follower.moveTo(checkedBox(box));
-    const earlier = this.#replica.box;
-    await this.#until(() => !this.#follower.isMoving || this.#replica.box !== earlier, signal);
+    const move = this.#follower.movesAsked;
+    await this.#until(() => this.#follower.movesMade >= move, signal);
   }
 
   /**

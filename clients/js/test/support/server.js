@@ -2,7 +2,7 @@
 
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtemp, rm } from "node:fs/promises";
+import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -106,9 +106,16 @@ export class Server {
     await this.start();
   }
 
-  /** Makes the server read its tokens again. */
-  hangUp() {
-    this.#child.kill("SIGHUP");
+  /** Makes these lines the server's tokens. The first call restarts it, with any further flags. */
+  async setTokens(lines, flags = []) {
+    const file = join(this.folder, "tokens");
+    await writeFile(file, lines.join("\n"));
+    if (this.#flags.includes("--tokens")) {
+      this.#child.kill("SIGHUP");
+    } else {
+      await this.stop();
+      await this.start([...this.#flags, "--tokens", file, ...flags]);
+    }
   }
 
   /** Restarts with no data, or with that of a backup file. */
