@@ -64,10 +64,7 @@ def as_moment(moment: Moment | None, name: str) -> int | str | None:
 
 def as_rows(rows: RowsLike, name: str) -> NDArray[np.int64]:
     """An N x 4 array of x, y, z and value."""
-    try:
-        array = np.asarray(rows if isinstance(rows, np.ndarray) else list(rows))
-    except ValueError:
-        raise ValueError(f"{name} must be rows of x, y, z and value, all of one length") from None
+    array = _as_array(rows if isinstance(rows, np.ndarray) else list(rows), name)
     if array.shape == (0,):
         return np.empty((0, 4), np.int64)
     if array.ndim != 2 or array.shape[1] != 4:
@@ -79,7 +76,7 @@ def as_rows(rows: RowsLike, name: str) -> NDArray[np.int64]:
 
 def as_dense(values: ArrayLike, name: str) -> NDArray[np.uint32]:
     """An array of values, indexed [x, y, z]."""
-    array = _unmasked(values, name)
+    array = _as_array(values, name)
     if array.ndim != 3 or not array.size:
         raise ValueError(f"{name} must have three axes and some cells, not the shape {array.shape}")
     _check_integers(array, VALUES, name)
@@ -87,7 +84,7 @@ def as_dense(values: ArrayLike, name: str) -> NDArray[np.uint32]:
 
 
 def as_reals(numbers: ArrayLike, name: str) -> NDArray[np.float64]:
-    array = _unmasked(numbers, name)
+    array = _as_array(numbers, name)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     return array.astype(np.float64, copy=False)
@@ -105,10 +102,13 @@ def _three(numbers: Any, name: str) -> Any:
     return numbers
 
 
-def _unmasked(values: ArrayLike, name: str) -> NDArray[Any]:
+def _as_array(values: Any, name: str) -> NDArray[Any]:
     if isinstance(values, np.ma.MaskedArray) and values.mask.any():
         raise ValueError(f"{name} has masked elements; fill them first")
-    return np.asarray(values)
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise ValueError(f"the rows of {name} are not all of one length") from None
 
 
 def _check_integers(array: NDArray[Any], allowed: range, name: str, first_column: int = 0) -> None:

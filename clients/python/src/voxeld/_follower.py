@@ -48,7 +48,7 @@ class Follower:
         self._publish = publish
         # Rounds take the place of a request's own retries.
         self._transport = transport.child(retries=0)
-        self._world = self.replica.world = WorldReader(self._transport, name)
+        self._open_reads()
         self._is_lost = False
         self._failures = 0
         self._lock = threading.Lock()
@@ -78,6 +78,7 @@ class Follower:
         with self._lock:
             self._round = interruptible = self._transport.child()
             was_woken, self._is_woken = self._is_woken, False
+        was_lost = self._is_lost
         with contextlib.closing(interruptible.connections), contextlib.suppress(ClosedError):
             failure = None
             try:
@@ -85,14 +86,27 @@ class Follower:
                 if self.replica.exists:
                     self._follow(interruptible)
             except VoxeldError as error:
-                if error.code in CODES_OF_A_LOST_COPY:
-                    self._is_lost = True
-                elif not isinstance(error, TRANSIENT_ERRORS):
-                    raise
                 failure = error
+                self._recover(error)
             self.is_connected = False
             self._failures += 1
-            interruptible.connections.pause(pause_s(self._failures, failure))
+            # A server that has just said that the copy is lost is ready to send another.
+            if was_lost or not self._is_lost:
+                interruptible.connections.pause(pause_s(self._failures, failure))
+
+    def _recover(self, error: VoxeldError) -> None:
+        if error.code in CODES_OF_A_LOST_COPY:
+            self._is_lost = True
+        elif isinstance(error, TRANSIENT_ERRORS):
+            # If one connection died in silence, the idle ones probably did too.
+            self._reads.connections.close()
+            self._open_reads()
+        else:
+            raise error
+
+    def _open_reads(self) -> None:
+        self._reads = self._transport.child()
+        self.replica.world = WorldReader(self._reads, self.replica.world.name)
 
     def _prepare(self, was_woken: bool) -> None:
         box = self.wanted_box
@@ -104,7 +118,7 @@ class Follower:
             self._publish(Update("move", self.replica.region, tuple(fetched)))
         # By pages, which no further wake interrupts, so that constant moves cannot starve it.
         if was_woken:
-            changes = self._world.changes(box, since=self.replica.region.revision)
+            changes = self.replica.world.changes(box, since=self.replica.region.revision)
             for change in changes:
                 self._advance(change.revision, change)
             self._advance(changes.revision, None)
@@ -117,7 +131,8 @@ class Follower:
             self._publish(Update("reload", self.replica.region, (box,)))
 
     def _follow(self, transport: Transport) -> None:
-        request = self._world._changes(self.replica.region.box, self.replica.region.revision)
+        region = self.replica.region
+        request = self.replica.world._changes(region.box, region.revision)
         with contextlib.closing(stream_events(transport, request)) as events:
             for number, event in enumerate(events):
                 self.is_connected = True
