@@ -96,6 +96,8 @@ async function run(options) {
   });
   serv.addPlugin("voxeld", plugin, { url, token });
   serv.getSpawnPoint = findSpawnPoint;
+  // From 1.20.2 on a client may tell its view distance before flying-squid listens for it.
+  serv.on("newPlayer", (player) => (player.view = options.viewDistance));
   await once(serv, "ready");
   await Promise.all([serv.overworld.ready, serv.netherworld.ready]);
   handleFaults(serv);

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { setImmediate as nextTurn } from "node:timers/promises";
 
 import { VoxeldError } from "voxeld";
 
@@ -25,6 +26,12 @@ import { isOutage, isRace, messageOf, persist } from "./persist.js";
  * @property {number} [revision] Set with voxeld's verdict: the revision from which on the stored
  *   world shows the outcome. That is 0 for a refused edit.
  */
+/**
+ * @typedef {object} Waiter
+ * @property {Entry} entry
+ * @property {(value?: unknown) => void} resolve
+ * @property {(error: Error) => void} reject
+ */
 
 const BYTES_PER_EDIT = 256;
 const MAX_QUEUE_BYTES = 32 * 2 ** 20;
@@ -46,7 +53,8 @@ export class Outbox {
   /** @type {Entry[]} Including those being sent. */
   #queue = [];
   #bytes = 0;
-  /** @type {{ entry: Entry, resolve: () => void, reject: (error: unknown) => void }[]} */
+  #isSending = false;
+  /** @type {Waiter[]} */
   #waiting = [];
 
   /**
@@ -89,28 +97,25 @@ export class Outbox {
     /** @type {Entry} */
     const entry = { edit, actor, bytes };
     this.#bytes += bytes;
-    // Waiting for the end of this turn of the event loop gathers a command's edits in one batch.
-    if (this.#queue.push(entry) === 1) setImmediate(() => this.#sendAll());
+    this.#queue.push(entry);
+    if (!this.#isSending) void this.#sendAll();
     return entry;
   }
 
-  /**
-   * Resolves once voxeld has accepted or refused every edit so far.
-   * @returns {Promise<void>}
-   */
+  /** Resolves once voxeld has accepted or refused every edit so far. */
   async flush() {
     const entry = this.#queue.at(-1);
     if (!entry) return;
     this.#signal.throwIfAborted();
-    await new Promise((resolve, reject) => {
-      this.#waiting.push({ entry, resolve: () => resolve(undefined), reject });
-    });
+    await new Promise((resolve, reject) => this.#waiting.push({ entry, resolve, reject }));
   }
 
   async #sendAll() {
-    do {
-      await this.#send(this.#nextBatch());
-    } while (this.#queue.length > 0 && !this.#signal.aborted);
+    this.#isSending = true;
+    // This gathers all the edits of a command in one batch.
+    await nextTurn();
+    while (this.#queue.length > 0 && !this.#signal.aborted) await this.#send(this.#nextBatch());
+    this.#isSending = false;
   }
 
   /** A request has one actor, so a batch ends where another's edits begin. */

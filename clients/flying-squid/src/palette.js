@@ -45,8 +45,8 @@ export class Palette {
   #names = new Map();
   /** @type {Map<string, number>} */
   #values = new Map([[AIR, 0]]);
-  /** @type {Map<number, number>} */
-  #states = new Map();
+  #states;
+  #standIn;
   /** @type {Encoding | undefined} Absent until the digest of the present names is stored. */
   #encoding;
   /** @type {Promise<unknown>} */
@@ -64,17 +64,18 @@ export class Palette {
     this.#blockStates = blockStates;
     this.#signal = signal;
     this.#onChange = onChange;
+    this.#states = new Map([[0, blockStates.stateOf(AIR)]]);
+    this.#standIn = blockStates.stateOf(undefined);
   }
 
   /** @param {number} value */
   nameOf(value) {
-    return value === 0 ? AIR : this.#names.get(value);
+    return this.#names.get(value);
   }
 
   /** @param {number} value */
   stateOf(value) {
-    const state = this.#states.get(value);
-    return state ?? this.#blockStates.stateOf(this.nameOf(value));
+    return this.#states.get(value) ?? this.#standIn;
   }
 
   /** Reads the palette again. */

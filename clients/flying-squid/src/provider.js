@@ -2,6 +2,7 @@ import { EventEmitter, setMaxListeners } from "node:events";
 
 import { GoneError, NotFoundError, VoxeldError } from "voxeld";
 
+import { actAs } from "./actors.js";
 import { distribute } from "./changes.js";
 import { Column } from "./column.js";
 import { Generator } from "./level.js";
@@ -144,7 +145,8 @@ export class Provider extends EventEmitter {
       outbox: new Outbox({ ...common, palette, onVerdict: () => this.#settle() }),
       terrain: new Terrain({ ...common, game, palette, generator: this.#generator }),
       position: () => this.#position,
-      onUpdate: ({ x, z }, update) => this.emit("update", x, z, update),
+      // An update has many causes, so what its listeners do is no one player's doing.
+      onUpdate: ({ x, z }, update) => actAs(undefined, () => this.emit("update", x, z, update)),
     };
   }
 

@@ -31,7 +31,7 @@ export class Terrain {
   #generator;
   #warn;
   #fetches = 0;
-  /** @type {(() => void)[]} */
+  /** @type {((value?: unknown) => void)[]} */
   #waiting = [];
 
   /**
@@ -58,7 +58,7 @@ export class Terrain {
    */
   async fetch(place, minRevision, signal) {
     if (this.#fetches++ >= MAX_FETCHES) {
-      await new Promise((resolve) => this.#waiting.push(() => resolve(undefined)));
+      await new Promise((resolve) => this.#waiting.push(resolve));
     }
     try {
       /** @param {string} message */

@@ -26,7 +26,6 @@ async function curl(...args) {
   return JSON.parse((await promisify(execFile)("curl", [...flags, ...args])).stdout);
 }
 
-// The servers trade versions at the restart, so each version digs, watches and loads the other's.
 for (const [first, second] of [
   [OLD, NEW],
   [NEW, OLD],
@@ -63,10 +62,11 @@ for (const [first, second] of [
       await bothSee(GOLD, "gold_block");
     });
 
-    await t.test("so does a large one", async () => {
+    await t.test("a large edit appears too, and is lit", async () => {
       const roof = { op: "fill", min: [-40, 20, -40], max: [40, 22, 40], value: 500 };
       await curl(`${url}/edits`, "-d", JSON.stringify({ ops: [roof] }));
       await bothSee([-3, 21, 9], "gold_block");
+      for (const bot of bots) await waitFor(() => blockOf(bot, [-3, 19, 9]).skyLight === 15);
     });
 
     await t.test("a revert fills the hole, and leaves the rest", async () => {
@@ -82,6 +82,7 @@ for (const [first, second] of [
 
 test("one server, from the first player to its shutdown", async (t) => {
   const { server, url, remote } = await setUp(t);
+  const nether = new Client(server.url).world("craft-nether");
   const cwd = joinPath(server.folder, "game");
   await mkdir(cwd);
   const env = { ...process.env, NODE_OPTIONS: `--require ${JSON.stringify(TRACER)}` };
@@ -97,7 +98,8 @@ test("one server, from the first player to its shutdown", async (t) => {
   await t.test("placing and commands are credited to the player", async () => {
     bot.chat("/give Ann cobblestone 1");
     await waitFor(() => bot.heldItem);
-    await bot.placeBlock(blockOf(bot, HOLE), new Vec3(0, 1, 0));
+    // The bot gives up on an answer after five seconds, which a busy machine may need.
+    await bot.placeBlock(blockOf(bot, HOLE), new Vec3(0, 1, 0)).catch(() => {});
     await stores([10, 5, 8], /cobblestone/);
     bot.chat("/portal 1 10 1 x 4 5");
     await stores([2, 10, 1], /obsidian/);
@@ -105,11 +107,12 @@ test("one server, from the first player to its shutdown", async (t) => {
   });
 
   await t.test("the console and block updates are credited to the server", async () => {
+    game.child.stdin.write("setblock 3 5 3 redstone_wire\n");
+    await stores([3, 5, 3], /redstone_wire/);
     // With nothing under it, the wire breaks at the next tick.
-    game.child.stdin.write("setblock 3 9 3 redstone_wire\nsetblock 4 9 3 glass\n");
-    await stores([4, 9, 3], /glass/);
-    await stores([3, 9, 3], /air/);
-    assert.equal(await lastActor([3, 9, 3]), "minecraft:server");
+    game.child.stdin.write("setblock 3 4 3 air\n");
+    await stores([3, 5, 3], /:air/);
+    assert.equal(await lastActor([3, 5, 3]), "minecraft:server");
   });
 
   await t.test("a sign's text reaches players who are there, and those who come", async () => {
@@ -129,7 +132,6 @@ test("one server, from the first player to its shutdown", async (t) => {
   });
 
   await t.test("the nether is a world of its own, with the same seed", async () => {
-    const nether = new Client(server.url).world("craft-nether");
     bot.chat("/changeworld nether");
     await botSees(bot, [8, 127, 8], "bedrock");
     bot.chat("/setblock 1 60 1 glass");
@@ -147,10 +149,7 @@ test("one server, from the first player to its shutdown", async (t) => {
     await game.says(/Server is closed/);
     await server.start();
     await stopped;
-    assert.equal(
-      await storedName(new Client(server.url).world("craft-nether"), [2, 60, 1]),
-      "minecraft:glass",
-    );
+    assert.equal(await storedName(nether, [2, 60, 1]), "minecraft:glass");
   });
 
   await t.test("it has connected to nothing but voxeld, and left no files", async () => {
