@@ -1,16 +1,20 @@
 """Each part of the API gives what the server holds."""
 
 import collections
+import functools
 import gzip
+import http.server
 import itertools
 import pickle
+import ssl
 import struct
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta, timezone
 
 import numpy as np
-from harness import ADMIN_TOKEN, READ_TOKEN, ClientTest, Model, model_of
-from support import INT32_MAX, INT32_MIN, UINT32_MAX, pack_voxels, run_voxeld
+from harness import ADMIN_TOKEN, READ_TOKEN, ClientTest, Model, Test, model_of
+from support import INT32_MAX, INT32_MIN, UINT32_MAX, pack_voxels, run_shell, run_voxeld
 
 import voxeld
 from voxeld import Box, PaletteEntry, Ray, Sweep, ops
@@ -416,3 +420,28 @@ class Threads(ClientTest):
         with ThreadPoolExecutor(4) as pool:
             self.assertEqual(list(pool.map(write_and_read, range(40))), list(range(1, 41)))
         self.assertLessEqual(proxy.connection_count, 4)
+
+
+class Tls(Test):
+    def test_a_certificate_must_be_trusted(self):
+        folder = self.new_folder()
+        run_shell(
+            "openssl req -x509 -newkey ed25519 -nodes -keyout key -out certificate"
+            " -subj /CN=test -addext subjectAltName=IP:127.0.0.1",
+            folder,
+        )
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(folder / "certificate", folder / "key")
+        (folder / "prefix").mkdir()
+        (folder / "prefix/metrics").write_text("up 1")
+        files = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
+        server = self.enterContext(http.server.HTTPServer(("127.0.0.1", 0), files))
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        self.addCleanup(server.shutdown)
+
+        url = f"https://127.0.0.1:{server.server_port}/prefix/"
+        with voxeld.Client(url, ca_file=folder / "certificate") as client:
+            self.assertEqual(client.metrics(), "up 1")
+        with self.assertRaisesRegex(voxeld.ConnectionFailedError, "CERTIFICATE_VERIFY_FAILED"):
+            voxeld.Client(url, retries=0).metrics()

@@ -94,6 +94,7 @@ class Refusals(ClientTest):
         self.assert_refused(ValueError, "JSON", world.edit, [ops.record("k", float("nan"))])
         self.assert_refused(TypeError, "a set cannot", world.edit, [ops.record("k", {1})])
         self.assert_refused(ValueError, "idempotency_key", world.set, [], idempotency_key="a\nb")
+        self.assert_refused(TypeError, "key is None", world.record, None)
         self.assert_refused(ValueError, "in pages", world.export, "json")
         self.assert_refused(TypeError, "bytes-like", world.import_, "castle.vox")
         self.assert_refused(ValueError, "last axis of 3", world.ray_arrays, [[0, 0]], [0, 0, 1])

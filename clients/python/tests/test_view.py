@@ -141,6 +141,26 @@ class Following(ViewTest):
             self.assertEqual(view.box, NEAR)
         self.wait_until(lambda: view.box == box, "the move")
 
+    def test_moves_do_not_hurry_a_busy_server(self):
+        view = self.open_view()
+        self.wait_until(lambda: view.connected, "the stream")
+        self.proxy.faults = [Fault("GET", answer(503, b"", "Retry-After: 1"))]
+        view.move(Box.around(ORIGIN, 21), wait=False)
+        self.wait_until(lambda: not self.proxy.faults, "the refusal")
+        view.move(Box.around(ORIGIN, 22))
+        refused, following = self.proxy.requests[2:4]
+        self.assertGreaterEqual(following.time - refused.time, 1)
+
+    def test_a_move_back_waits_for_the_move_under_way(self):
+        may_return = threading.Event()
+        view = self.open_view(on_update=lambda update: may_return.wait(PATIENCE_S))
+        view.move(Box.around(ORIGIN, 1), wait=False)
+        self.wait_until(lambda: view.box != NEAR, "the first move")
+        self.assertRaises(TimeoutError, view.move, NEAR, timeout=0.05)
+        may_return.set()
+        view.move(NEAR)
+        self.assertEqual(view.box, NEAR)
+
     def test_a_callback_may_move_and_close_it(self):
         def on_update(update):
             if update.kind == "change":

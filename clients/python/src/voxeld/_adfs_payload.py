@@ -209,7 +209,8 @@ def _paint_bricks(
     values: Values, layout: _Layout, group_values: Values, group_bricks: Positions, masks: Flags
 ) -> Values:
     """A row of cells for each mixed brick: its last value throughout, and then the others."""
-    bricks = np.repeat(values[layout.brick_ends - 1], CHILDREN).reshape(-1, CHILDREN)
+    bricks = np.empty((len(layout.brick_ends), CHILDREN), np.uint32)
+    bricks[:] = values[layout.brick_ends - 1, np.newaxis]
     groups, cells = np.divmod(np.flatnonzero(masks), CHILDREN)
     bricks[group_bricks[groups], cells] = group_values[groups]
     raw_starts = layout.brick_starts[layout.is_raw]

@@ -1,7 +1,7 @@
 """A server, and its routes that belong to no world."""
 
 import math
-import ssl
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -27,7 +27,7 @@ class Client:
     - `timeout`: the seconds of silence after which an attempt has failed.
     - `stream_timeout`: the same for event streams. It must exceed the server's `heartbeat`.
     - `retries`: how often a request is repeated after 502, 503, 504 or a broken connection.
-    - `ssl_context`: for an https URL whose certificate the system does not trust.
+    - `ca_file`: the certificates to trust for an https URL, in place of the system's.
     """
 
     def __init__(
@@ -39,11 +39,11 @@ class Client:
         timeout: float = 60,
         stream_timeout: float = 30,
         retries: int = 8,
-        ssl_context: ssl.SSLContext | None = None,
+        ca_file: str | os.PathLike[str] | None = None,
     ) -> None:
         self._actor = actor
         self._transport = Transport(
-            Connections(_parse_url(url), ssl_context),
+            Connections(_parse_url(url), None if ca_file is None else os.fspath(ca_file)),
             token=header_text(token, "token"),
             timeout_s=_check_timeout(timeout, "timeout"),
             stream_timeout_s=_check_timeout(stream_timeout, "stream_timeout"),

@@ -2,7 +2,6 @@
 
 import contextlib
 import socket
-import ssl
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Mapping
@@ -23,14 +22,14 @@ NETWORK_ERRORS = (urllib3.exceptions.HTTPError, HTTPException, OSError)
 class Connections:
     """A pool for one server. Any thread may call any method."""
 
-    def __init__(self, url: SplitResult, ssl_context: ssl.SSLContext | None) -> None:
+    def __init__(self, url: SplitResult, ca_file: str | None) -> None:
         self._url = url
-        self._ssl_context = ssl_context
+        self._ca_file = ca_file
         self._closed = threading.Event()
         self._lock = threading.Lock()
         self._sockets: weakref.WeakSet[socket.socket] = weakref.WeakSet()
         self._children: weakref.WeakSet[Connections] = weakref.WeakSet()
-        tls = {"ssl_context": ssl_context} if url.scheme == "https" else {}
+        tls = {"ca_certs": ca_file} if url.scheme == "https" else {}
         self._pool = urllib3.connection_from_url(url.geturl(), maxsize=MAX_IDLE_CONNECTIONS, **tls)
         self._pool.ConnectionCls = _watched(self._pool.ConnectionCls, self._watch)
 
@@ -38,7 +37,7 @@ class Connections:
         """A pool that can be closed by itself, and is closed with this one."""
         with self._lock:
             self.check_open()
-            child = Connections(self._url, self._ssl_context)
+            child = Connections(self._url, self._ca_file)
             self._children.add(child)
         return child
 
@@ -143,7 +142,8 @@ def _watched(base: Any, watch: Callable[[socket.socket], None]) -> Any:
             try:
                 super().connect()
             except NETWORK_ERRORS as error:
-                cause = error.__context__ or error
+                # urllib3's own messages are mostly the connection's repr.
+                cause = error if isinstance(error, OSError) else error.__context__ or error
                 message = f"cannot connect to {self.host}:{self.port}: {cause}"
                 raise ConnectionFailedError("unreachable", message) from error
             watch(self.sock)

@@ -43,7 +43,7 @@ class Follower:
         self, transport: Transport, name: str, box: Box, publish: Callable[[Update | None], None]
     ) -> None:
         self.replica = Replica(WorldReader(transport, name), box)
-        self.wanted_box = box
+        self.moves_made = 0
         self.is_connected = False
         self._publish = publish
         # Rounds take the place of a request's own retries.
@@ -51,12 +51,24 @@ class Follower:
         self._open_reads()
         self._is_lost = False
         self._failures = 0
+        # The lock guards the fields below it.
         self._lock = threading.Lock()
+        self._wanted_box = box
+        self._moves_asked = 0
         self._round: Transport | None = None
         self._is_woken = False
 
+    def ask_to_move(self, box: Box) -> int:
+        """Returns what `moves_made` is once this move, or a later one, has been made."""
+        with self._lock:
+            is_new, self._wanted_box = box != self._wanted_box, box
+            number = self._moves_asked = self._moves_asked + is_new
+        if is_new:
+            self.wake()
+        return number
+
     def wake(self) -> None:
-        """Has the thread move to `wanted_box`, and ask the server how far the world has got."""
+        """Starts a round that asks the server how far the world has got."""
         with self._lock:
             self._is_woken = True
             if self._round:
@@ -78,50 +90,48 @@ class Follower:
         with self._lock:
             self._round = interruptible = self._transport.child()
             was_woken, self._is_woken = self._is_woken, False
+            box, moves_asked = self._wanted_box, self._moves_asked
         was_lost = self._is_lost
-        with contextlib.closing(interruptible.connections), contextlib.suppress(ClosedError):
-            failure = None
-            try:
-                self._prepare(was_woken)
-                if self.replica.exists:
-                    self._follow(interruptible)
-            except VoxeldError as error:
-                failure = error
-                self._recover(error)
-            self.is_connected = False
-            self._failures += 1
-            # A server that has just said that the copy is lost is ready to send another.
-            if was_lost or not self._is_lost:
-                interruptible.connections.pause(pause_s(self._failures, failure))
-
-    def _recover(self, error: VoxeldError) -> None:
-        if error.code in CODES_OF_A_LOST_COPY:
-            self._is_lost = True
-        elif isinstance(error, TRANSIENT_ERRORS):
+        try:
+            self._settle_in(box, moves_asked)
+            if self.replica.exists:
+                if was_woken:
+                    self._catch_up()
+                self._follow(interruptible)
+            self._pause(interruptible)  # there is no world to follow yet
+        except ClosedError:
+            pass  # by `wake`, or else by `stop`, which the next round finds out
+        except TRANSIENT_ERRORS as error:
             # If one connection died in silence, the idle ones probably did too.
             self._reads.connections.close()
             self._open_reads()
-        else:
-            raise error
+            self._pause(self._transport, error)
+        except VoxeldError as error:
+            if error.code not in CODES_OF_A_LOST_COPY:
+                raise
+            self._is_lost, self.is_connected = True, False
+            if was_lost:
+                self._pause(self._transport, error)
+        finally:
+            interruptible.connections.close()
+
+    def _pause(self, until_closed: Transport, error: VoxeldError | None = None) -> None:
+        self.is_connected = False
+        self._failures += 1
+        until_closed.connections.pause(pause_s(self._failures, error))
 
     def _open_reads(self) -> None:
         self._reads = self._transport.child()
         self.replica.world = WorldReader(self._reads, self.replica.world.name)
 
-    def _prepare(self, was_woken: bool) -> None:
-        box = self.wanted_box
+    def _settle_in(self, box: Box, moves_asked: int) -> None:
         if self._is_lost or not self.replica.exists:
             self._reload(box)
-            return
-        if box != self.replica.region.box:
+        elif box != self.replica.region.box:
             fetched = self.replica.move(box)
             self._publish(Update("move", self.replica.region, tuple(fetched)))
-        # By pages, which no further wake interrupts, so that constant moves cannot starve it.
-        if was_woken:
-            changes = self.replica.world.changes(box, since=self.replica.region.revision)
-            for change in changes:
-                self._advance(change.revision, change)
-            self._advance(changes.revision, None)
+        self.moves_made = moves_asked
+        self._publish(None)
 
     def _reload(self, box: Box) -> None:
         existed, old_box = self.replica.exists, self.replica.region.box
@@ -129,6 +139,15 @@ class Follower:
         self._is_lost = False
         if existed or self.replica.exists or box != old_box:
             self._publish(Update("reload", self.replica.region, (box,)))
+
+    def _catch_up(self) -> None:
+        """By pages, which `wake` does not interrupt, so that constant moves cannot starve it."""
+        region = self.replica.region
+        changes = self.replica.world.changes(region.box, since=region.revision)
+        for change in changes:
+            self._advance(change.revision, change)
+        self._advance(changes.revision, None)
+        self._failures = 0
 
     def _follow(self, transport: Transport) -> None:
         region = self.replica.region

@@ -162,6 +162,8 @@ class WorldReader:
     def record(
         self, key: str, *, at: Moment | None = None, min_revision: int | None = None
     ) -> results.Record | None:
+        if not isinstance(key, str):
+            raise TypeError(f"key is {key!r}, not a string")
         request = self._read("/records", at, min_revision, key=key)
         return next(Listing(self._transport, request, "records", results.parse_record), None)
 

@@ -83,11 +83,8 @@ class View:
         target, follower = as_box(box), self._follower
         with self._progress:
             self._check_running()
-            if target != follower.wanted_box:
-                follower.wanted_box = target
-                follower.wake()
-                self._progress.notify_all()
-            if wait and not self._wait(lambda: self._reported.box == follower.wanted_box, timeout):
+            number = follower.ask_to_move(target)
+            if wait and not self._wait(lambda: follower.moves_made >= number, timeout):
                 raise TimeoutError(f"the view did not move to {target} in {timeout} s")
 
     def reach(self, revision: int, *, timeout: float | None = 60) -> Region:
