@@ -48,7 +48,10 @@ async function startSite(t) {
     response.writeHead(204).end();
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
-  t.after(() => server.close().closeAllConnections());
+  t.after(() => {
+    server.close();
+    server.closeAllConnections();
+  });
   site.origin = `http://${PAGE_HOST}:${server.address().port}`;
   return site;
 }

@@ -53,7 +53,7 @@ export class Proxy {
   }
 
   async close() {
-    const closed = once(this.#server.close(), "close");
+    const closed = new Promise((resolve) => this.#server.close(resolve));
     this.#server.closeAllConnections();
     await closed;
   }
