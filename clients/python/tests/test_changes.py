@@ -43,12 +43,11 @@ class Pages(ClientTest):
         proxy = self.start_proxy()
         world = self.connect(proxy.url, timeout=0.01, retries=0).world("main")
         with ThreadPoolExecutor() as pool:
-            waiting = pool.submit(self.connect(proxy.url).world("main").changes, since=0, wait=60)
+            waiting = pool.submit(world.changes, since=0, wait=60)
             self.wait_until(lambda: proxy.requests, "the request")
             self.assertRaises(TimeoutError, waiting.result, 0.1)
             self.world.set([[*ORIGIN, 1]])
             self.assertEqual(revisions(waiting.result()), [1])
-        self.assertEqual(revisions(world.changes(since=0, wait=60)), [1])
 
 
 class Feeds(ClientTest):

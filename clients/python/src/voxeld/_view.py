@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from types import TracebackType
 
 from ._arguments import CellLike
 from ._box import Box, BoxLike, as_box
@@ -44,6 +45,7 @@ class View:
         self._exists = self._follower.replica.exists
         self._is_closed = False
         self._error: Exception | None = None
+        self._error_traceback: TracebackType | None = None
         self._thread = threading.Thread(target=self._run, name=f"voxeld view {name}", daemon=True)
         self._thread.start()
 
@@ -127,6 +129,7 @@ class View:
 
     def _check_healthy(self) -> None:
         if self._error:
+            # Each raise would otherwise lengthen the traceback.
             raise self._error.with_traceback(self._error_traceback)
 
     def _check_running(self) -> None:
@@ -163,7 +166,6 @@ class View:
         with self._progress:
             if self._is_closed:
                 return False
-            # Each raise would otherwise lengthen the traceback.
             self._error_traceback = error.__traceback__ if error else None
             self._is_closed, self._error = True, error
             self._progress.notify_all()
