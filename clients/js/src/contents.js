@@ -35,12 +35,9 @@ export class Contents {
   /** @type {Map<number, PaletteEntry>} */
   palette = new Map();
 
-  /** Applies the cells that a change from the feed lists. @param {Change} change */
+  /** A change lists data that went with its voxel too, as null. @param {Change} change */
   apply({ voxels = [], data = [] }) {
-    for (const [x, y, z, value] of voxels) {
-      this.grid.set([x, y, z], value);
-      this.data.set([x, y, z], null);
-    }
+    for (const [x, y, z, value] of voxels) this.grid.set([x, y, z], value);
     for (const entry of data) this.data.set(entry.cell, entry.data);
   }
 

@@ -26,7 +26,7 @@ export class Grid {
   /** @type {Map<string, Chunk>} */
   #chunks = new Map();
   /**
-   * Neighbouring reads are the rule, and making a key costs ten times the rest of a read.
+   * Neighbouring reads are the rule, and making a key costs more than the rest of a read.
    * @type {Chunk | undefined}
    */
   #recent;

@@ -13,6 +13,7 @@ import { BINARY_BODY, JSON_BODY, fieldsOf, readRequest } from "./request.js";
 import { refuseUnknown } from "./settings.js";
 import { View } from "./view.js";
 
+/** @import { Source } from "./replica.js" */
 /** @import { Reply } from "./reply.js" */
 /** @import { Request } from "./request.js" */
 /** @import { Transport } from "./transport.js" */
@@ -283,19 +284,7 @@ export class World {
    */
   async view(box, { signal, ...unknown } = {}) {
     refuseUnknown(unknown);
-    const replica = new Replica(
-      {
-        read: (options) =>
-          this.#get("/voxels", { ...options, ...WHOLE_ADFS }, (reply) => ({
-            contents: this.#contents(reply),
-            revision: revisionOf(reply),
-          })),
-        palette: (options) => this.palette(options),
-        changes: (options) => this.changes(options).page(),
-        events: (options) => feedEvents(this.#transport, this.#path, options),
-      },
-      checkedBox(box),
-    );
+    const replica = new Replica(this.#source(), checkedBox(box));
     await replica.load(replica.box, signal);
     return new View(replica, signal);
   }
@@ -370,6 +359,20 @@ export class World {
     return reply.headers.has("Idempotent-Replayed") ? { ...result, replayed: true } : result;
   }
 
+  /** @returns {Source} */
+  #source() {
+    return {
+      read: (options) =>
+        this.#get("/voxels", { ...options, ...WHOLE_ADFS }, (reply) => ({
+          contents: this.#contents(reply),
+          revision: revisionOf(reply),
+        })),
+      palette: (options) => this.palette(options),
+      changes: (options) => this.changes(options).page(),
+      events: (options) => feedEvents(this.#transport, this.#path, options),
+    };
+  }
+
   /** @param {Reply} reply */
   #region(reply) {
     return Object.assign(new Region(this.#contents(reply)), versionOf(reply));
@@ -383,7 +386,7 @@ export class World {
 }
 
 /**
- * Parts the options that every write takes from those of one route.
+ * Separates the options that every write takes from those of one route.
  * @param {T.WriteOptions} options @returns {[T.WriteOptions, object]}
  */
 function splitWriteOptions({ signal, actor, idempotencyKey, ifMatch, ifNoneMatch, ...rest }) {

@@ -119,6 +119,7 @@ test("revert undoes the edits of some actors in a box, in another's name", async
   const revert = { since: 0, actors: ["a", "b"], box: cube(0, 2), actor: "moderator" };
   const count = await world.revert({ ...revert, dryRun: true });
   assert.deepEqual(count, { revision: 4, changed: 2, dryRun: true });
+  await assert.rejects(world.revert({ since: 0, actors: [] }), { code: "bad_actor" });
   assert.deepEqual(await world.revert(revert), { revision: 5, changed: 2 });
   assert.deepEqual(sorted(await world.voxels().toArray()), ["2,0,0,1", "3,0,0,1"]);
   assert.equal((await world.changes({ since: 4 }).toArray())[0].actor, "moderator");

@@ -3,7 +3,7 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { test } from "node:test";
 
-import { Client } from "../src/index.js";
+import { Client, GoneError } from "../src/index.js";
 import { PATIENT, assertMatchesWorld, cube, fill, setUp, snapshotOf } from "./support/fixtures.js";
 import { Random, SEED } from "./support/random.js";
 import { waitFor } from "./support/server.js";
@@ -110,15 +110,12 @@ test(`a view equals the world through writers, moves and disasters (seed ${SEED}
     await server.stop();
     await server.start(["--history", "200ms"]);
     await world.edit([fill(view.box, 99)]);
-    await waitFor(() =>
+    const refusal = () =>
       world
         .changes({ since })
-        .page()
-        .then(
-          () => false,
-          (e) => e.status === 410,
-        ),
-    );
+        .toArray()
+        .catch((error) => error);
+    await waitFor(async () => (await refusal()) instanceof GoneError);
     release();
   });
   await view.close();

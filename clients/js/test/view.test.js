@@ -46,6 +46,16 @@ test("a view is filled by one request, and then told of small edits", async (t) 
   assert.deepEqual([view.contains([9, 9, 9]), view.contains([10, 9, 9])], [true, false]);
 });
 
+test("cell data goes with its voxel, and comes back with a revert", async (t) => {
+  const { world, view } = await setUpView(t);
+  const cell = [0, -1, 0];
+  const dataAfter = async (edit) => (await view.reach((await edit).revision), view.data.get(cell));
+  assert.equal(await dataAfter(world.edit([{ op: "data", cell, data: "sign" }])), "sign");
+  assert.equal(await dataAfter(world.set([[...cell, 1]])), "sign");
+  assert.equal(await dataAfter(world.set([[...cell, 2]])), undefined);
+  assert.equal(await dataAfter(world.revert({ since: 3 })), "sign");
+});
+
 test("the palette covers values that are new to the box, and follows edits", async (t) => {
   const { world, view, updates } = await setUpView(t);
   await view.reach((await world.set([[0, 0, 0, 2]])).revision);
