@@ -1,18 +1,20 @@
 import { Client } from "voxeld";
 
+/** @import { ClientOptions } from "voxeld" */
+
 const WORLD_URL = /^(https?:\/\/.+)\/v1\/worlds\/([^/?#]+)\/?$/;
 
 /**
  * The client's handle on the world at a URL.
  * @param {string} url
- * @param {string} [token]
+ * @param {ClientOptions} options
  */
-export function worldAt(url, token) {
+export function worldAt(url, options) {
   const [, server, name] = WORLD_URL.exec(url) ?? [];
   if (!name) {
     throw new TypeError(`${url} is not a world's URL, like http://127.0.0.1:7420/v1/worlds/NAME`);
   }
-  return new Client(server, { token }).world(name);
+  return new Client(server, options).world(name);
 }
 
 /** @param {string} url The overworld's. */

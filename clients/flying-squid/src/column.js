@@ -8,9 +8,10 @@ import { cellAt, SECTION_CELLS } from "./game.js";
 import { Replica } from "./replica.js";
 import { columnKey } from "./terrain.js";
 
+/** @import { BiomeEdit, BlockEdit } from "./batch.js" */
 /** @import { EntityData, Tag } from "./block-entities.js" */
 /** @import { Chunk, Game, Position } from "./game.js" */
-/** @import { BiomeEdit, BlockEdit, Entry, Outbox } from "./outbox.js" */
+/** @import { Entry, Outbox } from "./outbox.js" */
 /** @import { Palette } from "./palette.js" */
 /** @import { Snapshot } from "./replica.js" */
 /** @import { Terrain } from "./terrain.js" */

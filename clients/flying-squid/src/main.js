@@ -16,6 +16,8 @@ import { stopProcess } from "./shutdown.js";
 /** @import { SharedWorld } from "./world.js" */
 /** @typedef {NonNullable<ReturnType<typeof parseArguments>>} Options */
 
+/** About two seconds' worth: somebody is watching. */
+const RETRIES_AT_START = 5;
 const SPAWN = { x: 8, z: 8 };
 const TOP_OF_OVERWORLD = 255;
 const BELOW_NETHER_ROOF = 120;
@@ -25,7 +27,7 @@ const BELOW_NETHER_ROOF = 120;
  * @param {Options} options
  */
 async function findLevel({ url, token, generator, seed }) {
-  const remote = worldAt(url, token);
+  const remote = worldAt(url, { token, retries: RETRIES_AT_START });
   const proposal = { name: generator ?? DEFAULT_GENERATION.name, options: { seed } };
   const level = await agreeOnLevel(remote, proposal).catch((error) => {
     throw new Error(`cannot open ${url}: ${messageOf(error)}`);

@@ -1,23 +1,11 @@
-import { randomUUID } from "node:crypto";
 import { setImmediate as nextTurn } from "node:timers/promises";
 
 import { VoxeldError } from "voxeld";
 
-import { Biomes } from "./biomes.js";
-import { AIR } from "./block-states.js";
-import { isOutage, isRace, messageOf, persist } from "./persist.js";
+import { writeBatch } from "./batch.js";
+import { messageOf } from "./persist.js";
 
-/** @import { Cell, Operation, World } from "voxeld" */
-/** @import { EntityData } from "./block-entities.js" */
-/** @import { Position } from "./game.js" */
-/** @import { Encoding, Palette } from "./palette.js" */
-/**
- * @typedef {object} BlockEdit What is left out stays as voxeld has it.
- * @property {Cell} cell
- * @property {string} [name]
- * @property {EntityData | null} [data]
- */
-/** @typedef {{ key: string, position: Position, biome: string }} BiomeEdit */
+/** @import { BiomeEdit, BlockEdit, Destination } from "./batch.js" */
 /**
  * @typedef {object} Entry
  * @property {BlockEdit | BiomeEdit} edit
@@ -45,8 +33,7 @@ export class Outbox {
   /** The revision of the last edit that voxeld accepted. */
   revision = 0;
 
-  #remote;
-  #palette;
+  #destination;
   #signal;
   #warn;
   #onVerdict;
@@ -58,16 +45,12 @@ export class Outbox {
   #waiting = [];
 
   /**
-   * @param {object} options
-   * @param {World} options.remote
-   * @param {Palette} options.palette
-   * @param {AbortSignal} options.signal
-   * @param {(message: string) => void} options.warn
-   * @param {() => void} options.onVerdict Called when entries have got their `revision`.
+   * @param {Destination} destination
+   * @param {() => void} onVerdict Called when entries have got their `revision`.
    */
-  constructor({ remote, palette, signal, warn, onVerdict }) {
-    this.#remote = remote;
-    this.#palette = palette;
+  constructor(destination, onVerdict) {
+    const { signal, warn } = destination;
+    this.#destination = destination;
     this.#signal = signal;
     this.#warn = warn;
     this.#onVerdict = onVerdict;
@@ -131,8 +114,10 @@ export class Outbox {
 
   /** @param {Entry[]} batch The head of the queue. */
   async #send(batch) {
+    const [{ actor }] = batch;
+    const edits = batch.map(({ edit }) => edit);
     try {
-      this.revision = await this.#write(batch);
+      this.revision = await writeBatch(edits, actor, this.#destination);
       this.#conclude(batch, this.revision);
     } catch (error) {
       if (this.#signal.aborted) return;
@@ -142,7 +127,7 @@ export class Outbox {
         await this.#send(batch.slice(half));
         return;
       }
-      this.#warn(`undid ${batch.length} of ${batch[0].actor}'s edits: ${messageOf(error)}`);
+      this.#warn(`undid ${batch.length} of ${actor}'s edits: ${messageOf(error)}`);
       this.#conclude(batch, 0);
     }
   }
@@ -159,91 +144,9 @@ export class Outbox {
     this.#onVerdict();
     while (this.#waiting[0]?.entry.revision !== undefined) this.#waiting.shift()?.resolve();
   }
-
-  /**
-   * @param {Entry[]} batch
-   * @returns {Promise<number>} The revision.
-   */
-  #write(batch) {
-    const edits = batch.map(({ edit }) => edit);
-    const blocks = mergeByCell(edits.filter((edit) => "cell" in edit));
-    const names = new Set(blocks.flatMap(({ name }) => name ?? []));
-    const patience = { signal: this.#signal, warn: this.#warn };
-
-    /** @param {Encoding} encoding */
-    const attempt = async (encoding) => {
-      const biomes = await this.#rewriteBiomes(edits.filter((edit) => "biome" in edit));
-      const operations = [...blockOperations(blocks, encoding), ...biomes.operations];
-      const options = {
-        expectRecords: { ...encoding.expectRecords, ...biomes.expectRecords },
-        actor: batch[0].actor,
-        idempotencyKey: randomUUID(),
-        signal: this.#signal,
-      };
-      // While the outcome is unknown, only the very same request is safe to send.
-      const edit = () => this.#remote.edit(operations, options);
-      return (await persist(edit, { ...patience, after: isOutage })).revision;
-    };
-    return persist(() => this.#palette.withValues(names, attempt), {
-      ...patience,
-      after: (error) => isOutage(error) || isRace(error),
-    });
-  }
-
-  /**
-   * A column's biomes are one record. Changing it as it stands keeps others' changes, and the
-   * names that this version of the game does not know.
-   * @param {BiomeEdit[]} edits
-   */
-  async #rewriteBiomes(edits) {
-    /** @type {Operation[]} */
-    const operations = [];
-    /** @type {Record<string, number>} */
-    const expectRecords = {};
-    for (const key of new Set(edits.map((edit) => edit.key))) {
-      const record = await this.#remote.record(key, { signal: this.#signal });
-      // Writing a record that is gone would mark the column as generated.
-      if (!record) continue;
-      const biomes = Biomes.fromRecord(record.data);
-      for (const edit of edits) if (edit.key === key) biomes.set(edit.position, edit.biome);
-      operations.push({ op: "record", key, data: biomes.toRecord() });
-      expectRecords[key] = record.revision;
-    }
-    return { operations, expectRecords };
-  }
 }
 
 /** @param {unknown} error */
 function mayBeCausedByOneEdit(error) {
   return error instanceof VoxeldError && STATUSES_OF_ONE_EDIT.includes(error.status);
-}
-
-/** @param {BlockEdit[]} edits */
-function mergeByCell(edits) {
-  /** @type {Map<string, BlockEdit>} */
-  const merged = new Map();
-  for (const edit of edits) {
-    const key = edit.cell.join();
-    merged.set(key, { ...merged.get(key), ...edit });
-  }
-  return [...merged.values()];
-}
-
-/**
- * @param {BlockEdit[]} edits At most one for a cell.
- * @param {Encoding} encoding
- * @returns {Operation[]}
- */
-function blockOperations(edits, { valueFor }) {
-  /** @type {[...Cell, number][]} */
-  const voxels = [];
-  /** @type {Operation[]} */
-  const dataOperations = [];
-  for (const { cell, name, data } of edits) {
-    if (name !== undefined) voxels.push([...cell, valueFor(name)]);
-    // An erased voxel takes its data along, and voxeld refuses even null for an empty cell.
-    const goesWithVoxel = name === AIR && data === null;
-    if (data !== undefined && !goesWithVoxel) dataOperations.push({ op: "data", cell, data });
-  }
-  return [{ op: "set", voxels }, ...dataOperations];
 }

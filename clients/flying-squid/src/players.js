@@ -44,9 +44,11 @@ export function relayUpdates(serv, world) {
     const chunk = world.getLoadedColumn(x, z);
     if (!chunk) return;
     for (const player of playersWith(serv, world, { x, z })) {
-      if (biomes || positions.length > MAX_BLOCK_PACKETS) void player.sendChunk(x, z, chunk);
-      else
+      if (biomes || positions.length > MAX_BLOCK_PACKETS) {
+        void player.sendChunk(x, z, chunk);
+      } else {
         for (const position of positions) void sendBlock(player, serv, { x, z }, chunk, position);
+      }
     }
   });
 }

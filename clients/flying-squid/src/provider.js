@@ -142,7 +142,7 @@ export class Provider extends EventEmitter {
       game,
       signal,
       palette,
-      outbox: new Outbox({ ...common, palette, onVerdict: () => this.#settle() }),
+      outbox: new Outbox({ ...common, palette }, () => this.#settle()),
       terrain: new Terrain({ ...common, game, palette, generator: this.#generator }),
       position: () => this.#position,
       // An update has many causes, so what its listeners do is no one player's doing.

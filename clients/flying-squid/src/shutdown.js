@@ -25,10 +25,14 @@ export function flushOnShutdown(serv, worlds) {
 
   const destroy = serv.destroy.bind(serv);
   serv.destroy = async () => {
-    const results = await Promise.allSettled([destroy(), ...worlds.map((world) => world.close())]);
+    // flying-squid's part fails if a connection takes more than a second to close.
+    const [, ...closings] = await Promise.allSettled([
+      destroy(),
+      ...worlds.map((world) => world.close()),
+    ]);
     for (const signal of SIGNALS) process.off(signal, stop);
     process.off("newListener", disarmExitHook);
-    const failure = results.slice(1).find((result) => result.status === "rejected");
+    const failure = closings.find((closing) => closing.status === "rejected");
     if (failure) serv.err(messageOf(failure.reason));
     else process.off("exit", reportLoss);
   };

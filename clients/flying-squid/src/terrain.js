@@ -56,14 +56,18 @@ export class Terrain {
    * @param {number} minRevision
    * @param {AbortSignal} signal
    */
-  async fetch(place, minRevision, signal) {
-    if (this.#fetches++ >= MAX_FETCHES) {
-      await new Promise((resolve) => this.#waiting.push(resolve));
-    }
+  fetch(place, minRevision, signal) {
+    /** @param {string} message */
+    const warn = (message) => this.#warn(`cannot load a column: ${message}`);
+    const attempt = () => this.#withSlot(() => this.#fetch(place, minRevision, signal));
+    return persist(attempt, { signal, warn });
+  }
+
+  /** @param {() => Promise<Snapshot>} task */
+  async #withSlot(task) {
+    if (this.#fetches++ >= MAX_FETCHES) await new Promise((resolve) => this.#waiting.push(resolve));
     try {
-      /** @param {string} message */
-      const warn = (message) => this.#warn(`cannot load a column: ${message}`);
-      return await persist(() => this.#fetch(place, minRevision, signal), { signal, warn });
+      return await task();
     } finally {
       this.#fetches--;
       this.#waiting.shift()?.();

@@ -40,7 +40,7 @@ export class SharedWorld extends World {
    */
   constructor(url, { version, token, generation = DEFAULT_GENERATION, warn = console.warn }) {
     const game = new Game(version);
-    const remote = worldAt(url, token);
+    const remote = worldAt(url, { token });
     const warnOnce = withoutRepeats((message) => warn(`voxeld, ${remote.name}: ${message}`));
     const provider = new Provider({ remote, game, generation, warn: warnOnce });
     super(null, provider, 0);

@@ -37,7 +37,8 @@ export async function setUp(t, flags = []) {
     worlds.push(world);
     return Object.assign(world, { warnings, registry: loadRegistry(options.version ?? OLD) });
   };
-  return { server, url, open, remote: new Client(server.url).world("craft") };
+  // The retries outlast a slow restart.
+  return { server, url, open, remote: new Client(server.url, { retries: 40 }).world("craft") };
 }
 
 /** A block's name, spelled from what prismarine-block makes of it. */
