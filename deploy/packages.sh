@@ -17,7 +17,7 @@ declare -A GROUP_PACKAGES=(
             promtool|prometheus clang-format-14|clang-format clang-tidy-14|clang-tidy shellcheck
             black flake8 mypy nodejs npm eslint node-typescript python3-jsonschema
             python3-numpy python3-urllib3 python3-zstandard python3-build python3-setuptools
-            python3-venv python3-wheel
+            python3-pip python3-venv python3-wheel
             chromium chromium-driver"
 )
 

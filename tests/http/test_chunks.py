@@ -4,20 +4,12 @@ from collections import Counter
 from itertools import product
 
 from support import INT32_MAX, INT32_MIN, Model, Refused, ServerTest
-from support.examples import adfs
+
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
 def chunk_of(cell):
     return tuple(coordinate >> 6 for coordinate in cell[:3])
-
-
-def decoded(document):
-    """By the decoder of docs/use/adfs.md, which is given no zstd."""
-    return Model(
-        (cell, value)
-        for corner, side, value in adfs.decode(document)
-        for cell in product(*(range(start, start + side) for start in corner))
-    )
 
 
 class Listing(ServerTest):
@@ -79,6 +71,15 @@ class Listing(ServerTest):
 
 
 class Fetching(ServerTest):
+    def decoded(self, document):
+        """The voxels of an uncompressed document. The clients' tests decode it independently."""
+        self.assertNotIn(ZSTD_MAGIC, document)
+        world = self.api.world("decoded")
+        world.post("/voxels", document)
+        voxels = world.read()
+        world.delete()
+        return voxels
+
     def fetch(self, chunk, world=None, **query):
         return (world or self.world).get("/chunks/{},{},{}".format(*chunk), **query)
 
@@ -93,11 +94,11 @@ class Fetching(ServerTest):
             plain = self.fetch(chunk, compression="none")
             self.assertEqual(self.fetch(chunk, compression="none").body, plain.body)
             self.assertEqual(self.fetch(chunk, compression="zstd").body, packed.body)
-            fetched |= decoded(plain.body)
+            fetched |= self.decoded(plain.body)
         self.assert_same_cells(fetched, model)
         self.assert_holds(self.api.world("copy"), model)
         export = self.world.get("/voxels", format="adfs", compression="none")
-        self.assert_same_cells(decoded(export.body), model)
+        self.assert_same_cells(self.decoded(export.body), model)
 
     def test_a_cached_chunk_is_never_sent_for_another_revision_world_or_life(self):
         other = self.api.world("other")
@@ -107,7 +108,7 @@ class Fetching(ServerTest):
             world.insert([[0, 0, 0, value]])
             for _ in range(2):
                 reply = self.fetch((0, 0, 0), world, compression="none")
-                self.assertEqual(decoded(reply.body), {(0, 0, 0): value})
+                self.assertEqual(self.decoded(reply.body), {(0, 0, 0): value})
 
     def test_a_chunk_larger_than_the_socket_takes_at_once_arrives_whole(self):
         rows = [[*cell, self.random.getrandbits(32)] for cell in product(range(64), repeat=3)]

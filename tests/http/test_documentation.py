@@ -32,6 +32,13 @@ class Examples(Test):
     def test_the_readme_shows_real_output(self):
         self.assert_page_is_true("README.md")
 
+    def test_the_client_in_the_readme_runs_from_the_checkout(self):
+        (program,) = re.findall(r"^```js\n(.*?)^```", README.read_text(), re.MULTILINE | re.DOTALL)
+        address = self.start_server().url.removeprefix("http://")
+        file = self.new_file("example", program.replace(DOCUMENTED_ADDRESS, address))
+        printed = run_shell(f"node --input-type=module <{file}", ROOT)
+        self.assertEqual(printed, "p17 wrote [ [ 3, 0, 3, 0 ] ]\n0 7\n")
+
     def test_the_page_on_sweeps_shows_real_output(self):
         self.assert_page_is_true("docs/use/sweeps.md")
 
@@ -67,7 +74,8 @@ class Examples(Test):
 
 
 def pages():
-    return {README, *(page.resolve() for page in (ROOT / "docs").rglob("*.md"))}
+    manuals = [*(ROOT / "docs").rglob("*.md"), *ROOT.glob("clients/*/README.md")]
+    return {README, *(page.resolve() for page in manuals)}
 
 
 def prose_of(page):

@@ -1,7 +1,13 @@
 // Creating and deleting worlds. These requests take no idempotency key, so after a lost reply the
 // client finds out what happened by comparing the world with how it was before the first attempt.
 
-import { ConflictError, GoneError, PreconditionFailedError, hasCode } from "./errors.js";
+import {
+  ConflictError,
+  GoneError,
+  PreconditionFailedError,
+  VoxeldError,
+  hasCode,
+} from "./errors.js";
 import { versionOf } from "./reply.js";
 import { retry } from "./retry.js";
 import { refuseUnknown } from "./settings.js";
@@ -50,7 +56,11 @@ export async function deleteWorld(transport, path, { signal, ifMatch, ifNoneMatc
   async function removeIfSame() {
     for (let races = 0; ; races++) {
       const now = await versionNow(transport, path, signal);
-      if (!now || !(await historyReaches(transport, path, revision, signal))) return;
+      if (!now) return;
+      if (!(await historyReaches(transport, path, revision, signal))) {
+        const message = "a reply was lost, and the world is a newer one or has lost its history";
+        throw new VoxeldError(0, "outcome_unknown", message);
+      }
       try {
         return await remove(callersTag ?? now.etag);
       } catch (error) {

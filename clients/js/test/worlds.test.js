@@ -93,7 +93,8 @@ test("a deletion whose reply is lost succeeds", async (t) => {
   await assert.rejects(world.describe(), NotFoundError);
 });
 
-test("a deletion whose reply is lost spares a newer world of that name", async (t) => {
+test("a deletion whose reply is lost spares a newer world of that name, and says so", async (t) => {
+  const unknown = { code: "outcome_unknown", outcomeUnknown: true };
   const { world, proxy, proxied } = await setUp(t);
   await world.create();
   for (const value of [1, 2]) {
@@ -101,13 +102,13 @@ test("a deletion whose reply is lost spares a newer world of that name", async (
       /^DELETE/,
       dropReply(() => world.set([[0, 0, 0, value]])),
     );
-    await proxied.delete();
+    await assert.rejects(proxied.delete(), unknown);
     assert.equal(await world.get([0, 0, 0]), value);
   }
 
   const remake = () => world.delete().then(() => world.set([[0, 0, 0, 3]]));
   proxy.spoil(/^DELETE/, dropRequest, delay(remake));
-  await proxied.delete();
+  await assert.rejects(proxied.delete(), unknown);
   assert.equal(await world.get([0, 0, 0]), 3);
 });
 

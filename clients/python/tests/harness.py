@@ -1,4 +1,3 @@
-# mypy: ignore-errors
 """Puts the package and the server's test support on the path. Import it before either."""
 
 import sys
