@@ -16,7 +16,7 @@ import { columnKey, Terrain } from "./terrain.js";
 /** @import { Chunk, Game } from "./game.js" */
 /** @import { Generation } from "./level.js" */
 
-const CLOSE_TIMEOUT_MS = 10_000;
+const CLOSE_TIMEOUT_MS = 30_000;
 
 /** Revisions leap after a restore. Edits that the feed leaves out never add up to this many. */
 const LEAP_OF_RESTORE = 100_000;
@@ -113,7 +113,7 @@ export class Provider extends EventEmitter {
       while (this.unsent > 0) await this.flush();
     } catch {
       const name = this.#remote.name;
-      throw new Error(`voxeld did not answer, and ${this.unsent} edits of ${name} may be lost`);
+      throw new Error(`voxeld did not answer; edits of ${name} that may be lost: ${this.unsent}`);
     } finally {
       clearTimeout(timer);
       this.#closing.abort();

@@ -15,7 +15,7 @@ export function flushOnShutdown(serv, worlds) {
   const reportLoss = () => {
     const unsent = worlds.reduce((sum, world) => sum + world.unsent, 0);
     if (unsent === 0) return;
-    serv.err(`exiting with ${unsent} edits that voxeld has not confirmed`);
+    serv.err(`exiting with edits that voxeld has not confirmed: ${unsent}`);
     process.exitCode = 1;
   };
   process.on("exit", reportLoss);

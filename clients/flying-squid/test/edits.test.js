@@ -135,9 +135,9 @@ test("closing reports the edits that voxeld did not take", async (t) => {
 
   t.mock.timers.enable({ apis: ["setTimeout"] });
   const closing = world.close();
-  t.mock.timers.tick(10_000);
+  t.mock.timers.tick(30_000);
   t.mock.timers.reset();
-  await assert.rejects(closing, /1 edits of craft may be lost/);
+  await assert.rejects(closing, /edits of craft that may be lost: 1$/);
   await loading;
 });
 
