@@ -208,19 +208,19 @@ def module_job(label: str, module: Path, variables: dict[str, str]) -> Job:
 
 @functools.cache
 def install_npm_packages() -> None:
-    """Those whose lock file is newer than what is installed. Without npm, their jobs skip."""
+    """Those whose lock file has changed since. Without npm, their jobs are skipped."""
     if prerequisites.lacking(["npm"]):
         return
     for package in NPM_PACKAGES:
-        lock, installed = (
-            ROOT / package / "package-lock.json",
-            ROOT / package / "node_modules/.package-lock.json",
-        )
-        if installed.exists() and installed.stat().st_mtime >= lock.stat().st_mtime:
+        lock = (ROOT / package / "package-lock.json").read_bytes()
+        # Any other `npm ci`, such as one that leaves out the tests' tools, removes this copy.
+        installed = ROOT / package / "node_modules/.lock-of-the-tests"
+        if installed.exists() and installed.read_bytes() == lock:
             continue
         command = ["npm", "ci", "--ignore-scripts", "--no-audit", "--no-fund"]
         if Job(f"npm: install {package}", command, folder=ROOT / package).run().failed:
             raise BuildFailed
+        installed.write_bytes(lock)
 
 
 def node_jobs(label: str, package: str, variables: dict[str, str]) -> list[Job]:
