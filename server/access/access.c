@@ -111,8 +111,7 @@ static const char EXPOSED_HEADERS[] =
 /* The wildcard lets tracing headers and the like through. It never covers Authorization. */
 static const char ALLOWED_HEADERS[] =
     "Authorization, Content-Type, Content-Encoding, Idempotency-Key, Voxel-Actor, "
-    "Voxel-Actor-Encoded, If-Match, "
-    "If-None-Match, Last-Event-ID, *";
+    "Voxel-Actor-Encoded, If-Match, If-None-Match, Last-Event-ID, *";
 
 static bool check_host(const access_gate *gate, vx_slice host, vx_error *error) {
     if (gate->tokens || gate->settings->insecure || !host.data || host_is_loopback(host))
