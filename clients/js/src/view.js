@@ -3,6 +3,7 @@ import { checkedBox, checkedCell, contains } from "./box.js";
 import { VoxeldError } from "./errors.js";
 import { Follower } from "./follower.js";
 import { Region } from "./region.js";
+import { backoffMs } from "./retry.js";
 import { checkedInteger } from "./settings.js";
 
 /** @import { Replica } from "./replica.js" */
@@ -93,8 +94,18 @@ export class View extends Region {
    * @param {number} revision @param {Abortable} [options]
    */
   async reach(revision, { signal } = {}) {
-    if (checkedInteger("revision", revision, 0) > this.revision) this.#follower.catchUp();
-    await this.#until(() => this.revision >= revision, signal);
+    let timer;
+    // A cluster's node may get the edit only later, and one outside the box makes no event.
+    const poll = (polls = 0) => {
+      this.#follower.catchUp();
+      timer = setTimeout(poll, backoffMs(polls), polls + 1);
+    };
+    if (checkedInteger("revision", revision, 0) > this.revision) poll();
+    try {
+      await this.#until(() => this.revision >= revision, signal);
+    } finally {
+      clearTimeout(timer);
+    }
   }
 
   /** Stops at once, and keeps the contents as they are. A `move` or `reach` under way rejects. */

@@ -96,6 +96,15 @@ test("reach needs no heartbeat for an edit outside the box", async (t) => {
   });
 });
 
+test("reach needs no heartbeat if the server lags, as a node of a cluster may", async (t) => {
+  const { world, view } = await setUpView(t);
+  const { revision } = await world.set([[99, 0, 0, 1]]);
+  const reached = view.reach(revision + 1, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  await waitFor(() => view.revision === revision);
+  await world.set([[99, 0, 0, 2]]);
+  await reached;
+});
+
 test("a move fetches only what the view lacks, and drops what it left", async (t) => {
   const { world, proxy, view, updates, assertCurrent } = await setUpView(t);
   await world.edit([{ op: "data", cell: [-10, -1, 0], data: "left behind" }]);
