@@ -23,7 +23,7 @@ export function parseJson(text) {
 
 /**
  * Writes bigints as integers. Refuses NaN and infinities, which JSON.stringify turns into null:
- * to the server that means "remove this data" or "no condition".
+ * to the server that means "remove this data" or "no condition". A Map or a Set would become {}.
  * @param {unknown} document
  */
 export function stringifyJson(document) {
@@ -31,6 +31,9 @@ export function stringifyJson(document) {
   const text = JSON.stringify(document, (key, value) => {
     if (typeof value === "number" && !Number.isFinite(value)) {
       throw new TypeError(`field "${key}" is ${value}, which JSON cannot hold`);
+    }
+    if (value instanceof Map || value instanceof Set) {
+      throw new TypeError(`field "${key}" is a ${value.constructor.name}, which JSON cannot hold`);
     }
     return typeof value === "bigint" ? mark + value : value;
   });

@@ -97,6 +97,7 @@ export class World {
    * @returns {Promise<T.EditResult & T.Report>}
    */
   async edit(ops, options = {}) {
+    requireRevisions(options.expectRecords);
     const [write, fields] = splitWriteOptions(options);
     const request = jsonRequest("POST", "/edits", { ...fieldsOf(fields), ops });
     const { removed_data: removedData, ...result } = await this.#edit(request, write);
@@ -391,6 +392,17 @@ export class World {
  */
 function splitWriteOptions({ signal, actor, idempotencyKey, ifMatch, ifNoneMatch, ...rest }) {
   return [{ signal, actor, idempotencyKey, ifMatch, ifNoneMatch }, rest];
+}
+
+/**
+ * JSON leaves out a key whose value is undefined, and the edit would run without that condition.
+ * @param {T.EditOptions["expectRecords"]} expectRecords
+ */
+function requireRevisions(expectRecords) {
+  for (const [key, revision] of Object.entries(expectRecords ?? {})) {
+    if (revision !== undefined) continue;
+    throw new TypeError(`expectRecords: "${key}" is undefined; 0 expects that there is no record`);
+  }
 }
 
 /** @param {string} method @param {string} path @param {unknown} document @returns {Request} */
