@@ -5,11 +5,13 @@ import { randomUUID } from "node:crypto";
 import { Biomes } from "./biomes.js";
 import { AIR } from "./block-states.js";
 import { isOutage, isRace, persist } from "./persist.js";
+import { columnKey } from "./terrain.js";
 
 /** @import { Cell, Operation, World } from "voxeld" */
 /** @import { EntityData } from "./block-entities.js" */
 /** @import { Position } from "./game.js" */
 /** @import { Encoding, Palette } from "./palette.js" */
+/** @import { Mark, Terrain } from "./terrain.js" */
 /**
  * @typedef {object} BlockEdit What is left out stays as voxeld has it.
  * @property {Cell} cell
@@ -21,19 +23,25 @@ import { isOutage, isRace, persist } from "./persist.js";
  * @typedef {object} Destination
  * @property {World} remote
  * @property {Palette} palette
+ * @property {Terrain} terrain
  * @property {AbortSignal} signal
  * @property {(message: string) => void} warn
  */
 
 /**
  * Fails only if voxeld refuses the edits, or the signal aborts.
- * @param {(BlockEdit | BiomeEdit)[]} edits
+ *
+ * The edit expects the marks of its columns. After a restore a column may have to be generated
+ * again, and that would fill the holes of an edit that came first.
+ * @param {{ edit: BlockEdit | BiomeEdit, mark: Mark }[]} batch
  * @param {string} actor
  * @param {Destination} destination
  * @returns {Promise<number>} The revision.
  */
-export function writeBatch(edits, actor, destination) {
-  const { remote, palette, signal, warn } = destination;
+export function writeBatch(batch, actor, destination) {
+  const { remote, palette, terrain, signal, warn } = destination;
+  const marks = new Map(batch.map(({ mark }) => [columnKey(mark), mark]));
+  const edits = batch.map(({ edit }) => edit);
   const blockEdits = mergeByCell(edits.filter((edit) => "cell" in edit));
   const biomeEdits = edits.filter((edit) => "biome" in edit);
   const names = new Set(blockEdits.flatMap(({ name }) => name ?? []));
@@ -42,17 +50,24 @@ export function writeBatch(edits, actor, destination) {
   const attempt = async (encoding) => {
     const biomes = await rewriteBiomes(biomeEdits, destination);
     const operations = [...blockOperations(blockEdits, encoding), ...biomes.operations];
-    const expectRecords = { ...encoding.expectRecords, ...biomes.expectRecords };
+    const expectRecords = {
+      ...encoding.expectRecords,
+      ...Object.fromEntries([...marks].map(([key, { revision }]) => [key, revision])),
+      ...biomes.expectRecords,
+    };
     // While the outcome is unknown, only the very same request is safe to send.
     const options = { expectRecords, actor, idempotencyKey: randomUUID(), signal };
     const send = () => remote.edit(operations, options);
     return (await persist(send, { signal, warn, after: isOutage })).revision;
   };
-  return persist(() => palette.withValues(names, attempt), {
-    signal,
-    warn,
-    after: (error) => isOutage(error) || isRace(error),
-  });
+  let attempts = 0;
+  const write = async () => {
+    if (attempts++ > 0) {
+      for (const [key, mark] of marks) marks.set(key, await terrain.markOf(mark, signal));
+    }
+    return palette.withValues(names, attempt);
+  };
+  return persist(write, { signal, warn, after: (error) => isOutage(error) || isRace(error) });
 }
 
 /** @param {BlockEdit[]} edits */

@@ -204,7 +204,8 @@ export class Column {
   #submit(index, edit) {
     // A player's client shows its own edit at once, so it needs the outcome either way.
     this.#announce(index);
-    const entry = this.#services.outbox.add(edit, currentActor());
+    const mark = { x: this.x, z: this.z, revision: this.replica.snapshot?.markRevision ?? 0 };
+    const entry = this.#services.outbox.add(edit, mark, currentActor());
     if (!entry) return false;
     this.#held.delete(index);
     this.#held.set(index, entry);

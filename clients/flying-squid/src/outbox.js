@@ -6,9 +6,11 @@ import { writeBatch } from "./batch.js";
 import { messageOf } from "./persist.js";
 
 /** @import { BiomeEdit, BlockEdit, Destination } from "./batch.js" */
+/** @import { Mark } from "./terrain.js" */
 /**
  * @typedef {object} Entry
  * @property {BlockEdit | BiomeEdit} edit
+ * @property {Mark} mark
  * @property {string} actor
  * @property {number} bytes
  * @property {number} [revision] Set with voxeld's verdict: the revision from which on the stored
@@ -67,9 +69,10 @@ export class Outbox {
   /**
    * Gives undefined if the edit cannot be taken, and so must not happen in the game.
    * @param {BlockEdit | BiomeEdit} edit
+   * @param {Mark} mark Of the edit's column.
    * @param {string} actor
    */
-  add(edit, actor) {
+  add(edit, mark, actor) {
     const data = "cell" in edit && edit.data;
     const bytes = BYTES_PER_EDIT + (data ? JSON.stringify(data).length : 0);
     if (this.#signal.aborted || this.#bytes + bytes > MAX_QUEUE_BYTES) {
@@ -78,7 +81,7 @@ export class Outbox {
       return undefined;
     }
     /** @type {Entry} */
-    const entry = { edit, actor, bytes };
+    const entry = { edit, mark, actor, bytes };
     this.#bytes += bytes;
     this.#queue.push(entry);
     if (!this.#isSending) void this.#sendAll();
@@ -115,9 +118,8 @@ export class Outbox {
   /** @param {Entry[]} batch The head of the queue. */
   async #send(batch) {
     const [{ actor }] = batch;
-    const edits = batch.map(({ edit }) => edit);
     try {
-      this.revision = await writeBatch(edits, actor, this.#destination);
+      this.revision = await writeBatch(batch, actor, this.#destination);
       this.#conclude(batch, this.revision);
     } catch (error) {
       if (this.#signal.aborted) return;

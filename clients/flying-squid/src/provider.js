@@ -138,12 +138,13 @@ export class Provider extends EventEmitter {
         }
       },
     });
+    const terrain = new Terrain({ ...common, game, palette, generator: this.#generator });
     return {
       game,
       signal,
       palette,
-      outbox: new Outbox({ ...common, palette }, () => this.#settle()),
-      terrain: new Terrain({ ...common, game, palette, generator: this.#generator }),
+      terrain,
+      outbox: new Outbox({ ...common, palette, terrain }, () => this.#settle()),
       position: () => this.#position,
       // An update has many causes, so what its listeners do is no one player's doing.
       onUpdate: ({ x, z }, update) => actAs(undefined, () => this.emit("update", x, z, update)),

@@ -26,10 +26,12 @@ export class Snapshot {
   /**
    * @param {number} revision
    * @param {Biomes} biomes
+   * @param {number} markRevision That of the column's record.
    */
-  constructor(revision, biomes) {
+  constructor(revision, biomes, markRevision) {
     this.revision = revision;
     this.biomes = biomes;
+    this.markRevision = markRevision;
   }
 
   /** @param {number} index */

@@ -9,11 +9,12 @@ import { cellAt, entitiesOf } from "./game.js";
 import { persist } from "./persist.js";
 import { Snapshot } from "./replica.js";
 
-/** @import { Box, Operation, Region, VoxelInput, World } from "voxeld" */
+/** @import { Box, Operation, RecordEntry, Region, VoxelInput, World } from "voxeld" */
 /** @import { Chunk, Game } from "./game.js" */
 /** @import { Generator } from "./level.js" */
 /** @import { Palette } from "./palette.js" */
 /** @typedef {{ x: number, z: number }} Place A column, in units of 16 cells. */
+/** @typedef {Place & { revision: number }} Mark A column, with the revision of its record. */
 /** @typedef {Box & { name: string }} Run A box that is all of one block. */
 
 /** After a restore every loaded column is fetched, and they should not each take a connection. */
@@ -63,6 +64,18 @@ export class Terrain {
     return persist(attempt, { signal, warn });
   }
 
+  /**
+   * The column's present mark. A column that has none is generated first.
+   * @param {Place} place
+   * @param {AbortSignal} signal
+   * @returns {Promise<Mark>}
+   */
+  async markOf({ x, z }, signal) {
+    const record = await this.#remote.record(columnKey({ x, z }), { signal });
+    const revision = record?.revision ?? (await this.#fetch({ x, z }, 0, signal)).markRevision;
+    return { x, z, revision };
+  }
+
   /** @param {() => Promise<Snapshot>} task */
   async #withSlot(task) {
     if (this.#fetches++ >= MAX_FETCHES) await new Promise((resolve) => this.#waiting.push(resolve));
@@ -91,16 +104,16 @@ export class Terrain {
       if (!record) {
         await this.#storeGenerated(place, region, signal);
       } else if (record.revision <= region.revision) {
-        return this.#snapshotOf(region, Biomes.fromRecord(record.data));
+        return this.#snapshotOf(region, record);
       }
     }
   }
 
   /**
    * @param {Region & { revision: number }} region
-   * @param {Biomes} biomes
+   * @param {RecordEntry} record
    */
-  async #snapshotOf(region, biomes) {
+  async #snapshotOf(region, record) {
     // The region may be ahead of the feed, which brings news of the palette.
     const isKnown = [...region.palette].every(([value, { name }]) => {
       return name === this.#palette.nameOf(value);
@@ -108,7 +121,7 @@ export class Terrain {
     if (!isKnown) await this.#palette.refresh();
 
     const game = this.#game;
-    const snapshot = new Snapshot(region.revision, biomes);
+    const snapshot = new Snapshot(region.revision, Biomes.fromRecord(record.data), record.revision);
     for (const [x, y, z, value] of region.voxels()) snapshot.set(game.indexOf(x, y, z), value);
     for (const { cell, data } of region.data) snapshot.data.set(game.indexOf(...cell), data);
     return snapshot;

@@ -92,6 +92,26 @@ test("after a restore, blocks and names are the backup's, and unsent edits follo
   assert.equal(await nameAt(world, [3, 9, 1]), "minecraft:gold_block");
 });
 
+test("unsent edits follow the terrain of a column that the backup lacks", async (t) => {
+  const { open, remote, server } = await setUp(t);
+  const world = open();
+  await world.getColumn(0, 0);
+  const backup = await saveBackup(server);
+  await Promise.all([world.getColumn(1, 0), world.getColumn(2, 0)]);
+
+  await server.stop();
+  await place(world, [17, 4, 1], "air");
+  await place(world, [33, 4, 1], "air");
+  world.unloadColumn(2, 0);
+  await server.replaceData(backup);
+  await world.waitSaving();
+  const later = open();
+  for (const x of [17, 33]) {
+    assert.equal(await nameAt(later, [x, 3, 1]), "minecraft:dirt");
+    assert.equal(await storedName(remote, [x, 4, 1]), "minecraft:air");
+  }
+});
+
 for (const [event, destroy] of [
   ["deleted", ({ remote }) => remote.delete()],
   ["wiped", ({ server }) => server.replaceData()],
