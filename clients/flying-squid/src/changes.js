@@ -1,5 +1,5 @@
 import { TERRAIN_ACTOR } from "./actors.js";
-import { columnKey } from "./terrain.js";
+import { columnKey, isColumnKey } from "./terrain.js";
 
 /** @import { Change } from "voxeld" */
 /** @import { Column } from "./column.js" */
@@ -20,9 +20,9 @@ export function distribute(change, columns, game) {
   for (const key of records) columns.get(key)?.replica.refetch(revision);
 
   // A generated column is named by its record. Its `chunks` would take in 15 others.
-  if (change.actor === TERRAIN_ACTOR && records.length > 0) return;
-
-  if (chunks) {
+  const isGeneration =
+    change.actor === TERRAIN_ACTOR && records.length === 1 && isColumnKey(records[0]);
+  if (chunks && !isGeneration) {
     const touched = new Set(chunks.map(([x, , z]) => `${x},${z}`));
     for (const { x, z, replica } of columns.values()) {
       if (touched.has(`${x >> COLUMN_TO_CHUNK},${z >> COLUMN_TO_CHUNK}`)) replica.refetch(revision);

@@ -20,9 +20,16 @@ import { Snapshot } from "./replica.js";
 /** After a restore every loaded column is fetched, and they should not each take a connection. */
 const MAX_FETCHES = 4;
 
+const KEY_PREFIX = "column/";
+
 /** @param {Place} place */
 export function columnKey({ x, z }) {
-  return `column/${x},${z}`;
+  return `${KEY_PREFIX}${x},${z}`;
+}
+
+/** @param {string} key */
+export function isColumnKey(key) {
+  return key.startsWith(KEY_PREFIX);
 }
 
 export class Terrain {

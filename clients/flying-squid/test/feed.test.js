@@ -69,6 +69,22 @@ test("a large change reaches the loaded columns, and loads no others", async (t)
   await sees(world, [-1, 40, -1], "air");
 });
 
+test("another program's edits appear even if it acts as the terrain", async (t) => {
+  const { open, remote } = await setUp(t);
+  const world = open();
+  await world.getColumn(0, 0);
+  const value = await remote.get([0, 0, 0]);
+  const actor = "minecraft:terrain";
+  await remote.set([[1, 9, 1, value]], { actor, once: "column/1,0" });
+  const fill = { op: "fill", min: [0, 20, 0], max: [15, 40, 15], value };
+  await remote.set([[2, 9, 1, value]]);
+  await sees(world, [2, 9, 1], "bedrock");
+  assert.equal(await nameAt(world, [1, 9, 1]), "minecraft:bedrock");
+
+  await remote.edit([fill, { op: "record", key: "tower", data: true }], { actor });
+  await sees(world, [1, 30, 1], "bedrock");
+});
+
 test("after a restore, blocks and names are the backup's, and unsent edits follow", async (t) => {
   const { open, remote, server } = await setUp(t);
   const world = open();
