@@ -100,6 +100,7 @@ export class Terrain {
    * @param {AbortSignal} signal
    */
   async #fetch(place, minRevision, signal) {
+    if (!isInGrid(place)) return new Snapshot(minRevision, Biomes.fromRecord(null), 0);
     const { minY, maxY } = this.#game;
     const box = {
       min: cellAt(place, { x: 0, y: minY, z: 0 }),
@@ -173,6 +174,14 @@ export class Terrain {
       return this.#remote.edit([...fills, ...operations], options);
     });
   }
+}
+
+/**
+ * voxeld's coordinates have 32 bits, and a player can be teleported further.
+ * @param {Place} place
+ */
+function isInGrid({ x, z }) {
+  return [x * 16, z * 16].every((coordinate) => (coordinate | 0) === coordinate);
 }
 
 /**

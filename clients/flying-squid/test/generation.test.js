@@ -90,6 +90,20 @@ test("a column whose mark is removed is generated again", async (t) => {
   await sees(world, [3, 4, 3], "grass_block");
 });
 
+test("the terrain reaches the edge of voxeld's grid, and beyond it is nothing", async (t) => {
+  const world = (await setUp(t)).open();
+  const [last, beyond] = [2 ** 31 - 1, 2 ** 31].map((x) => [x, 3, -(2 ** 31)]);
+  assert.equal(await nameAt(world, last), "minecraft:dirt");
+
+  const loading = world.getColumnAt(new Vec3(...beyond));
+  await waitFor(() => world.getColumns().length === 2 || world.warnings.length > 0);
+  assert.deepEqual(world.warnings, []);
+  await loading;
+  await place(world, beyond, "stone");
+  await sees(world, beyond, "air");
+  assert.match(world.warnings.join(), /undid 1 of/);
+});
+
 test("a generator's block entities are stored, except on others' blocks", async (t) => {
   const { open, remote } = await setUp(t);
   await remote.import(schematic(["minecraft:gold_block"]), { offset: [16, 1, 0] });
