@@ -69,6 +69,22 @@ test("a large change reaches the loaded columns, and loads no others", async (t)
   await sees(world, [-1, 40, -1], "air");
 });
 
+test("another program's edits appear even if it acts as the terrain", async (t) => {
+  const { open, remote } = await setUp(t);
+  const world = open();
+  await world.getColumn(0, 0);
+  const value = await remote.get([0, 0, 0]);
+  const actor = "minecraft:terrain";
+  await remote.set([[1, 9, 1, value]], { actor, once: "column/1,0" });
+  const fill = { op: "fill", min: [0, 20, 0], max: [15, 40, 15], value };
+  await remote.set([[2, 9, 1, value]]);
+  await sees(world, [2, 9, 1], "bedrock");
+  assert.equal(await nameAt(world, [1, 9, 1]), "minecraft:bedrock");
+
+  await remote.edit([fill, { op: "record", key: "tower", data: true }], { actor });
+  await sees(world, [1, 30, 1], "bedrock");
+});
+
 test("after a restore, blocks and names are the backup's, and unsent edits follow", async (t) => {
   const { open, remote, server } = await setUp(t);
   const world = open();
@@ -90,6 +106,26 @@ test("after a restore, blocks and names are the backup's, and unsent edits follo
   await world.waitSaving();
   assert.equal(await storedName(remote, [3, 9, 1]), "minecraft:gold_block");
   assert.equal(await nameAt(world, [3, 9, 1]), "minecraft:gold_block");
+});
+
+test("unsent edits follow the terrain of a column that the backup lacks", async (t) => {
+  const { open, remote, server } = await setUp(t);
+  const world = open();
+  await world.getColumn(0, 0);
+  const backup = await saveBackup(server);
+  await Promise.all([world.getColumn(1, 0), world.getColumn(2, 0)]);
+
+  await server.stop();
+  await place(world, [17, 4, 1], "air");
+  await place(world, [33, 4, 1], "air");
+  world.unloadColumn(2, 0);
+  await server.replaceData(backup);
+  await world.waitSaving();
+  const later = open();
+  for (const x of [17, 33]) {
+    assert.equal(await nameAt(later, [x, 3, 1]), "minecraft:dirt");
+    assert.equal(await storedName(remote, [x, 4, 1]), "minecraft:air");
+  }
 });
 
 for (const [event, destroy] of [
