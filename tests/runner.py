@@ -212,15 +212,15 @@ def install_npm_packages() -> None:
     if prerequisites.lacking(["npm"]):
         return
     for package in NPM_PACKAGES:
-        lock = (ROOT / package / "package-lock.json").read_bytes()
-        # Any other `npm ci`, such as one that leaves out the tests' tools, removes this copy.
-        installed = ROOT / package / "node_modules/.lock-of-the-tests"
-        if installed.exists() and installed.read_bytes() == lock:
+        lock = ROOT / package / "package-lock.json"
+        # Any other `npm ci`, such as one that leaves out the tests' tools, removes this mark.
+        installed = ROOT / package / "node_modules/.installed-for-tests"
+        if installed.exists() and installed.stat().st_mtime >= lock.stat().st_mtime:
             continue
         command = ["npm", "ci", "--ignore-scripts", "--no-audit", "--no-fund"]
         if Job(f"npm: install {package}", command, folder=ROOT / package).run().failed:
             raise BuildFailed
-        installed.write_bytes(lock)
+        installed.touch()
 
 
 def node_jobs(label: str, package: str, variables: dict[str, str]) -> list[Job]:

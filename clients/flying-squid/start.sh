@@ -8,7 +8,8 @@ if ! command -v node >/dev/null || ! command -v npm >/dev/null; then
     exit 1
 fi
 # npm writes this file last, so it is missing after an install that was cut short.
-if [ ! -f "$folder/node_modules/.package-lock.json" ]; then
+installed=$folder/node_modules/.package-lock.json
+if [ ! -f "$installed" ] || [ -n "$(find "$folder/package-lock.json" -newer "$installed")" ]; then
     (cd "$folder" && npm ci --omit=dev --no-audit --no-fund --loglevel=error) >&2
 fi
 exec node "$folder/src/main.js" "$@"
