@@ -154,6 +154,9 @@ class Viewer(ViewerTest):
             self.page.click(f"#format [value={name}]")
             self.page.click("#export")
             self.wait_until(lambda: list(folder.glob(f"*.{name}")), f"the {name} file")
+        mesh = folder / "main.glb"  # the one that cannot be imported
+        self.assertEqual(mesh.read_bytes(), self.world.get("/voxels", format="glb").body)
+        mesh.unlink()
         for number, path in enumerate(sorted(folder.iterdir()), 2):
             self.page.press("#file", str(path))
             self.see("#world-name", f"main-{number}")

@@ -105,6 +105,19 @@ static void an_entry_outlives_its_cache_and_need_not_fit_in_it(void **state) {
     chunk_cache_free(tiny);
 }
 
+static void entries_are_found_after_the_table_has_grown(void **state) {
+    (void)state;
+    const int32_t entries = 3000;
+    chunk_cache *cache = cache_of(SIZE_MAX);
+    for (int32_t x = 0; x < entries; x++)
+        put(cache, key_of(x, 1));
+    for (int32_t x = 0; x < entries; x++) {
+        chunk_key key = key_of(x, 1);
+        assert_true(release_if_right(chunk_cache_find(cache, &key), key));
+    }
+    chunk_cache_free(cache);
+}
+
 /* NULL if it was given wrong bytes. */
 static void *fetch_many(void *cache) {
     for (int32_t turn = 0; turn < TURNS; turn++) {
@@ -138,6 +151,7 @@ int main(void) {
         cmocka_unit_test(only_the_latest_revision_of_a_chunk_is_kept),
         cmocka_unit_test(every_part_of_the_key_counts),
         cmocka_unit_test(an_entry_outlives_its_cache_and_need_not_fit_in_it),
+        cmocka_unit_test(entries_are_found_after_the_table_has_grown),
         cmocka_unit_test(threads_that_share_a_cache_get_the_right_bytes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
