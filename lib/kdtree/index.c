@@ -153,7 +153,6 @@ typedef struct chunk_patch {
 
 /* Adds the box around some cells of a brick. */
 static bool add_cells(chunk_patch *patch, unsigned block, unsigned brick, uint64_t cells) {
-    static const uint64_t first_layer[3] = {0xffff, 0x000f000f000f000f, 0x1111111111111111};
     if (patch->count == VX_MAX_ADDED)
         return false;
     vx_chunk_node *node = &patch->added[patch->count / VX_KD_SLOTS];
@@ -163,8 +162,7 @@ static bool add_cells(chunk_patch *patch, unsigned block, unsigned brick, uint64
     for (int axis = 0; axis < 3; axis++) {
         unsigned layers = 0;
         for (unsigned layer = 0; layer < 4; layer++)
-            layers |= (unsigned)((cells >> (layer << (4 - 2 * axis)) & first_layer[axis]) != 0)
-                      << layer;
+            layers |= (unsigned)((cells & vx_child_layer(axis, layer)) != 0) << layer;
         unsigned corner = 16 * vx_child_digit(block, axis) + 4 * vx_child_digit(brick, axis);
         node->faces[axis][slot] = corner + vx_lowest(layers);
         node->faces[3 + axis][slot] = corner + 32 - __builtin_clz(layers);

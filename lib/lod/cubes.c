@@ -10,7 +10,6 @@
 
 enum {
     UP = 1,
-    BRICK_SIDE = 1 << VX_BRICK_SHIFT,
     MAX_COLUMNS = VX_CHUNK_SIDE * VX_CHUNK_SIDE,
 };
 
@@ -83,10 +82,10 @@ static uint32_t cube_value(ballot *tops, const vx_chunk *chunk, const unsigned c
     unsigned first[3], last[3];
     for (int axis = 0; axis < 3; axis++) {
         unsigned end = corner[axis] + (1U << lod) - 1;
-        low[axis] = (int)corner[axis] / BRICK_SIDE;
-        high[axis] = (int)end / BRICK_SIDE;
-        first[axis] = corner[axis] % BRICK_SIDE;
-        last[axis] = end % BRICK_SIDE;
+        low[axis] = (int)corner[axis] / VX_BRICK_SIDE;
+        high[axis] = (int)end / VX_BRICK_SIDE;
+        first[axis] = corner[axis] % VX_BRICK_SIDE;
+        last[axis] = end % VX_BRICK_SIDE;
     }
     uint64_t cells = vx_children_between(first, last);
     tops->count = 0;

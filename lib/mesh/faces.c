@@ -10,8 +10,7 @@
 #include "octree/tree.h"
 
 enum {
-    BRICK_SIDE = 1 << VX_BRICK_SHIFT,
-    SIDE_BRICKS = VX_CHUNK_SIDE / BRICK_SIDE,
+    SIDE_BRICKS = VX_CHUNK_SIDE / VX_BRICK_SIDE,
     /* With one layer from each neighbour. */
     PADDED_BRICKS = SIDE_BRICKS + 2,
 };
@@ -32,7 +31,7 @@ struct vx_mesher {
     vx_buffer *quads;
     /* Right for the bricks that hold `cells`, or a cell beside one of those. */
     uint64_t occupancy[PADDED_BRICKS * PADDED_BRICKS * PADDED_BRICKS];
-    sheet sheets[BRICK_SIDE]; /* of one layer of bricks; empty between layers */
+    sheet sheets[VX_BRICK_SIDE]; /* of one layer of bricks; empty between layers */
 };
 
 vx_mesher *vx_mesher_new(vx_error *error) {
@@ -48,8 +47,8 @@ static const int OCCUPANCY_STRIDES[3] = {PADDED_BRICKS * PADDED_BRICKS, PADDED_B
 static int occupancy_index(unsigned block, unsigned brick) {
     int index = 0;
     for (int axis = 0; axis < 3; axis++)
-        index += OCCUPANCY_STRIDES[axis] *
-                 (int)(1 + BRICK_SIDE * vx_child_digit(block, axis) + vx_child_digit(brick, axis));
+        index += OCCUPANCY_STRIDES[axis] * (int)(1 + VX_BRICK_SIDE * vx_child_digit(block, axis) +
+                                                 vx_child_digit(brick, axis));
     return index;
 }
 
@@ -198,14 +197,14 @@ static inline void cover_sheet(vx_mesher *self, sheet *faces, int axis, bool pos
 
 static inline void mesh_side(vx_mesher *self, int axis, bool positive) {
     for (int layer = 0; layer < SIDE_BRICKS; layer++) {
-        uint64_t blocks = self->blocks & vx_child_layer(axis, layer / BRICK_SIDE);
+        uint64_t blocks = self->blocks & vx_child_layer(axis, layer / VX_BRICK_SIDE);
         if (!blocks)
             continue;
         for (; blocks; blocks &= blocks - 1)
-            lay_out_block(self, vx_lowest(blocks), vx_child_layer(axis, layer % BRICK_SIDE), axis,
-                          positive);
-        for (int digit = 0; digit < BRICK_SIDE; digit++)
-            cover_sheet(self, &self->sheets[digit], axis, positive, layer * BRICK_SIDE + digit);
+            lay_out_block(self, vx_lowest(blocks), vx_child_layer(axis, layer % VX_BRICK_SIDE),
+                          axis, positive);
+        for (int digit = 0; digit < VX_BRICK_SIDE; digit++)
+            cover_sheet(self, &self->sheets[digit], axis, positive, layer * VX_BRICK_SIDE + digit);
     }
 }
 

@@ -19,6 +19,7 @@ enum {
     VX_BLOCK_SHIFT = 4,
     VX_BRICK_SHIFT = 2,
     VX_CELL_SHIFT = 0,
+    VX_BRICK_SIDE = 1 << VX_BRICK_SHIFT,
 };
 
 #define VX_ALL_CHILDREN UINT64_MAX
