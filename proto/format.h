@@ -10,10 +10,18 @@ enum {
     PROTO_MAX_IMPORT_BYTES = 1 << 30,
 };
 
+/* Which way is up. The last two are also the numbers of their axes. */
+typedef enum proto_up {
+    PROTO_UP_UNKNOWN,
+    PROTO_UP_Y,
+    PROTO_UP_Z,
+} proto_up;
+
 typedef struct proto_import_options {
     vx_point offset; /* added to every cell */
     bool has_box;    /* only for a format that `needs_box` */
     vx_box box;
+    proto_up up; /* the world's; cells are turned to it before they are moved */
 } proto_import_options;
 
 /* See encoder.h. */

@@ -9,9 +9,6 @@ enum {
     VX_DATA_BYTES_PER_VOXEL = 128 /* copying this many counts as a voxel in vx_draft_spend */
 };
 
-/* Adds to a total, which is VX_TOO_LARGE past VX_EDIT_MAX_DATA_BYTES. */
-bool vx_data_count(uint64_t *total_bytes, uint64_t weight, vx_error *error);
-
 /* Writes a list that is being built, and frees it. Its entries have revision 0. */
 bool vx_data_write_built(vx_draft *draft, vx_table_kind kind, vx_buffer *list, vx_error *error);
 

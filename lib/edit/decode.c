@@ -198,7 +198,7 @@ static bool add_entry(decoder *self, vx_edit_tag tag, vx_table_kind kind, vx_ent
                    ? vx_edit_record(edit, entry.key, entry.data, self->error)
                    : vx_edit_expect_record(edit, entry.key, entry.revision, self->error);
     vx_point cell = vx_cell_of_key(entry.key);
-    return tag == VX_TAG_ENTRIES ? vx_edit_data(edit, cell, entry.data, self->error)
+    return tag == VX_TAG_ENTRIES ? vx_edit_bulk_data(edit, cell, entry.data, self->error)
                                  : vx_edit_expect_data(edit, cell, entry.revision, self->error);
 }
 

@@ -199,15 +199,16 @@ bool vx_edit_has_sources(const vx_edit *edit) {
     return edit->sources.size > 0;
 }
 
-/* A run of entries is written to its table in one pass. */
-static bool append_entry(vx_edit *edit, vx_table_kind kind, vx_entry entry, vx_error *error) {
+/* A run of entries is written to its table in one pass. Its first always counts. */
+static bool append_entry(vx_edit *edit, vx_table_kind kind, vx_entry entry, bool counts,
+                         vx_error *error) {
     if (entry.data.size > VX_DATA_MAX_BYTES)
         return vx_fail(error, VX_TOO_LARGE, "data_too_large", "data has %zu bytes; the limit is %d",
                        entry.data.size, VX_DATA_MAX_BYTES);
     size_t count = vx_operation_count(edit);
     const vx_operation *last = count ? vx_operation_at(edit, count - 1) : NULL;
     if (last && last->kind == VX_OPERATION_ENTRIES && last->entries.kind == kind
-            ? !count_operation(edit, error)
+            ? counts && !count_operation(edit, error)
             : !append(edit, (vx_operation){VX_OPERATION_ENTRIES, .entries.kind = kind}, error))
         return false;
     vx_buffer *list =
@@ -218,9 +219,18 @@ static bool append_entry(vx_edit *edit, vx_table_kind kind, vx_entry entry, vx_e
     return vx_buffer_check(list, error);
 }
 
-bool vx_edit_data(vx_edit *edit, vx_point cell, vx_slice data, vx_error *error) {
+static bool append_data(vx_edit *edit, vx_point cell, vx_slice data, bool counts, vx_error *error) {
     vx_cell_key key = vx_key_of_cell(cell);
-    return append_entry(edit, VX_TABLE_DATA, (vx_entry){vx_cell_key_slice(&key), data, 0}, error);
+    return append_entry(edit, VX_TABLE_DATA, (vx_entry){vx_cell_key_slice(&key), data, 0}, counts,
+                        error);
+}
+
+bool vx_edit_data(vx_edit *edit, vx_point cell, vx_slice data, vx_error *error) {
+    return append_data(edit, cell, data, true, error);
+}
+
+bool vx_edit_bulk_data(vx_edit *edit, vx_point cell, vx_slice data, vx_error *error) {
+    return append_data(edit, cell, data, false, error);
 }
 
 bool vx_record_check_key(vx_slice key, vx_error *error) {
@@ -231,7 +241,7 @@ bool vx_record_check_key(vx_slice key, vx_error *error) {
 
 bool vx_edit_record(vx_edit *edit, vx_slice key, vx_slice data, vx_error *error) {
     return vx_record_check_key(key, error) &&
-           append_entry(edit, VX_TABLE_RECORDS, (vx_entry){key, data, 0}, error);
+           append_entry(edit, VX_TABLE_RECORDS, (vx_entry){key, data, 0}, true, error);
 }
 
 bool vx_edit_palette(vx_edit *edit, const vx_palette_patch *patches, size_t count,

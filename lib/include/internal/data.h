@@ -55,7 +55,12 @@ bool vx_world_visit_records(const vx_world *world, vx_slice first, vx_slice last
 
 /* Applying it is VX_CONFLICT if the cell is empty by then. */
 bool vx_edit_data(vx_edit *edit, vx_point cell, vx_slice data, vx_error *error);
+/* The same, but a run of these counts as one operation. The caller bounds their memory. */
+bool vx_edit_bulk_data(vx_edit *edit, vx_point cell, vx_slice data, vx_error *error);
 bool vx_edit_record(vx_edit *edit, vx_slice key, vx_slice data, vx_error *error);
+
+/* Adds to a sum of entries' weights. VX_TOO_LARGE past VX_EDIT_MAX_DATA_BYTES. */
+bool vx_data_count(uint64_t *total_bytes, uint64_t weight, vx_error *error);
 
 /* Conditions, as vx_edit_expect. `revision` is the one that last wrote the entry, or 0 for none. */
 bool vx_edit_expect_data(vx_edit *edit, vx_point cell, uint64_t revision, vx_error *error);

@@ -36,6 +36,14 @@ static inline vx_orientation vx_turned(vx_orientation way, int axis) {
     return turned;
 }
 
+/* What turns the axis `from` into `to`, about x. Each is 1 for y or 2 for z, or 0 if it is unknown.
+ */
+static inline vx_orientation vx_upright(int from, int to) {
+    if (!from || !to || from == to)
+        return vx_unturned();
+    return (vx_orientation){.from = {0, 2, 1}, .flipped = {false, to == 2, to == 1}};
+}
+
 /* It takes chunks to chunks, so it also serves for a chunk's coordinates. */
 static inline vx_point vx_orient_cell(vx_orientation way, vx_point cell) {
     vx_point oriented;
