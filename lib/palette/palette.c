@@ -1,8 +1,9 @@
 #include "palette/palette.h"
 
 #include "base/refcount.h"
+#include "internal/name_color.h"
 
-/* One allocation: header | entries | the bytes of their names. */
+/* One allocation: header | entries | a cached colour for each | the bytes of their names. */
 struct vx_palette {
     _Atomic uint32_t references;
     uint64_t revision;
@@ -65,11 +66,32 @@ static uint32_t derived_color(uint32_t value) {
            levels[(sixth + 2) % 6];
 }
 
+static _Atomic uint32_t *cached_colors(const vx_palette *palette) {
+    return (_Atomic uint32_t *)(palette->entries + palette->count);
+}
+
+/*
+ * Worked out when first shown, so that making a palette reads no names. Threads that race here
+ * store the same colour.
+ */
+static uint32_t named_color(const vx_palette *palette, const vx_palette_entry *entry) {
+    _Atomic uint32_t *cached = &cached_colors(palette)[entry - palette->entries];
+    uint32_t color = atomic_load_explicit(cached, memory_order_relaxed);
+    if (!color) {
+        color = vx_name_color(entry->name);
+        color = color ? color : derived_color(entry->value);
+        atomic_store_explicit(cached, color, memory_order_relaxed);
+    }
+    return color;
+}
+
 uint32_t vx_palette_color(const vx_palette *palette, uint32_t value) {
     const vx_palette_entry *entry = vx_palette_find(palette, value);
     if (entry && entry->color)
         return entry->color;
-    return value >> 24 ? value : derived_color(value);
+    if (value >> 24)
+        return value;
+    return entry ? named_color(palette, entry) : derived_color(value);
 }
 
 uint8_t *vx_palette_move_name(vx_palette_entry *entry, uint8_t *target) {
@@ -81,7 +103,7 @@ uint8_t *vx_palette_move_name(vx_palette_entry *entry, uint8_t *target) {
 
 vx_palette *vx_palette_of(const vx_palette_entry *entries, size_t count, uint64_t revision,
                           vx_error *error) {
-    size_t size_bytes = sizeof(vx_palette) + count * sizeof *entries;
+    size_t size_bytes = sizeof(vx_palette) + count * (sizeof *entries + sizeof(_Atomic uint32_t));
     for (size_t i = 0; i < count; i++)
         size_bytes += entries[i].name.size;
     vx_palette *palette = vx_alloc(size_bytes);
@@ -90,8 +112,9 @@ vx_palette *vx_palette_of(const vx_palette_entry *entries, size_t count, uint64_
         return NULL;
     }
     *palette = (vx_palette){1, revision, count, size_bytes};
-    uint8_t *names = (uint8_t *)(palette->entries + count);
+    uint8_t *names = (uint8_t *)(cached_colors(palette) + count);
     for (size_t i = 0; i < count; i++) {
+        atomic_init(&cached_colors(palette)[i], 0);
         palette->entries[i] = entries[i];
         names = vx_palette_move_name(&palette->entries[i], names);
     }

@@ -37,7 +37,8 @@ const vx_palette_entry *vx_palette_find(const vx_palette *palette, uint32_t valu
 
 /*
  * The 0xAARRGGBB to show a value in: its palette colour, else the value itself if its top byte is
- * not 0, else an opaque colour that depends on the value alone.
+ * not 0, else an opaque colour. That one suits the value's name, if it is like those of Minecraft's
+ * blocks or Luanti's nodes, and otherwise depends on the value alone. A binary search.
  */
 uint32_t vx_palette_color(const vx_palette *palette, uint32_t value);
 
