@@ -2,18 +2,21 @@
 #ifndef PROTO_ENCODER_H
 #define PROTO_ENCODER_H
 
+#include "internal/orientation.h"
 #include "proto/export.h"
 
 enum {
-    PROTO_BLOCK_VOXELS = PROTO_QUICK_PAGE_VOXELS /* read from a world at a time */
+    PROTO_BLOCK_VOXELS = PROTO_QUICK_PAGE_VOXELS, /* read from a world at a time */
+    PROTO_MAX_EXPORT_HEADERS = 2,
 };
 
 struct proto_exporter {
     const proto_encoder *encoder;
     vx_world *world;
     proto_export_options options;
-    proto_header header;  /* `start` may set it */
-    uint64_t kept_bytes;  /* and this */
+    vx_orientation way; /* from the world's cells to the file's */
+    proto_header headers[PROTO_MAX_EXPORT_HEADERS + 1];
+    uint64_t kept_bytes;  /* `start` may set it */
     vx_scan scan;         /* over the box, for encoders that go in tree order */
     uint64_t voxels_left; /* proto_export_voxels is done when these run out */
     uint64_t pieces;      /* written so far */
@@ -29,6 +32,9 @@ struct proto_encoder {
     /* Frees a `state` that is not NULL, even if `start` failed. May be NULL if there is none. */
     void (*free_state)(void *state);
 };
+
+/* For `start`: tells the client in a header what the file could not hold, unless `count` is 0. */
+void proto_export_notice(proto_exporter *exporter, const char *header, uint64_t count);
 
 /* Appends `count` voxels, at least one. `first` says that none came before them. */
 typedef void proto_voxel_writer(vx_buffer *out, const vx_voxel *voxels, size_t count, bool first);

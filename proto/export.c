@@ -1,5 +1,7 @@
 #include "proto/encoder.h"
 
+#include "internal/assert.h"
+
 bool proto_export_check(const proto_format *format, const proto_export_options *options,
                         vx_error *error) {
     return proto_format_check_direction(format, PROTO_EXPORT, error) &&
@@ -18,6 +20,7 @@ proto_exporter *proto_exporter_new(const proto_format *format, const vx_world *w
     *exporter = (proto_exporter){.encoder = format->encoder,
                                  .world = vx_world_retain(world),
                                  .options = *options,
+                                 .way = vx_upright(options->up, format->up),
                                  .scan = vx_scan_of(options->box),
                                  .voxels_left = UINT64_MAX};
     if (format->encoder->start && !format->encoder->start(exporter, error)) {
@@ -27,8 +30,17 @@ proto_exporter *proto_exporter_new(const proto_format *format, const vx_world *w
     return exporter;
 }
 
-const proto_header *proto_exporter_header(const proto_exporter *exporter) {
-    return exporter->header.name ? &exporter->header : NULL;
+void proto_export_notice(proto_exporter *exporter, const char *header, uint64_t count) {
+    proto_header *last = exporter->headers;
+    while (last->name)
+        last++;
+    VX_ASSERT(last < exporter->headers + PROTO_MAX_EXPORT_HEADERS);
+    last->name = count ? header : NULL;
+    *vx_put_decimal((uint8_t *)last->value, count) = '\0';
+}
+
+const proto_header *proto_exporter_headers(const proto_exporter *exporter) {
+    return exporter->headers;
 }
 
 uint64_t proto_exporter_kept_bytes(const proto_exporter *exporter) {

@@ -2,6 +2,7 @@
 #ifndef PROTO_EXPORT_H
 #define PROTO_EXPORT_H
 
+#include "internal/text.h"
 #include "proto/format.h"
 #include "voxeld/query.h"
 
@@ -11,13 +12,15 @@ typedef struct proto_export_options {
     bool uncompressed;       /* for a format that is `compressed` by default */
     unsigned version;        /* of adfs; 0 for the first */
     unsigned lod;            /* the world's voxels stand for cubes of 2^lod cells */
+    proto_up up;             /* the world's; the box is given before it is turned from that */
+    uint32_t data_version;   /* of schem: the Minecraft version that it claims; 0 for the default */
     uint64_t max_kept_bytes; /* for a format with `kept_bytes_per_voxel` */
 } proto_export_options;
 
 /* A header that an export wants on its reply. */
 typedef struct proto_header {
-    const char *name; /* a string literal, or NULL for no header */
-    char value[64];
+    const char *name; /* a string literal */
+    char value[VX_MAX_DECIMAL_BYTES + 1];
 } proto_header;
 
 /* Any thread may use an exporter, one at a time. It loads chunks, so not an event loop. */
@@ -30,9 +33,9 @@ bool proto_export_check(const proto_format *format, const proto_export_options *
 /* Retains the world. An export that the format cannot hold fails here, before its first byte. */
 proto_exporter *proto_exporter_new(const proto_format *format, const vx_world *world,
                                    const proto_export_options *options, vx_error *error);
-/* NULL if there is none. It lives as long as the exporter. */
-const proto_header *proto_exporter_header(const proto_exporter *exporter);
-/* What it keeps in memory, if its format has `kept_bytes_per_voxel`; else 0. */
+/* A list that ends with one that has no name. It lives as long as the exporter. */
+const proto_header *proto_exporter_headers(const proto_exporter *exporter);
+/* What it keeps in memory until it ends, if that may be much; else 0. */
 uint64_t proto_exporter_kept_bytes(const proto_exporter *exporter);
 /*
  * Appends about `piece_bytes`, or the rest. Not to be called again once `done`, or after failing.

@@ -4,9 +4,10 @@
 
 /* Bodies are recognised in this order, so formats with a magic stand before those of text. */
 const proto_format *const proto_formats[] = {
-    &proto_format_adfs,  &proto_format_vox, &proto_format_qb,   &proto_format_binvox,
-    &proto_format_schem, &proto_format_bin, &proto_format_vl32, &proto_format_dense,
-    &proto_format_json,  &proto_format_csv, &proto_format_glb,
+    &proto_format_adfs,  &proto_format_vox,       &proto_format_qb,        &proto_format_binvox,
+    &proto_format_schem, &proto_format_litematic, &proto_format_structure, &proto_format_mts,
+    &proto_format_mca,   &proto_format_bin,       &proto_format_vl32,      &proto_format_dense,
+    &proto_format_json,  &proto_format_csv,       &proto_format_glb,
 };
 const size_t proto_format_count = VX_COUNT(proto_formats);
 
@@ -87,8 +88,9 @@ const proto_format *proto_format_choose(vx_slice name, vx_slice content_type, vx
     const proto_format *format = detect(content_type, body);
     if (!format && !proto_explain_lookalike(body, NULL, error)) {
         vx_error_set(error, VX_INVALID, "unknown_format",
-                     "the body's first bytes do not show its format; set format= to one of");
-        append_names(PROTO_IMPORT, error);
+                     "the body is in no format that voxeld recognises; only bin (raw 16-byte "
+                     "records of x, y, z and value), vl32 and dense need format=, and any other "
+                     "file sent as one of those is stored as garbage");
         proto_explain_damage(content_type, body, error);
     }
     return format;
@@ -104,7 +106,7 @@ bool proto_import_is_quick(const proto_format *format, vx_slice body) {
 }
 
 static void explain_mistaken_format(const proto_format *assumed, vx_slice body, vx_error *error) {
-    if (!assumed->recognize || assumed->recognize(body) ||
+    if (!assumed->recognize || proto_explain_gltf(body, error) || assumed->recognize(body) ||
         proto_explain_lookalike(body, assumed, error))
         return;
     const proto_format *likely = detect((vx_slice){0}, body);
@@ -119,7 +121,8 @@ bool proto_import(const proto_format *format, vx_slice body, const proto_import_
         return vx_fail(error, VX_INVALID, "unexpected_box",
                        "min and max do not apply to an import of format %s", format->name);
     if (!proto_format_check_direction(format, PROTO_IMPORT, error) ||
-        !proto_format_check_box(format, options->has_box, error))
+        !proto_format_check_box(format, options->has_box, error) ||
+        (format->recognize && !proto_check_lookalike(body, error)))
         return false;
     if (format->decode(body, options, edit, error))
         return true;

@@ -32,11 +32,16 @@ typedef struct proto_format {
     const char *extension; /* without the dot */
     /* The first is the one that replies carry; those unused are NULL. */
     const char *content_types[3];
-    bool needs_box;        /* its bytes do not say which cells they describe */
-    bool compressed;       /* compressing an export again gains nothing */
-    bool colored;          /* an export takes colours from the world's palette */
-    bool reads_neighbours; /* an export also depends on the cells just outside its box */
-    size_t quick_bytes;    /* bodies up to this size decode in microseconds; 0 if it can inflate */
+    proto_up up;             /* its own */
+    bool needs_box;          /* its bytes do not say which cells they describe */
+    bool writes_empty_cells; /* so an export grows with its box */
+    bool compressed;         /* compressing an export again gains nothing */
+    bool has_versions;       /* an export takes `version` and `compression` */
+    bool takes_data_version; /* an export takes `data_version` */
+    bool has_data;           /* an export holds cell data, whatever its version */
+    bool colored;            /* an export takes colours or names from the world's palette */
+    bool reads_neighbours;   /* an export also depends on the cells just outside its box */
+    size_t quick_bytes; /* bodies up to this size decode in microseconds; 0 if it can inflate */
     /* By how much a piece of an export may be too long, if that is much. */
     size_t indivisible_bytes;
     /* The most that an export keeps in memory until it ends, if that grows with its voxels. */

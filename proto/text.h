@@ -16,6 +16,11 @@ static inline bool proto_starts_with(vx_slice text, vx_slice start) {
     return text.size >= start.size && memcmp(text.data, start.data, start.size) == 0;
 }
 
+static inline bool proto_ends_with(vx_slice text, vx_slice end) {
+    return text.size >= end.size &&
+           memcmp(text.data + text.size - end.size, end.data, end.size) == 0;
+}
+
 void proto_utf8_append(vx_buffer *out, uint32_t code_point);
 /* The character that two UTF-16 code units make, or 0 if they are not a surrogate pair. */
 uint32_t proto_utf16_pair(uint32_t high, uint32_t low);

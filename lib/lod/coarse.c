@@ -17,6 +17,7 @@ enum {
 typedef struct coarse_source {
     vx_world *fine;
     unsigned lod;
+    int up;
     vx_box cubes;
     vx_cube_source cache;
     /*
@@ -52,9 +53,10 @@ static bool gather_cubes(void *context, const vx_chunk_info *info) {
     if (!vx_box_overlaps(info->bounds, self->cells))
         return true;
     if (!source->cache.append)
-        return vx_chunk_cubes(source->fine, info->chunk, source->lod, &self->runs, self->error);
-    return source->cache.append(source->cache.context, source->fine, info, source->lod, &self->runs,
-                                self->error);
+        return vx_chunk_cubes(source->fine, info->chunk, source->lod, source->up, &self->runs,
+                              self->error);
+    return source->cache.append(source->cache.context, source->fine, info, source->lod, source->up,
+                                &self->runs, self->error);
 }
 
 /* Runs that follow each other in the list, and lie in one block. */
@@ -255,6 +257,7 @@ vx_world *vx_world_coarsen(const vx_world *world, const vx_coarsening *request, 
     }
     *source = (coarse_source){.fine = vx_world_retain(world),
                               .lod = request->lod,
+                              .up = request->up,
                               .cubes = request->cubes,
                               .cache = request->source};
     vx_world *coarse = vx_world_open((vx_source){load_chunk, close_source, source}, world->revision,

@@ -9,7 +9,6 @@
 #include "octree/mask.h"
 
 enum {
-    UP = 1,
     MAX_COLUMNS = VX_CHUNK_SIDE * VX_CHUNK_SIDE,
 };
 
@@ -49,35 +48,37 @@ static uint32_t winner(const ballot *self) {
 }
 
 /* The cells of a brick that have one of these above them. */
-static uint64_t cells_below(uint64_t cells) {
-    unsigned stride = vx_child_stride(UP);
-    uint64_t below = cells >> stride & ~vx_child_layer(UP, 3);
-    below |= below >> stride & ~vx_child_layer(UP, 3);
-    return below | (below >> stride & ~vx_child_layer(UP, 3));
+static uint64_t cells_below(uint64_t cells, int up) {
+    unsigned stride = vx_child_stride(up);
+    uint64_t lower_layers = ~vx_child_layer(up, 3), below = cells >> stride & lower_layers;
+    below |= below >> stride & lower_layers;
+    return below | (below >> stride & lower_layers);
 }
 
 /* All the cells of the columns whose lowest cell is among these. */
-static uint64_t whole_columns(uint64_t cells) {
-    return (cells & vx_child_layer(UP, 0)) * 0x1111;
+static uint64_t whole_columns(uint64_t cells, int up) {
+    cells &= vx_child_layer(up, 0);
+    cells |= cells << vx_child_stride(up);
+    return cells | cells << 2 * vx_child_stride(up);
 }
 
-/* Takes the tops among `open` of the bricks from `top` down to `bottom`. */
-static void vote_stack(ballot *self, const vx_chunk *chunk, const int top[3], int bottom,
+/* Takes the tops among `open` of the bricks from `at` down to `bottom`. */
+static void vote_stack(ballot *self, const vx_chunk *chunk, int up, vx_point at, int bottom,
                        uint64_t open) {
-    for (int y = top[UP]; y >= bottom && open; y--) {
-        vx_brick brick = vx_chunk_brick(chunk, top[0], y, top[2]);
+    for (; at.v[up] >= bottom && open; at.v[up]--) {
+        vx_brick brick = vx_chunk_brick(chunk, at.v[0], at.v[1], at.v[2]);
         uint64_t voxels = open & vx_subtree_occupancy(brick.subtree, brick.number);
         if (!voxels)
             continue;
-        uint64_t below = cells_below(voxels);
+        uint64_t below = cells_below(voxels, up);
         vote(self, brick, voxels & ~below);
-        open &= ~whole_columns(voxels | below);
+        open &= ~whole_columns(voxels | below, up);
     }
 }
 
 /* `corner` is the cube's lowest cell, in the chunk. */
 static uint32_t cube_value(ballot *tops, const vx_chunk *chunk, const unsigned corner[3],
-                           unsigned lod) {
+                           unsigned lod, int up) {
     int low[3], high[3];
     unsigned first[3], last[3];
     for (int axis = 0; axis < 3; axis++) {
@@ -89,15 +90,19 @@ static uint32_t cube_value(ballot *tops, const vx_chunk *chunk, const unsigned c
     }
     uint64_t cells = vx_children_between(first, last);
     tops->count = 0;
-    for (int x = low[0]; x <= high[0]; x++)
-        for (int z = low[2]; z <= high[2]; z++)
-            vote_stack(tops, chunk, (int[3]){x, high[UP], z}, low[UP], cells);
+    const int across = 3 - up;
+    vx_point top;
+    top.v[up] = high[up];
+    for (top.v[0] = low[0]; top.v[0] <= high[0]; top.v[0]++)
+        for (top.v[across] = low[across]; top.v[across] <= high[across]; top.v[across]++)
+            vote_stack(tops, chunk, up, top, low[up], cells);
     return winner(tops);
 }
 
 typedef struct scan {
     const vx_chunk *chunk;
     unsigned lod;
+    int up;
     vx_buffer *out;
     vx_cube_run run; /* the last one, which is not in `out` yet */
     ballot tops;
@@ -150,7 +155,7 @@ static unsigned group_cubes(scan *self, unsigned block, unsigned brick, uint64_t
     for (; cubes; cubes &= cubes - 1) {
         unsigned corner[3], index = 0;
         locate_cube(block, brick, vx_lowest(cubes), self->lod, corner);
-        uint32_t value = cube_value(&self->tops, self->chunk, corner, self->lod);
+        uint32_t value = cube_value(&self->tops, self->chunk, corner, self->lod, self->up);
         if (!value)
             continue;
         while (index < count && groups[index].value != value)
@@ -172,15 +177,16 @@ static void scan_block(scan *self, const vx_mask *wanted, unsigned block) {
     }
 }
 
-bool vx_chunk_cubes(const vx_world *world, vx_point place, unsigned lod, vx_buffer *out,
+bool vx_chunk_cubes(const vx_world *world, vx_point place, unsigned lod, int up, vx_buffer *out,
                     vx_error *error) {
     vx_chunk *chunk;
     if (!vx_world_load_chunk(world, place, VX_WAIT, &chunk, error))
         return false;
-    VX_ASSERT(chunk && lod >= 1 && lod <= VX_LOD_MAX);
+    VX_ASSERT(chunk && lod >= 1 && lod <= VX_LOD_MAX && (up == 1 || up == 2));
     scan self;
     self.chunk = chunk;
     self.lod = lod;
+    self.up = up;
     self.out = out;
     self.run = (vx_cube_run){0};
     vx_box cubes = vx_cubes_of(vx_chunk_bounds(chunk, place), lod);

@@ -38,6 +38,7 @@ const proto_format proto_format_adfs = {
     .extension = "adfs",
     .content_types = {"application/vnd.voxeld.adfs"},
     .compressed = true,
+    .has_versions = true,
     .indivisible_bytes = 1344 << 10, /* a chunk in which all values differ */
     .recognize = vx_adfs_recognize,
     .decode = decode,

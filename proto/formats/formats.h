@@ -16,8 +16,12 @@ extern const proto_format proto_format_csv;
 extern const proto_format proto_format_dense;
 extern const proto_format proto_format_glb;
 extern const proto_format proto_format_json;
+extern const proto_format proto_format_litematic;
+extern const proto_format proto_format_mca;
+extern const proto_format proto_format_mts;
 extern const proto_format proto_format_qb;
 extern const proto_format proto_format_schem;
+extern const proto_format proto_format_structure;
 extern const proto_format proto_format_vl32;
 extern const proto_format proto_format_vox;
 
@@ -25,7 +29,13 @@ extern const proto_format proto_format_vox;
 bool proto_check_records(vx_slice body, vx_error *error);
 /* VX_TOO_LARGE past PROTO_MAX_IMPORT_VOXELS. */
 bool proto_check_voxel_count(uint64_t voxels, vx_error *error);
-/* Replaces the error, and is true, if the body seems to be of a kind that we do not read. */
+
+/* VX_INVALID, saying what a body seems to be and what to do about that. */
+bool proto_refuse_lookalike(const char *kind, const char *advice, vx_error *error);
+/* The same if the body is surely of a kind that we do not read. It looks at a few bytes. */
+bool proto_check_lookalike(vx_slice body, vx_error *error);
+/* These replace the error, and are true, if a body that has been refused may be of such a kind. */
 bool proto_explain_lookalike(vx_slice body, const proto_format *assumed, vx_error *error);
+bool proto_explain_gltf(vx_slice body, vx_error *error);
 
 #endif

@@ -247,6 +247,7 @@ static bool start(proto_exporter *exporter, vx_error *error) {
     size_t max_quads = exporter->options.max_kept_bytes / sizeof(vx_quad);
     if (!vx_world_mesh(exporter->world, exporter->options.box, max_quads, &self->mesh, error))
         return false;
+    vx_mesh_orient(&self->mesh, exporter->way);
     const vx_tile *tiles = (const vx_tile *)self->mesh.tiles.data;
     for (size_t index = 0; index < self->mesh.tiles.size / sizeof *tiles; index++) {
         self->quads += tiles[index].quads;
@@ -272,6 +273,7 @@ const proto_format proto_format_glb = {
     .name = "glb",
     .extension = "glb",
     .content_types = {"model/gltf-binary"},
+    .up = PROTO_UP_Y,
     .colored = true,
     .reads_neighbours = true,
     .kept_bytes_per_voxel = VX_VOXEL_FACES * sizeof(vx_quad),

@@ -5,6 +5,7 @@
  * walk lists them first, against limits on its own steps and on what they will cost, and only then
  * is a voxel written.
  */
+#include "internal/orientation.h"
 #include "proto/formats/formats.h"
 #include "proto/formats/vox_file.h"
 #include "proto/sink.h"
@@ -105,9 +106,19 @@ static bool list_instances(scene *walk, vx_error *error) {
     return add_instance(walk, (instance){first, identity}, error);
 }
 
-static bool write_instance(const instance *placed, const uint32_t values[256], proto_sink *sink,
-                           vx_error *error) {
-    const proto_vox_transform transform = placed->transform;
+static proto_vox_transform transform_of(vx_orientation way) {
+    proto_vox_transform turn;
+    for (int axis = 0; axis < 3; axis++) {
+        turn.source[axis] = way.from[axis];
+        turn.sign[axis] = way.flipped[axis] ? -1 : 1;
+        turn.translation[axis] = way.flipped[axis] ? -1 : 0;
+    }
+    return turn;
+}
+
+static bool write_instance(const instance *placed, const proto_vox_transform *turn,
+                           const uint32_t values[256], proto_sink *sink, vx_error *error) {
+    const proto_vox_transform transform = compose(turn, &placed->transform);
     vx_slice records = placed->model->records;
     for (size_t at = 0; at < records.size; at += PROTO_VOX_RECORD_BYTES) {
         const uint8_t *record = records.data + at;
@@ -121,12 +132,13 @@ static bool write_instance(const instance *placed, const uint32_t values[256], p
     return true;
 }
 
-static bool write_instances(const scene *walk, proto_sink *sink, vx_error *error) {
+static bool write_instances(const scene *walk, proto_up up, proto_sink *sink, vx_error *error) {
+    const proto_vox_transform turn = transform_of(vx_upright(PROTO_UP_Z, up));
     const instance *instances = (const instance *)walk->instances.data;
     size_t count = walk->instances.size / sizeof *instances;
     for (size_t i = 0; i < count; i++) {
         size_t index = walk->file.version >= FIRST_WINS_VERSION ? count - 1 - i : i;
-        if (!write_instance(&instances[index], walk->file.values, sink, error))
+        if (!write_instance(&instances[index], &turn, walk->file.values, sink, error))
             return vx_context(error, "instance %zu", index);
     }
     return true;
@@ -138,7 +150,7 @@ static bool decode(vx_slice body, const proto_import_options *options, vx_edit *
     proto_sink sink;
     bool ok = proto_sink_open(&sink, options->offset, error) &&
               proto_vox_read(body, &walk.file, error) && list_instances(&walk, error) &&
-              write_instances(&walk, &sink, error);
+              write_instances(&walk, options->up, &sink, error);
     vx_buffer_free(&walk.instances);
     proto_vox_free(&walk.file);
     return proto_sink_close(&sink, ok, edit, error);
@@ -148,6 +160,7 @@ const proto_format proto_format_vox = {
     .name = "vox",
     .extension = "vox",
     .content_types = {"model/x-vox"},
+    .up = PROTO_UP_Z,
     .colored = true,
     .recognize = proto_vox_recognize,
     .decode = decode,

@@ -40,14 +40,23 @@ static bool refuse(const char *what, int limit, vx_error *error) {
                    "a vox file may hold %d %s; export a smaller box, or as adfs", limit, what);
 }
 
+/* Turning takes tiles to tiles, so a tile's voxels still come in a row. */
+static bool scan_turned(const proto_exporter *exporter, vx_scan *scan,
+                        vx_voxel voxels[PROTO_BLOCK_VOXELS], size_t *count, vx_error *error) {
+    if (!vx_world_scan(exporter->world, scan, VX_WAIT, voxels, PROTO_BLOCK_VOXELS, count, error))
+        return false;
+    for (size_t i = 0; i < *count && !vx_is_unturned(exporter->way); i++)
+        voxels[i].cell = vx_orient_cell(exporter->way, voxels[i].cell);
+    return true;
+}
+
 static bool measure(const proto_exporter *exporter, vox_export *self, vx_error *error) {
     vx_voxel voxels[PROTO_BLOCK_VOXELS];
     tile open = {0};
     uint64_t chunks = 0;
     for (vx_scan scan = exporter->scan; !scan.done;) {
         size_t count;
-        if (!vx_world_scan(exporter->world, &scan, VX_WAIT, voxels, VX_COUNT(voxels), &count,
-                           error))
+        if (!scan_turned(exporter, &scan, voxels, &count, error))
             return false;
         for (size_t i = 0; i < count; i++) {
             vx_box cell = {voxels[i].cell, voxels[i].cell};
@@ -136,7 +145,7 @@ static bool start(proto_exporter *exporter, vx_error *error) {
         !proto_vox_choose_colors(exporter->world, exporter->options.box, &self->colors, error))
         return false;
     if (self->colors.reduced)
-        exporter->header = (proto_header){"Voxel-Colors-Reduced", "255"};
+        proto_export_notice(exporter, "Voxel-Colors-Reduced", PROTO_VOX_COLORS);
     write_scene(self);
     return vx_buffer_check(&self->scene, error);
 }
@@ -178,8 +187,7 @@ static bool next(proto_exporter *exporter, size_t piece_bytes, vx_buffer *out, b
     do {
         vx_voxel voxels[PROTO_BLOCK_VOXELS];
         size_t count;
-        if (!vx_world_scan(exporter->world, &exporter->scan, VX_WAIT, voxels, VX_COUNT(voxels),
-                           &count, error))
+        if (!scan_turned(exporter, &exporter->scan, voxels, &count, error))
             return false;
         write_voxels(self, voxels, count, out);
     } while (!exporter->scan.done && out->size < end && !out->failed);

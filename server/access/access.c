@@ -105,8 +105,8 @@ enum {
 };
 
 static const char EXPOSED_HEADERS[] =
-    "Voxel-Revision, Voxel-Eye, Voxel-Target, Voxel-Colors-Reduced, ETag, Idempotent-Replayed, "
-    "Retry-After, Allow, "
+    "Voxel-Revision, Voxel-Eye, Voxel-Target, Voxel-Colors-Reduced, Voxel-Values-Substituted, "
+    "Voxel-Data-Omitted, ETag, Idempotent-Replayed, Retry-After, Allow, "
     "Content-Disposition, Content-Encoding, WWW-Authenticate";
 /* The wildcard lets tracing headers and the like through. It never covers Authorization. */
 static const char ALLOWED_HEADERS[] =

@@ -16,7 +16,7 @@ typedef struct chunk_key {
     const char *world;                   /* its name; the cache keeps a copy */
     uint64_t created_ms, first_revision; /* tell the lives of one name apart */
     vx_point place;
-    unsigned variant;  /* which of the things made from a chunk: a packing, or a lod */
+    unsigned variant;  /* which of the things made from a chunk: a packing, or a lod and its up */
     uint64_t revision; /* the chunk's */
 } chunk_key;
 

@@ -10,17 +10,17 @@ typedef struct cached_world {
 } cached_world;
 
 static bool append_cubes(void *context, const vx_world *world, const vx_chunk_info *chunk,
-                         unsigned lod, vx_buffer *out, vx_error *error) {
+                         unsigned lod, int up, vx_buffer *out, vx_error *error) {
     const cached_world *self = context;
     chunk_key key = self->key;
     key.place = chunk->chunk;
     key.revision = chunk->revision;
-    key.variant = lod;
+    key.variant = lod * 3 + (unsigned)up;
     size_t start = out->size;
     cached_chunk *entry = chunk_cache_find(self->cache, &key);
     if (entry)
         vx_buffer_append(out, cached_chunk_bytes(entry).data, cached_chunk_bytes(entry).size);
-    else if (vx_chunk_cubes(world, chunk->chunk, lod, out, error))
+    else if (vx_chunk_cubes(world, chunk->chunk, lod, up, out, error))
         entry = chunk_cache_add(self->cache, &key, (vx_slice){out->data + start, out->size - start},
                                 error);
     if (!entry)

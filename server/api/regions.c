@@ -16,6 +16,7 @@
 typedef struct region {
     const proto_format *format; /* NULL for a page */
     unsigned lod;
+    proto_up up;
     vx_box box;
     vx_box read; /* all that the reply depends on */
 } region;
@@ -32,7 +33,7 @@ static bool read_region(const query *given, region *asked, vx_error *error) {
     vx_slice name = given->values[PARAM_FORMAT];
     uint64_t lod = 0;
     *asked = (region){0};
-    if (!query_box(given, &asked->box, error) ||
+    if (!query_box(given, &asked->box, error) || !query_up(given, &asked->up, error) ||
         !query_number(given, PARAM_LOD, 1, VX_LOD_MAX, &lod, error) ||
         (name.size && !vx_slice_is(name, "json") &&
          !(asked->format = proto_format_named(name, PROTO_EXPORT, error))))
@@ -44,11 +45,17 @@ static bool read_region(const query *given, region *asked, vx_error *error) {
     return true;
 }
 
+static vx_coarsening cubes_to_read(const region *asked) {
+    return (vx_coarsening){asked->lod, asked->up ? asked->up : PROTO_UP_Y, .cubes = asked->read};
+}
+
 /* At the grid's edge, two boxes may read the same cells, so the tag takes both. */
 static bool tag_region(etag *tag, const request *self, const region *asked, vx_wait wait,
                        vx_error *error) {
     if (asked->lod)
         etag_add_number(tag, asked->lod);
+    if (asked->up)
+        etag_add(tag, &asked->up, sizeof asked->up);
     if (asked->format && asked->format->reads_neighbours)
         etag_add(tag, &asked->box, sizeof asked->box);
     return etag_add_box(tag, self, vx_cells_of(asked->read, asked->lod), wait, error);
@@ -72,12 +79,20 @@ static bool stream_from(request *self, proto_exporter *exporter) {
     return true;
 }
 
+static bool refuse_others_parameters(const query *given, const proto_format *format,
+                                     vx_error *error) {
+    return ((format && format->has_versions) ||
+            query_refuse(given, TAKES(COMPRESSION) | TAKES(VERSION), "is for adfs", error)) &&
+           ((format && format->takes_data_version) ||
+            query_refuse(given, TAKES(DATA_VERSION), "is for schem", error));
+}
+
 static bool get_page(request *self, const region *asked, vx_wait wait, vx_error *error) {
     vx_slice cursor = self->query.values[PARAM_CURSOR];
     proto_page page = {
         .box = asked->box, .limit = PROTO_DEFAULT_PAGE_VOXELS, .has_cursor = cursor.size};
     etag tag = etag_begin(self, "page");
-    if (!query_refuse(&self->query, TAKES(COMPRESSION) | TAKES(VERSION), "is for adfs", error) ||
+    if (!refuse_others_parameters(&self->query, NULL, error) ||
         !query_limit(&self->query, PROTO_MAX_PAGE_VOXELS, &page.limit, error) ||
         (page.has_cursor && !proto_parse_cursor("cursor", cursor, &page.cursor, error)))
         return false;
@@ -95,8 +110,9 @@ static bool get_page(request *self, const region *asked, vx_wait wait, vx_error 
     if (reply_unchanged(self, tag))
         return true;
     /* One more cube tells whether a page follows. */
-    vx_coarsening cubes = {asked->lod, asked->read, .wanted_cubes = page.limit + 1,
-                           .first_cube = page.has_cursor ? &page.cursor : NULL};
+    vx_coarsening cubes = cubes_to_read(asked);
+    cubes.wanted_cubes = page.limit + 1;
+    cubes.first_cube = page.has_cursor ? &page.cursor : NULL;
     if (asked->lod && !lod_replace_world(self, cubes, wait, error))
         return false;
     if (streamed && wait == VX_WAIT)
@@ -106,15 +122,16 @@ static bool get_page(request *self, const region *asked, vx_wait wait, vx_error 
 
 static bool read_export_options(const query *given, const proto_format *format,
                                 proto_export_options *options, vx_error *error) {
-    uint64_t version = 1;
+    uint64_t version = 1, data_version = 0;
     bool ok =
         query_refuse(given, TAKES_PAGE, "is for JSON; other formats send the whole box", error) &&
-        (format->compressed ||
-         query_refuse(given, TAKES(COMPRESSION) | TAKES(VERSION), "is for adfs", error)) &&
+        refuse_others_parameters(given, format, error) &&
+        query_number(given, PARAM_DATA_VERSION, 1, INT32_MAX, &data_version, error) &&
         query_uncompressed(given, &options->uncompressed, error) &&
         query_number(given, PARAM_VERSION, 1, VX_ADFS_LAST_VERSION, &version, error) &&
         proto_export_check(format, options, error);
     options->version = (unsigned)version;
+    options->data_version = (uint32_t)data_version;
     return ok;
 }
 
@@ -128,6 +145,8 @@ static etag export_tag(const request *self, const proto_format *format,
     etag_add_number(&tag, options->uncompressed);
     if (options->version > 1)
         etag_add_number(&tag, options->version);
+    if (format->takes_data_version)
+        etag_add_number(&tag, options->data_version);
     if (has_palette(format, options))
         etag_add_number(&tag, vx_palette_revision(vx_world_palette(request_voxels(self))));
     /* Another version of the compressor may write other bytes. */
@@ -138,9 +157,11 @@ static etag export_tag(const request *self, const proto_format *format,
 /* Says how much memory the reply may take. */
 static void expect_export(request *self, const proto_format *format,
                           const proto_export_options *options) {
-    double most_bytes = format->needs_box ? vx_box_cells(options->box) * sizeof(uint32_t)
-                                          : (double)self->most_voxels * PROTO_MAX_ROW_BYTES;
-    if (options->version > 1 && vx_world_count_entries(request_voxels(self), VX_TABLE_DATA))
+    double most_bytes = format->writes_empty_cells
+                            ? vx_box_cells(options->box) * sizeof(uint32_t)
+                            : (double)self->most_voxels * PROTO_MAX_ROW_BYTES;
+    if ((format->has_data || options->version > 1) &&
+        vx_world_count_entries(request_voxels(self), VX_TABLE_DATA))
         most_bytes *= (double)VX_DATA_MAX_BYTES / PROTO_MAX_ROW_BYTES;
     double most_kept_bytes = fmin((double)self->most_voxels * (double)format->kept_bytes_per_voxel,
                                   (double)options->max_kept_bytes);
@@ -152,8 +173,7 @@ static void expect_export(request *self, const proto_format *format,
 
 static void describe_export(request *self, const proto_format *format,
                             const proto_exporter *exporter) {
-    const proto_header *header = proto_exporter_header(exporter);
-    if (header)
+    for (const proto_header *header = proto_exporter_headers(exporter); header->name; header++)
         reply_header(self, header->name, header->value);
     char disposition[WORLD_NAME_MAX_BYTES + 64];
     snprintf(disposition, sizeof disposition, "attachment; filename=\"%s.%s\"", self->world,
@@ -168,6 +188,7 @@ static bool get_export(request *self, const region *asked, vx_wait wait, vx_erro
     proto_export_options options = {.box = asked->box,
                                     .has_box = query_has(&self->query, PARAM_MIN),
                                     .lod = asked->lod,
+                                    .up = asked->up,
                                     .max_kept_bytes = budget_bytes(SHARE_ONE_MESH)};
     if (!read_export_options(&self->query, format, &options, error) ||
         (has_palette(format, &options) && !lookup_check_palette(self, error)))
@@ -180,9 +201,7 @@ static bool get_export(request *self, const region *asked, vx_wait wait, vx_erro
         return true;
     if (wait == VX_NO_WAIT)
         return request_defer(self, self->weight, error);
-    if (asked->lod &&
-        !lod_replace_world(self, (vx_coarsening){.lod = asked->lod, .cubes = asked->read}, wait,
-                           error))
+    if (asked->lod && !lod_replace_world(self, cubes_to_read(asked), wait, error))
         return false;
     proto_exporter *exporter = proto_exporter_new(format, request_voxels(self), &options, error);
     if (exporter)

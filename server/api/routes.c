@@ -16,14 +16,15 @@ const route ROUTES[] = {
      .params = TAKES(ORIGIN) | TAKES(DIRECTION) | TAKES(TO) | TAKES(MAX_DISTANCE) | TAKES(IGNORE) |
                TAKES(MAX_HITS)},
     {POST, WORLD "/voxels", serve_write, .role = ROLE_WRITE, .step = post_voxels,
-     .takes_body = true, .params = TAKES(FORMAT) | TAKES(OFFSET) | TAKES_BOX | TAKES(ONCE)},
+     .takes_body = true,
+     .params = TAKES(FORMAT) | TAKES(OFFSET) | TAKES_BOX | TAKES(ONCE) | TAKES(UP)},
     {POST, WORLD "/edits", serve_edits, .role = ROLE_WRITE, .takes_body = true},
     {GET, WORLD "/chunks/{chunk}", serve_read, .role = ROLE_READ, .step = get_chunk,
      .scope = READS_CHUNK, .params = TAKES(COMPRESSION)},
     {GET, WORLD "/voxels", serve_region, .role = ROLE_READ, .step = get_region,
      .scope = READS_REACH,
-     .params =
-         TAKES_BOX | TAKES_PAGE | TAKES(FORMAT) | TAKES(COMPRESSION) | TAKES(VERSION) | TAKES(LOD)},
+     .params = TAKES_BOX | TAKES_PAGE | TAKES(FORMAT) | TAKES(COMPRESSION) | TAKES(VERSION) |
+               TAKES(LOD) | TAKES(UP) | TAKES(DATA_VERSION)},
     {POST, WORLD "/rays", serve_rays, .role = ROLE_READ, .step = post_rays, .scope = READS_REACH,
      .takes_body = true, .params = TAKES(FORMAT) | TAKES(IGNORE) | TAKES(MAX_HITS)},
     {GET, WORLD "/changes", serve_changes, .role = ROLE_READ,

@@ -30,7 +30,8 @@ bool post_voxels(request *self, vx_wait wait, vx_error *error) {
         proto_format_choose(self->query.values[PARAM_FORMAT], type, self->body, error);
     proto_import_options options = {.has_box = query_has(&self->query, PARAM_MIN)};
     if (!format || !query_cell(&self->query, PARAM_OFFSET, &options.offset, error) ||
-        !query_box(&self->query, &options.box, error))
+        !query_box(&self->query, &options.box, error) ||
+        !query_up(&self->query, &options.up, error))
         return false;
     if (!format->quick_bytes)
         request_weigh(self, MEASURE_PACKED_BODY_BYTES, self->body.size);

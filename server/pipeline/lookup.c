@@ -255,10 +255,17 @@ static vx_box box_of_scope(const request *self) {
                                             : box;
 }
 
+static bool may_export_data(const query *given) {
+    vx_error ignored;
+    vx_slice name = given->values[PARAM_FORMAT];
+    const proto_format *format =
+        name.size ? proto_format_named(name, PROTO_EXPORT, &ignored) : NULL;
+    return format && (format->has_data || query_has(given, PARAM_VERSION));
+}
+
 void lookup_own_past(request *self, request_stage *next) {
     read_scope scope = self->route->scope;
-    /* Of the exports, only ADFS version 2 has data. */
-    bool with_data = scope == READS_DATA || query_has(&self->query, PARAM_VERSION);
+    bool with_data = scope == READS_DATA || may_export_data(&self->query);
     lookup_target target = {self->world,
                             .scope = {box_of_scope(self), with_data, scope == READS_RECORDS}};
     if (query_moment(&self->query, PARAM_AT, &target.at, &self->error))

@@ -12,6 +12,7 @@ static const char *const NAMES[PARAM_COUNT] = {
     [PARAM_AT] = "at",
     [PARAM_COMPRESSION] = "compression",
     [PARAM_CURSOR] = "cursor",
+    [PARAM_DATA_VERSION] = "data_version",
     [PARAM_DIRECTION] = "direction",
     [PARAM_EYE] = "eye",
     [PARAM_FORMAT] = "format",
@@ -146,6 +147,12 @@ bool query_choice(const query *self, param which, const char *no, const char *ye
     return !word.data || *chosen || vx_slice_is(word, no) ||
            vx_fail(error, VX_INVALID, "bad_parameter", "%s is \"%.*s\", not %s or %s", NAMES[which],
                    quoted_size(word), word.data, no, yes);
+}
+
+bool query_up(const query *self, proto_up *up, vx_error *error) {
+    bool is_z, ok = query_choice(self, PARAM_UP, "y", "z", &is_z, error);
+    *up = is_z ? PROTO_UP_Z : query_has(self, PARAM_UP) ? PROTO_UP_Y : PROTO_UP_UNKNOWN;
+    return ok;
 }
 
 bool query_limit(const query *self, size_t most, size_t *limit, vx_error *error) {

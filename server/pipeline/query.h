@@ -2,6 +2,7 @@
 #ifndef SERVER_PIPELINE_QUERY_H
 #define SERVER_PIPELINE_QUERY_H
 
+#include "proto/format.h"
 #include "proto/timestamp.h"
 #include "voxeld/geometry.h"
 
@@ -10,6 +11,7 @@ typedef enum param {
     PARAM_AT,
     PARAM_COMPRESSION,
     PARAM_CURSOR,
+    PARAM_DATA_VERSION,
     PARAM_DIRECTION,
     PARAM_EYE,
     PARAM_FORMAT,
@@ -77,6 +79,8 @@ bool query_limit(const query *self, size_t most, size_t *limit, vx_error *error)
 
 /* `min` and `max`; all of space without them. */
 bool query_box(const query *self, vx_box *box, vx_error *error);
+/* `up`, as y or z. */
+bool query_up(const query *self, proto_up *up, vx_error *error);
 /* Whether `compression` is none, and not zstd or absent. */
 bool query_uncompressed(const query *self, bool *uncompressed, vx_error *error);
 /* Fails if one of `unwanted` was given. `reason` follows its name in the message. */

@@ -1,6 +1,7 @@
 /*
  * Levels of detail. At level N a world is made of cubes of 2^N cells a side. A cube's value is the
- * commonest among the top voxels of its columns, with y up, and the lowest on a tie.
+ * commonest among the top voxels of its columns, and the lowest on a tie. `up` is the axis that
+ * columns run along: 1 for y, or 2 for z.
  *
  * Any thread may call these, but they load chunks, so not an event loop.
  */
@@ -28,19 +29,20 @@ static inline vx_box vx_cubes_of(vx_box cells, unsigned lod) {
 vx_box vx_cells_of(vx_box cubes, unsigned lod);
 
 /* Appends the cubes of a chunk that has voxels, as bytes that only this process can read. */
-bool vx_chunk_cubes(const vx_world *world, vx_point place, unsigned lod, vx_buffer *out,
+bool vx_chunk_cubes(const vx_world *world, vx_point place, unsigned lod, int up, vx_buffer *out,
                     vx_error *error);
 
 /* Stands in for vx_chunk_cubes, so that its results can be kept. Any thread may call both. */
 typedef struct vx_cube_source {
     bool (*append)(void *context, const vx_world *world, const vx_chunk_info *chunk, unsigned lod,
-                   vx_buffer *out, vx_error *error);
+                   int up, vx_buffer *out, vx_error *error);
     void (*close)(void *context); /* may be NULL */
     void *context;
 } vx_cube_source;
 
 typedef struct vx_coarsening {
     unsigned lod; /* 1 to VX_LOD_MAX */
+    int up;
     vx_box cubes;
     vx_cube_source source; /* all zeros for none */
     /* For a page: only this many cubes are needed, in tree order. 0 for all. */

@@ -6,6 +6,7 @@
 #ifndef VX_INTERNAL_MESH_H
 #define VX_INTERNAL_MESH_H
 
+#include "internal/orientation.h"
 #include "voxeld/bytes.h"
 #include "voxeld/world.h"
 
@@ -46,6 +47,8 @@ typedef struct vx_mesh {
  */
 bool vx_world_mesh(const vx_world *world, vx_box box, size_t max_quads, vx_mesh *mesh,
                    vx_error *error);
+/* Makes it the mesh of the same voxels, oriented. */
+void vx_mesh_orient(vx_mesh *mesh, vx_orientation way);
 void vx_mesh_free(vx_mesh *mesh);
 
 #endif

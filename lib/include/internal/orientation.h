@@ -44,6 +44,15 @@ static inline vx_orientation vx_upright(int from, int to) {
     return (vx_orientation){.from = {0, 2, 1}, .flipped = {false, to == 2, to == 1}};
 }
 
+static inline vx_orientation vx_inverse(vx_orientation way) {
+    vx_orientation back;
+    for (int axis = 0; axis < 3; axis++) {
+        back.from[way.from[axis]] = (uint8_t)axis;
+        back.flipped[way.from[axis]] = way.flipped[axis];
+    }
+    return back;
+}
+
 /* It takes chunks to chunks, so it also serves for a chunk's coordinates. */
 static inline vx_point vx_orient_cell(vx_orientation way, vx_point cell) {
     vx_point oriented;

@@ -6,9 +6,9 @@
 #include "voxeld/memory.h"
 #include "voxeld/query.h"
 
-static bool is_top(const model *map, vx_point cell, unsigned lod) {
-    while ((cell.v[1] & ((1 << lod) - 1)) != (1 << lod) - 1) {
-        cell.v[1]++;
+static bool is_top(const model *map, vx_point cell, unsigned lod, int up) {
+    while ((cell.v[up] & ((1 << lod) - 1)) != (1 << lod) - 1) {
+        cell.v[up]++;
         if (model_get(map, cell))
             return false;
     }
@@ -22,12 +22,12 @@ static int compare_votes(const void *left, const void *right) {
 }
 
 /* Every top voxel is a vote for its cube. Sorted, the longest run wins, and the first on a tie. */
-static model coarse_model(const model *map, vx_box cubes, unsigned lod) {
+static model coarse_model(const model *map, vx_box cubes, unsigned lod, int up) {
     vx_voxel *votes = calloc(map->count + 1, sizeof *votes);
     size_t count = 0;
     for (const vx_voxel *voxel = map->cells; voxel < map->cells + map->count; voxel++) {
         vx_point cube = vx_cubes_of((vx_box){voxel->cell, voxel->cell}, lod).min;
-        if (voxel->value && vx_box_contains(cubes, cube) && is_top(map, voxel->cell, lod))
+        if (voxel->value && vx_box_contains(cubes, cube) && is_top(map, voxel->cell, lod, up))
             votes[count++] = (vx_voxel){cube, voxel->value};
     }
     qsort(votes, count, sizeof *votes, compare_votes);
@@ -53,12 +53,14 @@ static vx_world *coarsen(const vx_world *world, vx_coarsening request) {
 
 static void assert_cubes_match(const vx_world *world, const model *map, vx_box box, unsigned lod) {
     vx_box cubes = vx_cubes_of(box, lod);
-    model expected = coarse_model(map, cubes, lod);
-    vx_world *coarse = coarsen(world, (vx_coarsening){.lod = lod, .cubes = cubes});
-    assert_world_matches(coarse, &expected);
-    assert_int_equal(vx_world_describe(coarse).revision, vx_world_describe(world).revision);
-    vx_world_release(coarse);
-    model_free(&expected);
+    for (int up = 1; up <= 2; up++) {
+        model expected = coarse_model(map, cubes, lod, up);
+        vx_world *coarse = coarsen(world, (vx_coarsening){lod, up, .cubes = cubes});
+        assert_world_matches(coarse, &expected);
+        assert_int_equal(vx_world_describe(coarse).revision, vx_world_describe(world).revision);
+        vx_world_release(coarse);
+        model_free(&expected);
+    }
 }
 
 static void cubes_agree_with_a_count_of_their_tops_at_every_level(void **state) {
@@ -112,10 +114,10 @@ static void a_world_made_for_one_page_gives_the_page_that_the_whole_one_does(voi
         model_set(&map, random_cell(&random, cube), value);
     vx_world *world = world_of(&map);
     vx_box cubes = vx_cubes_of((vx_box){{{-300, -100, -300}}, {{250, 300, 300}}}, 1);
-    vx_world *whole = coarsen(world, (vx_coarsening){.lod = 1, .cubes = cubes});
+    vx_world *whole = coarsen(world, (vx_coarsening){.lod = 1, .up = 1, .cubes = cubes});
     for (vx_scan scan = vx_scan_of(cubes), same = scan; !scan.done;) {
         vx_world *part =
-            coarsen(world, (vx_coarsening){1, cubes, .wanted_cubes = LIMIT + 1,
+            coarsen(world, (vx_coarsening){1, 1, cubes, .wanted_cubes = LIMIT + 1,
                                            .first_cube = scan.started ? &scan.position : NULL});
         assert_true(vx_world_describe(part).chunks <= LIMIT + 2);
         vx_voxel found[LIMIT], expected[LIMIT];
@@ -137,9 +139,9 @@ static void evict_all(void) {
 }
 
 static bool count_scan(void *scans, const vx_world *world, const vx_chunk_info *chunk, unsigned lod,
-                       vx_buffer *out, vx_error *error) {
+                       int up, vx_buffer *out, vx_error *error) {
     ++*(int *)scans;
-    return vx_chunk_cubes(world, chunk->chunk, lod, out, error);
+    return vx_chunk_cubes(world, chunk->chunk, lod, up, out, error);
 }
 
 static void the_chunk_that_is_being_read_is_made_again_at_most_once(void **state) {
@@ -149,8 +151,8 @@ static void the_chunk_that_is_being_read_is_made_again_at_most_once(void **state
     vx_world *world = world_of(&map);
     int scans = 0;
     vx_world *coarse = coarsen(
-        world,
-        (vx_coarsening){.lod = 1, .cubes = vx_box_all(), .source = {count_scan, NULL, &scans}});
+        world, (vx_coarsening){
+                   .lod = 1, .up = 1, .cubes = vx_box_all(), .source = {count_scan, NULL, &scans}});
     size_t count = 0;
     for (vx_scan scan = vx_scan_of(vx_box_all()); !scan.done;) {
         evict_all();
@@ -170,11 +172,11 @@ static void evicted_cubes_are_made_again(void **state) {
     model_scribble(&map, &random, random_cube(&random, 200), 6);
     vx_world *world = world_of(&map);
     vx_box cubes = vx_cubes_of(vx_box_all(), 1);
-    vx_world *coarse = coarsen(world, (vx_coarsening){.lod = 1, .cubes = cubes});
+    vx_world *coarse = coarsen(world, (vx_coarsening){.lod = 1, .up = 1, .cubes = cubes});
     vx_world_release(world);
     uint64_t loads = vx_memory_statistics().loads;
     evict_all();
-    model expected = coarse_model(&map, cubes, 1);
+    model expected = coarse_model(&map, cubes, 1, 1);
     assert_world_matches(coarse, &expected);
     assert_int_equal(vx_memory_statistics().loads - loads, vx_world_describe(coarse).chunks);
     vx_world_release(coarse);
@@ -189,9 +191,10 @@ static void cubes_in_too_many_chunks_are_refused_but_a_page_of_them_is_not(void 
         model_set(&map, (vx_point){{index * 2 * VX_CHUNK_SIDE, 0, 0}}, 1);
     vx_world *world = world_of(&map);
     vx_error error;
-    assert_null(vx_world_coarsen(world, &(vx_coarsening){.lod = 1, .cubes = vx_box_all()}, &error));
+    assert_null(vx_world_coarsen(world, &(vx_coarsening){.lod = 1, .up = 1, .cubes = vx_box_all()},
+                                 &error));
     assert_string_equal(error.code, "too_many_chunks");
-    vx_world *page = coarsen(world, (vx_coarsening){1, vx_box_all(), .wanted_cubes = 5});
+    vx_world *page = coarsen(world, (vx_coarsening){1, 1, vx_box_all(), .wanted_cubes = 5});
     assert_int_equal(vx_world_describe(page).chunks, 5);
     vx_world_release(page);
     vx_world_release(world);
@@ -210,7 +213,7 @@ static void every_failure_is_reported_and_closes_the_source(void **state) {
     vx_world *world = world_of(&map), *coarse = NULL;
     int closes = 0, tries = 0;
     vx_coarsening request = {
-        .lod = 1, .cubes = vx_box_all(), .source = {NULL, count_close, &closes}};
+        .lod = 1, .up = 1, .cubes = vx_box_all(), .source = {NULL, count_close, &closes}};
     vx_error error;
     while (!coarse) {
         assert_int_equal(closes, tries);
