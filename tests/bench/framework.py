@@ -38,7 +38,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
-sys.path.append(str(ROOT / "tests"))  # for ports.py, which the tests share
+sys.path.append(str(ROOT / "tests"))  # for the modules that the tests share
 PROGRAM = "tests/bench/voxeld_bench"  # in the build directory
 VOXEL_BYTES = 16
 RAY_BYTES = 56
