@@ -21,6 +21,7 @@ KEYWORDS = {
     "at": 1,
     "box": BOX,
     "compression": "none",
+    "data_version": 3700,
     "direction": (0, 1, 0),
     "dry_run": True,
     "encoding": "gzip",

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 Cell = tuple[int, int, int]
 Vector = tuple[float, float, float]
 Axis = Literal["x", "y", "z"]
+UpAxis = Literal["y", "z"]
 Moment = int | datetime
 CellLike = Sequence[SupportsIndex] | NDArray[np.integer[Any]]
 VectorLike = Sequence[SupportsFloat] | NDArray[np.number[Any]]

@@ -4,7 +4,7 @@ import contextlib
 import socket
 import threading
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from http.client import HTTPException
 from typing import Any
 from urllib.parse import SplitResult
@@ -67,7 +67,7 @@ class Connections:
         method: str,
         target: str,
         headers: Mapping[str, str],
-        body: bytes | None,
+        body: bytes | Iterable[bytes] | None,
         timeout_s: float,
     ) -> "Response":
         """One attempt, which returns once the reply's head has come."""

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _results as results
 from ._adfs import decode_adfs
-from ._arguments import Axis, CellLike, Moment, ValuesLike, VectorLike
+from ._arguments import Axis, CellLike, Moment, UpAxis, ValuesLike, VectorLike
 from ._arguments import as_cell, as_moment, as_values, as_vector
 from ._box import EVERYWHERE, Box, BoxLike, as_box, box_of_chunks, box_of_cubes, corners
 from ._changes import Change, parse_change
@@ -29,7 +29,7 @@ from ._sweeps import Sweep, SweepResult, parse_sweep_result, sweep_fields
 from ._transport import Transport
 
 WORLD_NAME = re.compile(r"(?!\.)[A-Za-z0-9_.-]{1,64}")
-ExportFormat = Literal["bin", "csv", "dense", "adfs", "vox", "vl32", "glb"]
+ExportFormat = Literal["bin", "csv", "dense", "adfs", "vox", "vl32", "glb", "schem"]
 
 
 class WorldReader:
@@ -40,6 +40,7 @@ class WorldReader:
     - `min_revision`: a revision that the server must have reached.
     - `if_none_match`: the `etag` of an earlier result; NotModified is raised if it still holds.
     - `lod`: from 1 to 6, to get cubes of 2**lod cells a side, at coordinates `cell >> lod`.
+    - `up`: the world's up axis. It says which voxels are a cube's top, and turns an export.
     - `page_size`: how many entries a listing fetches at a time.
     """
 
@@ -83,12 +84,13 @@ class WorldReader:
         box: BoxLike | None = None,
         *,
         lod: int | None = None,
+        up: UpAxis | None = None,
         at: Moment | None = None,
         min_revision: int | None = None,
         if_none_match: str | None = None,
     ) -> Region:
         """The voxels, cell data and palette of a box, by one request."""
-        query = {**corners(box), "format": "adfs", "version": 2, "lod": lod}
+        query = {**corners(box), "format": "adfs", "version": 2, "lod": lod, "up": up}
         reply = self._transport.fetch(
             self._read("/voxels", at, min_revision, if_none_match, **query)
         )
@@ -99,11 +101,12 @@ class WorldReader:
         box: BoxLike,
         *,
         lod: int | None = None,
+        up: UpAxis | None = None,
         at: Moment | None = None,
         min_revision: int | None = None,
     ) -> NDArray[np.uint32]:
         """The values of a box, indexed [x, y, z] from its lowest corner."""
-        dense = self.export("dense", box, lod=lod, at=at, min_revision=min_revision).read()
+        dense = self.export("dense", box, lod=lod, up=up, at=at, min_revision=min_revision).read()
         shape = box_of_cubes(as_box(box), lod).shape
         return np.frombuffer(dense, "<u4").astype(np.uint32).reshape(shape)
 
@@ -112,13 +115,14 @@ class WorldReader:
         box: BoxLike | None = None,
         *,
         lod: int | None = None,
+        up: UpAxis | None = None,
         page_size: int | None = None,
         at: Moment | None = None,
         min_revision: int | None = None,
         if_none_match: str | None = None,
     ) -> Listing[results.Voxel]:
         """Tuples of x, y, z and value. `read` is much faster for what fits in memory."""
-        query = {**corners(box), "lod": lod, "limit": page_size}
+        query = {**corners(box), "lod": lod, "up": up, "limit": page_size}
         request = self._read("/voxels", at, min_revision, if_none_match, **query)
         return Listing(self._transport, request, "voxels", results.parse_voxel)
 
@@ -128,16 +132,25 @@ class WorldReader:
         box: BoxLike | None = None,
         *,
         lod: int | None = None,
+        up: UpAxis | None = None,
         version: Literal[1, 2] | None = None,
         compression: Literal["zstd", "none"] | None = None,
+        data_version: int | None = None,
         at: Moment | None = None,
         min_revision: int | None = None,
         if_none_match: str | None = None,
     ) -> Download:
-        """The box as a file. `version` and `compression` are those of ADFS."""
+        """The box as a file. `version` and `compression` are for ADFS, `data_version` for schem."""
         if str(format) == "json":
             raise ValueError("JSON comes in pages, and not as one file: use voxels()")
-        query = {"format": format, "lod": lod, "version": version, "compression": compression}
+        query = {
+            "format": format,
+            "lod": lod,
+            "up": up,
+            "version": version,
+            "compression": compression,
+            "data_version": data_version,
+        }
         request = self._read("/voxels", at, min_revision, if_none_match, **corners(box), **query)
         return Download(self._transport, request)
 

@@ -1,8 +1,10 @@
 """A request, and how its parts are spelled."""
 
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import BinaryIO
 from urllib.parse import quote, urlencode
 
 import zstandard
@@ -12,12 +14,35 @@ from ._json import encode_json
 
 BINARY = "application/octet-stream"
 COMPRESS_FROM_BYTES = 1 << 16
+FILE_READ_BYTES = 1 << 18
 HEADER_TEXT = re.compile(r"[!-~]([ -~]*[!-~])?")
+
+
+class FileContent:
+    """The rest of a seekable file, which each attempt reads again."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._start = file.tell()
+        self._size_bytes = max(file.seek(0, os.SEEK_END) - self._start, 0)
+
+    def __len__(self) -> int:
+        return self._size_bytes
+
+    def __iter__(self) -> Iterator[bytes]:
+        self._file.seek(self._start)
+        left_bytes = self._size_bytes
+        while left_bytes:
+            piece = self._file.read(min(left_bytes, FILE_READ_BYTES))
+            if not piece:
+                raise ValueError("the file became shorter while it was being sent")
+            left_bytes -= len(piece)
+            yield piece
 
 
 @dataclass(frozen=True)
 class Body:
-    content: bytes
+    content: bytes | FileContent
     encoding: str | None = None
     media_type: str = BINARY
 

@@ -65,6 +65,7 @@ class Transport:
             "Authorization": self.token and f"Bearer {self.token}",
             "Content-Type": request.body and request.body.media_type,
             "Content-Encoding": request.body and request.body.encoding,
+            "Content-Length": request.body and str(len(request.body.content)),
             **request.headers,
             **(request.repeat_headers if is_repeat else {}),
         }

@@ -1,27 +1,42 @@
 """A world: its life, its edits and its live views."""
 
+import mmap
 import uuid
 from collections.abc import Callable, Iterable, Mapping
-from typing import Literal
+from typing import BinaryIO, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Cell, CellLike, Moment, RowsLike
+from ._arguments import Cell, CellLike, Moment, RowsLike, UpAxis
 from ._arguments import as_cell, as_dense, as_moment, as_rows, without_none
 from ._box import Box, BoxLike, as_box, corners
 from ._errors import ConflictError, NotFoundError, PreconditionFailedError, VoxeldError
 from ._follower import Update
 from ._palette import PaletteEdits, palette_body
 from ._reader import WorldReader
-from ._request import Body, Request, actor_headers, binary_body, header_text, json_body
+from ._request import Body, FileContent, Request
+from ._request import actor_headers, binary_body, header_text, json_body
 from ._results import EditResult, parse_edit_result
 from ._transport import Transport
 from ._view import View
 from .ops import Operation
 
 ImportFormat = Literal[
-    "json", "bin", "csv", "dense", "adfs", "vox", "vl32", "qb", "binvox", "schem"
+    "json",
+    "bin",
+    "csv",
+    "dense",
+    "adfs",
+    "vox",
+    "vl32",
+    "qb",
+    "binvox",
+    "schem",
+    "mca",
+    "litematic",
+    "structure",
+    "mts",
 ]
 Headers = dict[str, str | None]
 
@@ -128,12 +143,13 @@ class World(WorldReader):
 
     def import_(
         self,
-        content: bytes | bytearray | memoryview,
+        content: bytes | bytearray | memoryview | BinaryIO,
         *,
         format: ImportFormat | None = None,
         encoding: Literal["gzip", "zstd"] | None = None,
         box: BoxLike | None = None,
         offset: CellLike | None = None,
+        up: UpAxis | None = None,
         once: str | None = None,
         actor: str | None = None,
         idempotency_key: str | None = None,
@@ -142,11 +158,13 @@ class World(WorldReader):
     ) -> EditResult:
         """Writes the voxels of a file. The server recognises most formats and their compression.
 
+        `content` is its bytes, or the open file, which is streamed from where it stands.
         `box` is for the `dense` format, and `encoding` says that `content` is compressed.
+        `up` names the world's up axis, to which a format with one of its own is turned.
         """
-        body = Body(bytes(memoryview(content)), encoding)
+        body = Body(_as_content(content), encoding)
         headers = self._edit_headers(actor, idempotency_key, if_match, if_none_match)
-        return self._insert(body, headers, format, box, offset, once)
+        return self._insert(body, headers, format, box, offset, once, up)
 
     def edit(
         self,
@@ -270,9 +288,10 @@ class World(WorldReader):
         box: BoxLike | None,
         offset: CellLike | None,
         once: str | None,
+        up: UpAxis | None = None,
     ) -> EditResult:
         shift = None if offset is None else as_cell(offset, "offset")
-        query = {"format": format, "offset": shift, "once": once, **corners(box)}
+        query = {"format": format, "offset": shift, "once": once, "up": up, **corners(box)}
         return self._edit("POST", "/voxels", body, headers, **query)
 
     def _edit(
@@ -280,6 +299,12 @@ class World(WorldReader):
     ) -> EditResult:
         request = Request(method, self._path + route, query, headers, body, is_write=True)
         return parse_edit_result(self._transport.fetch(request))
+
+
+def _as_content(content: bytes | bytearray | memoryview | BinaryIO) -> bytes | FileContent:
+    if hasattr(content, "seekable") and not isinstance(content, mmap.mmap):
+        return FileContent(cast(BinaryIO, content))
+    return bytes(memoryview(cast(bytes, content)))
 
 
 def _conditions(if_match: str | None, if_none_match: str | None) -> Headers:
