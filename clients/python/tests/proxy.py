@@ -6,7 +6,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from urllib.parse import parse_qsl, urlsplit
 
 
@@ -30,6 +30,8 @@ class Fault:
     """Otherwise the server is asked, and this much of its reply gets through."""
     meanwhile: Callable[[], object] = lambda: None
     """Runs before the client can see the failure."""
+    spared_count: int = 0
+    """How many requests with this method get through first."""
 
 
 class Proxy:
@@ -92,8 +94,11 @@ class Proxy:
                 query = dict(parse_qsl(url.query, keep_blank_values=True))
                 self.requests.append(Seen(method, url.path, query, headers, time.monotonic()))
                 if self.faults and self.faults[0].method == method:
-                    self._inflict(self.faults.pop(0), message, client)
-                    return
+                    fault = self.faults.pop(0)
+                    if not fault.spared_count:
+                        self._inflict(fault, message, client)
+                        return
+                    self.faults.insert(0, replace(fault, spared_count=fault.spared_count - 1))
                 server.sendall(message)
 
     def _inflict(self, fault: Fault, message: bytes, client: socket.socket) -> None:

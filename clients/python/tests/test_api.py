@@ -144,6 +144,28 @@ class Voxels(ClientTest):
         )
         self.assertEqual(self.witness.read(), {(2, 2, 3): 4, (5, 5, 5): 6})
 
+    def test_an_open_file_is_imported_from_where_it_stands(self):
+        with self.new_file("points", "ignored[[1,2,3,4]]").open("rb") as file:
+            file.seek(len("ignored"))
+            self.world.import_(file)
+        self.assertEqual(self.witness.read(), {(1, 2, 3): 4})
+
+    def test_a_schematic_is_turned_on_its_way_out_and_in(self):
+        self.world.set([[0, 0, 0, 1], [0, 0, 2, 1]])
+        self.world.set_palette({1: {"name": "minecraft:stone"}})
+        schematic = self.world.export("schem", up="z", data_version=3210).read()
+        self.assertIn(b"DataVersion" + struct.pack(">i", 3210), gzip.decompress(schematic))
+        for up, cells in [("y", [(0, 0, 0), (0, 2, 0)]), ("z", [(0, -1, 0), (0, -1, 2)])]:
+            self.client.world(up).import_(schematic, up=up)
+            self.assertCountEqual(self.server.api.world(up).read(), cells)
+
+    def test_the_top_of_a_cube_is_along_the_up_axis(self):
+        self.world.set([[0, 0, 0, 5], [0, 0, 1, 7]])
+        for up, top in [("y", 5), ("z", 7)]:
+            self.assertEqual(self.world.read(lod=1, up=up).get(ORIGIN), top)
+            self.assertEqual(list(self.world.voxels(lod=1, up=up)), [(*ORIGIN, top)])
+            self.assertEqual(self.world.read_array((ORIGIN, ORIGIN), lod=1, up=up).item(), top)
+
     def test_a_vox_export_says_when_it_lost_colours(self):
         self.world.set([[x, 0, 0, 0xFF000000 + 99 * x] for x in range(300)])
         for box, is_reduced in ((None, True), (Box.around(ORIGIN, 9), False)):

@@ -30,6 +30,7 @@ NO_METADATA, METADATA_WITH_PRIVATE = 0, 2
 NO_VOXEL = ("air", "ignore")
 
 MAX_MAPBLOCK_BYTES = 16 << 20
+INFLATE_STEP_BYTES = 1 << 16
 MAX_NAME_LENGTH = 256
 # More of a node's fields, or of its inventory's lines, would not fit in a cell's data.
 MAX_METADATA_ENTRIES = 1 << 17
@@ -73,16 +74,18 @@ class _Reader:
     def inflate_zlib(self) -> "_Reader":
         inflater = zlib.decompressobj()
         content = inflater.decompress(self._content[self._offset :], MAX_MAPBLOCK_BYTES + 1)
-        _check_size(content)
+        _check_size(len(content))
         if not inflater.eof:
             raise Unreadable("it is cut short")
         self._offset = len(self._content) - len(inflater.unused_data)
         return _Reader(content)
 
     def inflate_zstd(self) -> "_Reader":
-        content = _zstd.stream_reader(self._content[self._offset :]).read(MAX_MAPBLOCK_BYTES + 1)
-        _check_size(content)
-        return _Reader(content)
+        stream, content = _zstd.stream_reader(self._content[self._offset :]), bytearray()
+        while piece := stream.read(INFLATE_STEP_BYTES):
+            content += piece
+            _check_size(len(content))
+        return _Reader(bytes(content))
 
 
 def decode_mapblock(blob: bytes) -> Nodes:
@@ -95,7 +98,8 @@ def decode_mapblock(blob: bytes) -> Nodes:
     nodes.take(NODE_COUNT)  # param1, which is light
     param2 = np.frombuffer(nodes.take(NODE_COUNT), np.uint8)
     states = ids.astype(np.uint32) << 8 | param2
-    distinct = np.unique(states)
+    # Nodes come in long runs, so that this leaves far fewer to sort.
+    distinct = np.unique(np.append(states[1:][states[1:] != states[:-1]], states[0]))
     names = [_state_name(node_names, *divmod(state, 256)) for state in distinct.tolist()]
     indexes = distinct.searchsorted(states).astype(np.uint16).reshape(SIDE, SIDE, SIDE).T
 
@@ -107,8 +111,8 @@ def decode_mapblock(blob: bytes) -> Nodes:
     return Nodes(names, indexes, by_node)
 
 
-def _check_size(content: bytes) -> None:
-    if len(content) > MAX_MAPBLOCK_BYTES:
+def _check_size(size_bytes: int) -> None:
+    if size_bytes > MAX_MAPBLOCK_BYTES:
         raise Unreadable(f"it inflates to over {MAX_MAPBLOCK_BYTES} bytes")
 
 
