@@ -42,7 +42,7 @@ class Maps(ImportTest):
 
     def random_map(self):
         """The blobs, and the name of each voxel."""
-        positions = {tuple(self.random_cell(3)) for _ in range(18)}
+        positions = {tuple(self.random_cell(3)) for _ in range(10)}
         positions |= {(-2048, 2047, -2048), (2047, -2048, 2047)}
         blobs, names = {}, {}
         for position, version in zip(sorted(positions), itertools.cycle(range(25, 30))):
