@@ -7,20 +7,6 @@ static vx_slice rest_of(const proto_scanner *scanner) {
     return left ? (vx_slice){scanner->text.data + scanner->offset, left} : (vx_slice){0};
 }
 
-int proto_scan_peek(proto_scanner *scanner) {
-    for (; scanner->offset < scanner->text.size; scanner->offset++) {
-        if (!vx_is_space(scanner->text.data[scanner->offset]))
-            return scanner->text.data[scanner->offset];
-    }
-    return -1;
-}
-
-bool proto_scan_take(proto_scanner *scanner, char character) {
-    bool found = proto_scan_peek(scanner) == character;
-    scanner->offset += found;
-    return found;
-}
-
 bool proto_scan_word(proto_scanner *scanner, const char *word) {
     size_t size = strlen(word);
     if (proto_scan_peek(scanner) != word[0] || scanner->text.size - scanner->offset < size ||
@@ -30,17 +16,33 @@ bool proto_scan_word(proto_scanner *scanner, const char *word) {
     return true;
 }
 
-/* Lines are counted only here, so that good input does not pay for them. */
+typedef struct position {
+    size_t line, column;
+} position;
+
+/* Lines are counted only for an error, so that good input does not pay for them. */
+static position position_of(vx_slice text, size_t offset) {
+    position place = {1, 1};
+    for (size_t at = 0; at < offset; at++) {
+        uint8_t byte = text.data[at];
+        place.line += byte == '\n';
+        place.column = byte == '\n' ? 1 : place.column + ((byte & 0xc0) != 0x80);
+    }
+    return place;
+}
+
+bool proto_scan_blame_line(const proto_scanner *scanner, size_t offset, vx_error *error) {
+    size_t line = position_of(scanner->text, offset).line;
+    bool has_line = strcmp(error->code, "bad_json") == 0 &&
+                    position_of(scanner->text, scanner->offset).line == line;
+    return !has_line && vx_context(error, "line %zu", line);
+}
+
 bool proto_scan_expected(proto_scanner *scanner, const char *wanted, vx_error *error) {
     enum {
         SHOWN_BYTES = 12
     };
-    size_t line = 1, column = 1;
-    for (size_t at = 0; at < scanner->offset; at++) {
-        uint8_t byte = scanner->text.data[at];
-        line += byte == '\n';
-        column = byte == '\n' ? 1 : column + ((byte & 0xc0) != 0x80);
-    }
+    position place = position_of(scanner->text, scanner->offset);
     vx_slice found = rest_of(scanner);
     found.size = found.size < SHOWN_BYTES ? found.size : SHOWN_BYTES;
     if (found.size)
@@ -48,7 +50,7 @@ bool proto_scan_expected(proto_scanner *scanner, const char *wanted, vx_error *e
                      vx_excerpt_of(found).text);
     else
         vx_error_set(error, VX_INVALID, "bad_json", "expected %s, but the text ends", wanted);
-    return vx_context(error, "line %zu, column %zu", line, column);
+    return vx_context(error, "line %zu, column %zu", place.line, place.column);
 }
 
 static const char *describe_next(proto_scanner *scanner) {
@@ -188,6 +190,11 @@ static bool refuse_field(vx_slice key, const proto_fields *fields, vx_error *err
     return false;
 }
 
+/* Most names differ in their first byte, which spares measuring them. */
+static bool is_key(vx_slice key, const char *name) {
+    return (key.size == 0 || key.data[0] == (uint8_t)name[0]) && vx_slice_is(key, name);
+}
+
 static bool read_field(proto_scanner *scanner, const proto_fields *fields, uint32_t *seen,
                        void *context, vx_error *error) {
     vx_slice key = {0};
@@ -196,7 +203,7 @@ static bool read_field(proto_scanner *scanner, const proto_fields *fields, uint3
     if (!proto_scan_string(scanner, "a field name", &key, error))
         return false;
     size_t field = 0;
-    while (field < fields->count && !vx_slice_is(key, fields->names[field]))
+    while (field < fields->count && !is_key(key, fields->names[field]))
         field++;
     if (field == fields->count)
         return refuse_field(key, fields, error);

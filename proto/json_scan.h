@@ -44,13 +44,27 @@ bool proto_scan_string(proto_scanner *scanner, const char *name, vx_slice *text,
 bool proto_scan_word(proto_scanner *scanner, const char *word);
 
 /* The first character of the next token, which is not taken, or -1 at the end. */
-int proto_scan_peek(proto_scanner *scanner);
+static inline int proto_scan_peek(proto_scanner *scanner) {
+    for (; scanner->offset < scanner->text.size; scanner->offset++) {
+        if (!vx_is_space(scanner->text.data[scanner->offset]))
+            return scanner->text.data[scanner->offset];
+    }
+    return -1;
+}
+
+/* Takes the next token if it is `character`. */
+static inline bool proto_scan_take(proto_scanner *scanner, char character) {
+    bool found = proto_scan_peek(scanner) == character;
+    scanner->offset += found;
+    return found;
+}
+
 /* Fails with "NAME is a string, not WANTED", or with a syntax error if no value is next. */
 bool proto_scan_mismatch(proto_scanner *scanner, const char *name, const char *wanted,
                          vx_error *error);
-/* Takes the next token if it is `character`. */
-bool proto_scan_take(proto_scanner *scanner, char character);
 /* Fails with a syntax error that gives the line, the column and what stands there. */
 bool proto_scan_expected(proto_scanner *scanner, const char *wanted, vx_error *error);
+/* Puts the line of `offset` before an error that does not name it yet, and is false. */
+bool proto_scan_blame_line(const proto_scanner *scanner, size_t offset, vx_error *error);
 
 #endif

@@ -1,5 +1,6 @@
 #include "proto/json_values.h"
 
+#include "proto/json_plain_row.h"
 #include "proto/text.h"
 
 bool proto_scan_real(proto_scanner *scanner, const char *name, double *real, vx_error *error) {
@@ -89,7 +90,7 @@ bool proto_scan_vector(proto_scanner *scanner, const char *name, double vector[3
     return read_tuple(scanner, &components, vector, error) || vx_context(error, "%s", name);
 }
 
-static bool read_coordinate(proto_scanner *scanner, size_t axis, void *context, vx_error *error) {
+bool proto_scan_coordinate(proto_scanner *scanner, size_t axis, void *context, vx_error *error) {
     vx_point *cell = context;
     proto_number number;
     return proto_scan_number(scanner, proto_axis_names[axis], &number, error) &&
@@ -97,7 +98,7 @@ static bool read_coordinate(proto_scanner *scanner, size_t axis, void *context, 
 }
 
 bool proto_scan_cell(proto_scanner *scanner, const char *name, vx_point *cell, vx_error *error) {
-    static const proto_fields coordinates = {proto_axis_names, 3, 0x7, read_coordinate};
+    static const proto_fields coordinates = {proto_axis_names, 3, 0x7, proto_scan_coordinate};
     if (proto_scan_peek(scanner) != '[')
         return proto_scan_mismatch(scanner, name, "[x,y,z]", error);
     return read_tuple(scanner, &coordinates, cell, error) || vx_context(error, "%s", name);
@@ -111,7 +112,7 @@ typedef struct dated_cell {
 static bool read_dated_field(proto_scanner *scanner, size_t field, void *context, vx_error *error) {
     const dated_cell *row = context;
     return field == 3 ? proto_scan_unsigned(scanner, "revision", row->revision, error)
-                      : read_coordinate(scanner, field, row->cell, error);
+                      : proto_scan_coordinate(scanner, field, row->cell, error);
 }
 
 bool proto_scan_dated_cell(proto_scanner *scanner, vx_point *cell, uint64_t *revision,
@@ -129,50 +130,14 @@ static bool read_row_field(proto_scanner *scanner, size_t field, void *context, 
     vx_voxel *voxel = context;
     if (field == 3)
         return proto_scan_value(scanner, row_names[field], &voxel->value, error);
-    return read_coordinate(scanner, field, &voxel->cell, error);
-}
-
-/*
- * Takes a row as programs print them: four plain integers in range, with at most a space after each
- * comma. It takes nothing otherwise, which leaves other spellings and all errors to the general
- * path. Such a row has a greatest size, so one bounds check serves for all of it.
- */
-static bool take_plain_row(proto_scanner *scanner, vx_voxel *voxel) {
-    enum {
-        MAX_DIGITS = 10,
-        MAX_ROW_BYTES = 1 + 4 * (MAX_DIGITS + 3)
-    };
-    if (scanner->text.size - scanner->offset < MAX_ROW_BYTES)
-        return false;
-    const uint8_t *at = scanner->text.data + scanner->offset + 1;
-    int64_t numbers[4];
-    for (int i = 0; i < 4; i++) {
-        at += *at == ' ';
-        bool negative = *at == '-';
-        at += negative;
-        int64_t number = 0;
-        int digits = 0;
-        for (; digits < MAX_DIGITS && vx_is_digit(at[digits]); digits++)
-            number = number * 10 + (at[digits] - '0');
-        if (digits == 0 || (digits > 1 && *at == '0') || at[digits] != (i < 3 ? ',' : ']'))
-            return false;
-        at += digits + 1;
-        numbers[i] = negative ? -number : number;
-        if (numbers[i] < (i < 3 ? INT32_MIN : 0) ||
-            numbers[i] > (i < 3 ? INT32_MAX : (int64_t)UINT32_MAX))
-            return false;
-    }
-    *voxel = (vx_voxel){{{(int32_t)numbers[0], (int32_t)numbers[1], (int32_t)numbers[2]}},
-                        (uint32_t)numbers[3]};
-    scanner->offset = (size_t)(at - scanner->text.data);
-    return true;
+    return proto_scan_coordinate(scanner, field, &voxel->cell, error);
 }
 
 bool proto_scan_row(proto_scanner *scanner, vx_voxel *voxel, vx_error *error) {
     static const proto_fields fields = {row_names, VX_COUNT(row_names), 0xf, read_row_field};
     int first = proto_scan_peek(scanner);
     if (first == '[')
-        return take_plain_row(scanner, voxel) || read_tuple(scanner, &fields, voxel, error);
+        return proto_scan_plain_row(scanner, voxel) || read_tuple(scanner, &fields, voxel, error);
     if (first == '{')
         return proto_scan_object(scanner, "the row", &fields, voxel, error);
     return proto_scan_mismatch(scanner, "the row", "[x,y,z,value]", error);

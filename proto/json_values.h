@@ -18,6 +18,8 @@ bool proto_scan_values(proto_scanner *scanner, const char *name, proto_values *l
 bool proto_scan_bool(proto_scanner *scanner, const char *name, bool *truth, vx_error *error);
 /* "x", "y" or "z", as 0, 1 or 2. */
 bool proto_scan_axis(proto_scanner *scanner, const char *name, int *axis, vx_error *error);
+/* An int32, for that axis of the vx_point in `context`. */
+bool proto_scan_coordinate(proto_scanner *scanner, size_t axis, void *context, vx_error *error);
 /* [x,y,z], each an int32. */
 bool proto_scan_cell(proto_scanner *scanner, const char *name, vx_point *cell, vx_error *error);
 /* [x,y,z,revision] */

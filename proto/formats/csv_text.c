@@ -1,15 +1,25 @@
 /* Splitting CSV text into rows and fields, and reading the numbers in them. */
 #include "proto/formats/csv_text.h"
 
+#include <ctype.h>
+
 #include "proto/text.h"
+
+enum {
+    MAX_TRIED_ROW_BYTES = 1 << 16
+};
 
 /* Also UTF-8's non-breaking, narrow, thin and zero-width ones, and Windows-1252's non-breaking. */
 static const char *const spaces[] = {
     " ", "\t", "\xc2\xa0", "\xe2\x80\xaf", "\xe2\x80\x89", "\xe2\x80\x8b", "\xef\xbb\xbf", "\xa0"};
 
+static bool is_visible_ascii(uint8_t byte) {
+    return byte > ' ' && byte < 0x80;
+}
+
 /* The size of the space, plain or non-breaking, that the text starts with; else 0. */
 static size_t space_size(vx_slice text) {
-    if (text.size == 0 || (text.data[0] > ' ' && text.data[0] < 0x80))
+    if (text.size == 0 || is_visible_ascii(text.data[0]))
         return 0;
     for (size_t i = 0; i < VX_COUNT(spaces); i++) {
         size_t size = strlen(spaces[i]);
@@ -24,6 +34,8 @@ static vx_slice rest_of(const proto_csv_scanner *scanner) {
 }
 
 static vx_slice trim(vx_slice text) {
+    if (text.size && is_visible_ascii(text.data[0]) && is_visible_ascii(text.data[text.size - 1]))
+        return text;
     size_t start = 0, end = 0;
     for (size_t at = 0; at < text.size;) {
         size_t space = space_size((vx_slice){text.data + at, text.size - at});
@@ -87,9 +99,12 @@ static bool starts_with_hash_cell(proto_csv_scanner scanner) {
         if (vx_slice_is(cell, faults[i]))
             return true;
     }
+    vx_slice digits = {cell.data + 1, cell.size - 1};
+    uint32_t color;
     return (cell.size > 2 && cell.data[1] != ' ' && cell.data[cell.size - 1] == '!') ||
            (hashes > 2 && hashes == cell.size && scanner.separator != ' ') ||
-           proto_csv_is_hex((vx_slice){cell.data + 1, cell.size - 1});
+           ((digits.size == PROTO_RGB_DIGITS || digits.size == PROTO_ARGB_DIGITS) &&
+            vx_hex_read(digits, &color));
 }
 
 size_t proto_csv_comment(const proto_csv_scanner *scanner) {
@@ -124,13 +139,31 @@ static bool read_quoted(proto_csv_scanner *scanner, vx_slice *field, vx_error *e
                    scanner->line);
 }
 
+/* Moves to the ] of a block state such as stairs[facing=east,half=top], whose commas are its own.
+ */
+static size_t block_states_end(proto_csv_scanner ahead) {
+    size_t start = ahead.offset;
+    do
+        ahead.offset++;
+    while (isalnum(peek(&ahead)) || peek(&ahead) == '_');
+    if (peek(&ahead) != '=')
+        return start;
+    while (!at_line_end(&ahead) && peek(&ahead) != '[' && peek(&ahead) != ']')
+        ahead.offset++;
+    return peek(&ahead) == ']' ? ahead.offset : start;
+}
+
 static bool read_field(proto_csv_scanner *scanner, vx_slice *field, vx_error *error) {
     skip_padding(scanner);
     if (peek(scanner) == '"')
         return read_quoted(scanner, field, error);
     size_t start = scanner->offset;
-    while (!at_field_end(scanner))
-        scanner->offset++;
+    proto_csv_scanner end = *scanner; /* a copy can stay in registers */
+    for (; !at_field_end(&end); end.offset++) {
+        if (peek(&end) == '[' && end.offset > start)
+            end.offset = block_states_end(end);
+    }
+    scanner->offset = end.offset;
     *field = trim((vx_slice){scanner->text.data + start, scanner->offset - start});
     return true;
 }
@@ -156,12 +189,25 @@ bool proto_csv_read_row(proto_csv_scanner *scanner, proto_csv_row *row, vx_error
     return true;
 }
 
+proto_csv_scanner proto_csv_try_row(proto_csv_scanner start, uint8_t separator,
+                                    proto_csv_row *row) {
+    vx_error ignored;
+    proto_csv_scanner end = start;
+    end.separator = separator;
+    if (end.text.size - end.offset > MAX_TRIED_ROW_BYTES)
+        end.text.size = end.offset + MAX_TRIED_ROW_BYTES;
+    /* What was read of an overlong row still shows what kind it is. */
+    if (!proto_csv_read_row(&end, row, &ignored) && row->count < PROTO_CSV_MAX_COLUMNS)
+        row->count = 0;
+    end.text = start.text;
+    return end;
+}
+
 /* Numbers as spreadsheets and people write them, in any locale. */
 
 enum {
     MAX_CELL_BYTES = 64,
     GROUP_DIGITS = 3,
-    COLOR_DIGITS = 6,
 };
 
 /* A field in ASCII, where every mark that can only group thousands has become `_`. */
@@ -238,9 +284,16 @@ bool proto_csv_is_number(vx_slice field) {
     return respell(field, &cell, &number, &mark);
 }
 
+size_t proto_csv_count_numbers(const proto_csv_row *row) {
+    size_t numbers = 0;
+    for (size_t i = 0; i < row->count; i++)
+        numbers += proto_csv_is_number(row->fields[i]);
+    return numbers;
+}
+
 bool proto_csv_is_hex(vx_slice field) {
     uint32_t color;
-    return field.size == COLOR_DIGITS && vx_hex_read(field, &color);
+    return field.size == PROTO_RGB_DIGITS && vx_hex_read(field, &color);
 }
 
 static bool refuse(const char *name, vx_slice field, const char *reason, vx_error *error) {
@@ -248,13 +301,13 @@ static bool refuse(const char *name, vx_slice field, const char *reason, vx_erro
                    vx_excerpt_of(field).text, reason);
 }
 
-static bool read_number(const char *name, vx_slice field, uint8_t separator, spelling *cell,
-                        proto_number *number, vx_error *error) {
-    uint8_t mark;
-    if (field.size == 0)
-        return vx_fail(error, VX_INVALID, "bad_csv", "%s is missing", name);
-    if (!respell(field, cell, number, &mark))
-        return refuse(name, field, "not a number", error);
+static bool refuse_text(const char *name, vx_slice field, vx_error *error) {
+    return field.size ? refuse(name, field, "not a number", error)
+                      : vx_fail(error, VX_INVALID, "bad_csv", "%s is missing", name);
+}
+
+static bool check_exact(const char *name, vx_slice field, uint8_t separator, uint8_t mark,
+                        const proto_number *number, vx_error *error) {
     /* Locales that group with a point do not separate with commas or spaces. */
     if (mark == ',' || (mark == '.' && separator != ',' && separator != ' '))
         return refuse(name, field,
@@ -271,34 +324,60 @@ bool proto_csv_coordinate(const char *name, vx_slice field, uint8_t separator, i
                           vx_error *error) {
     spelling cell;
     proto_number number;
-    return read_number(name, field, separator, &cell, &number, error) &&
+    uint8_t mark;
+    if (!respell(field, &cell, &number, &mark))
+        return refuse_text(name, field, error);
+    return check_exact(name, field, separator, mark, &number, error) &&
            proto_number_coordinate(name, &number, coordinate, error);
 }
 
-static bool has_letter(vx_slice hex) {
-    for (size_t i = 0; i < hex.size; i++) {
-        if (!vx_is_digit(hex.data[i]))
-            return true;
-    }
-    return false;
+/* No channel reaches a thousand, so a mark in one is a decimal separator. */
+bool proto_csv_channel(vx_slice field, size_t channel, proto_channels *channels, vx_error *error) {
+    spelling cell;
+    proto_number number;
+    uint8_t mark;
+    if (!respell(field, &cell, &number, &mark))
+        return refuse_text(proto_channel_names[channel], field, error);
+    return proto_channels_set(channels, channel, &number, error);
 }
 
-bool proto_csv_value(vx_slice field, uint8_t separator, bool hex, uint32_t *value,
-                     vx_error *error) {
-    if (field.size && field.data[0] == '#')
-        return proto_parse_color("value", field, value, error);
-    if (hex) {
-        if (field.size != COLOR_DIGITS || !vx_hex_read(field, value))
-            return refuse("value", field, "not a colour of six hexadecimal digits", error);
-        *value |= 0xff000000;
-        return true;
-    }
-    if (proto_csv_is_hex(field) && has_letter(field))
+/* "255,128,100" reads as a number with thousands separators, but is too large for an RGB one. */
+static bool may_be_channels(vx_slice field, const proto_number *number) {
+    enum {
+        MAX_RGB = 0xffffff,
+        MAX_JOINED_CHANNELS = 255255255,
+    };
+    return field.size > number->text.size && number->exponent == 0 && number->digits > MAX_RGB &&
+           number->digits <= MAX_JOINED_CHANNELS;
+}
+
+bool proto_csv_value(vx_slice field, uint8_t separator, proto_notation notation, bool hex,
+                     proto_point *point, vx_error *error) {
+    point->kind = PROTO_POINT_VALUE;
+    if (field.size && (hex || proto_has_hex_prefix(field)))
+        return proto_parse_hex_value("value", field, notation, &point->value, error);
+    if (proto_is_only_hex(field, PROTO_RGB_DIGITS) || proto_is_only_hex(field, PROTO_ARGB_DIGITS))
         return refuse("value", field,
                       "which looks like a colour; put # before it, or name the column RRGGBB",
                       error);
     spelling cell;
     proto_number number;
-    return read_number("value", field, separator, &cell, &number, error) &&
-           proto_number_value("value", &number, value, error);
+    uint8_t mark;
+    if (respell(field, &cell, &number, &mark))
+        return check_exact("value", field, separator, mark, &number, error) &&
+               proto_number_value("value", &number, &point->value, error) &&
+               (notation != PROTO_COLORS || !may_be_channels(field, &number) ||
+                refuse("value", field,
+                       "which is ambiguous: it may be a number or three channels; give r, g and b "
+                       "a column each, or write #rrggbb",
+                       error));
+    if (proto_is_block_name(field, notation)) {
+        point->kind = PROTO_POINT_NAME;
+        point->name = field;
+        return true;
+    }
+    if (proto_is_block_name(field, PROTO_BLOCKS))
+        return refuse("value", field, "not a number; if it names a block, name the column block",
+                      error);
+    return refuse_text("value", field, error);
 }

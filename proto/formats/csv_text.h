@@ -1,14 +1,11 @@
-/* The parts of the CSV reader: rows, the numbers in them, and what their columns mean. */
+/* The rows and fields of CSV text, and the numbers in them. */
 #ifndef PROTO_FORMATS_CSV_TEXT_H
 #define PROTO_FORMATS_CSV_TEXT_H
 
-#include "proto/number.h"
+#include "proto/formats/point.h"
 
 enum {
-    PROTO_CSV_MAX_COLUMNS = 256,
-    PROTO_CSV_AXES = 3,
-    PROTO_CSV_VALUE = 3, /* x, y and z are roles 0 to 2 */
-    PROTO_CSV_ROLES = 4,
+    PROTO_CSV_MAX_COLUMNS = 256
 };
 
 /* Only ASCII has meaning, so the text may be UTF-8 or a code page. A copy is a bookmark. */
@@ -26,6 +23,8 @@ typedef struct proto_csv_row {
 } proto_csv_row;
 
 bool proto_csv_read_row(proto_csv_scanner *scanner, proto_csv_row *row, vx_error *error);
+/* Reads the row at `start` with a separator, and gives its end. It is empty if that fails. */
+proto_csv_scanner proto_csv_try_row(proto_csv_scanner start, uint8_t separator, proto_csv_row *row);
 /* The rest of the line, whatever quotes it holds. */
 vx_slice proto_csv_read_line(proto_csv_scanner *scanner);
 /* If a comment is next, the bytes up to the end of its marker; else 0. */
@@ -37,34 +36,14 @@ static inline vx_slice proto_csv_field(const proto_csv_row *row, size_t column) 
 
 /* Whether a field is written as a number, even an ambiguous or unusable one. */
 bool proto_csv_is_number(vx_slice field);
+size_t proto_csv_count_numbers(const proto_csv_row *row);
 /* Whether a field is six hexadecimal digits. */
 bool proto_csv_is_hex(vx_slice field);
 bool proto_csv_coordinate(const char *name, vx_slice field, uint8_t separator, int32_t *coordinate,
                           vx_error *error);
-/* `hex` says that the column holds RRGGBB colours. */
-bool proto_csv_value(vx_slice field, uint8_t separator, bool hex, uint32_t *value, vx_error *error);
-
-/* What the header says of the values. */
-typedef enum proto_csv_values {
-    PROTO_CSV_UNKNOWN,
-    PROTO_CSV_NUMBERS,
-    PROTO_CSV_COLORS, /* as numbers or as RRGGBB */
-    PROTO_CSV_HEX,
-} proto_csv_values;
-
-typedef struct proto_csv_layout {
-    bool is_table;                   /* a header or a row of numbers was seen, usable or not */
-    bool named;                      /* by a header */
-    size_t columns[PROTO_CSV_ROLES]; /* from 0 */
-    size_t width;                    /* of the header, or else of the first row */
-    proto_csv_values values;
-} proto_csv_layout;
-
-/* Reads past titles and the header, and leaves the scanner at the data with its separator set. */
-bool proto_csv_find_layout(proto_csv_scanner *scanner, proto_csv_layout *layout, vx_error *error);
-/* Fills in all of the layout but `is_table`. */
-bool proto_csv_read_header(const proto_csv_row *row, proto_csv_layout *layout, vx_error *error);
-/* Whether a row is the header again, as in files that were joined. */
-bool proto_csv_repeats_header(const proto_csv_layout *layout, const proto_csv_row *row);
+/* Sets the point's value or name. `hex` says that digits without a prefix are hexadecimal. */
+bool proto_csv_value(vx_slice field, uint8_t separator, proto_notation notation, bool hex,
+                     proto_point *point, vx_error *error);
+bool proto_csv_channel(vx_slice field, size_t channel, proto_channels *channels, vx_error *error);
 
 #endif

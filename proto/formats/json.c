@@ -1,6 +1,8 @@
-/* json: rows in, and out as a stream or a page. */
+/* json: rows in, as a document or as JSON Lines, and out as a stream or a page. */
 #include "proto/encoder.h"
 #include "proto/formats/formats.h"
+#include "proto/formats/json_points.h"
+#include "proto/formats/point_list.h"
 #include "proto/json_values.h"
 #include "proto/json_write.h"
 #include "proto/text.h"
@@ -18,13 +20,13 @@ enum {
 };
 static const char *const field_names[] = {"voxels", "revision", "next"};
 
-static bool read_field(proto_scanner *scanner, size_t field, void *sink, vx_error *error) {
+static bool read_field(proto_scanner *scanner, size_t field, void *list, vx_error *error) {
     uint64_t revision;
     vx_slice cursor;
     const char *name = field_names[field];
     switch (field) {
     case VOXELS:
-        return proto_scan_rows(scanner, name, sink, error);
+        return proto_scan_array(scanner, name, proto_scan_point, list, error);
     case REVISION:
         return proto_scan_unsigned(scanner, name, &revision, error);
     default:
@@ -32,20 +34,61 @@ static bool read_field(proto_scanner *scanner, size_t field, void *sink, vx_erro
     }
 }
 
-static bool read_body(proto_scanner *scanner, void *sink, vx_error *error) {
+/* Whether the object that is next has a field x, ahead of any object within it. */
+static bool has_x(proto_scanner ahead) {
+    enum {
+        SEARCHED_BYTES = 1024
+    };
+    size_t end = ahead.offset + SEARCHED_BYTES;
+    ahead.text.size = end < ahead.text.size ? end : ahead.text.size;
+    if (!proto_scan_take(&ahead, '{') || proto_scan_word(&ahead, "\"voxels\"") ||
+        proto_scan_word(&ahead, "\"revision\""))
+        return false;
+    for (int next; (next = proto_scan_peek(&ahead)) >= 0 && next != '{' && next != '}';) {
+        if (!proto_scan_word(&ahead, "\"x\""))
+            ahead.offset++;
+        else if (proto_scan_take(&ahead, ':'))
+            return true;
+    }
+    return false;
+}
+
+/* JSON Lines start with a row, where a document starts with what holds the rows. */
+static bool starts_with_row(proto_scanner ahead) {
+    if (!proto_scan_take(&ahead, '['))
+        return has_x(ahead);
+    int first = proto_scan_peek(&ahead);
+    return first == '-' || vx_is_digit(first);
+}
+
+/* Rows need no line of their own: jq spreads one over several, and `curl -d` joins them. */
+static bool read_lines(proto_scanner *scanner, proto_point_list *list, vx_error *error) {
+    while (proto_scan_peek(scanner) >= 0) {
+        size_t start = scanner->offset;
+        if (!proto_scan_point(scanner, list, error))
+            return proto_scan_blame_line(scanner, start, error);
+    }
+    return true;
+}
+
+static bool read_body(proto_scanner *scanner, void *list, vx_error *error) {
     static const proto_fields fields = {field_names, VX_COUNT(field_names), 1U << VOXELS,
                                         read_field};
-    if (proto_scan_peek(scanner) == '[')
-        return read_field(scanner, VOXELS, sink, error);
-    return proto_scan_object(scanner, "the body", &fields, sink, error);
+    int first = proto_scan_peek(scanner);
+    if (starts_with_row(*scanner))
+        return read_lines(scanner, list, error);
+    if (first == '[')
+        return read_field(scanner, VOXELS, list, error);
+    return proto_scan_object(scanner, "the body", &fields, list, error);
+}
+
+static bool read_points(vx_slice body, proto_point_list *list, vx_error *error) {
+    return proto_scan_document(body, read_body, list, error);
 }
 
 static bool decode(vx_slice body, const proto_import_options *options, vx_edit *edit,
                    vx_error *error) {
-    proto_sink sink;
-    bool ok = proto_sink_open(&sink, options->offset, error) &&
-              proto_scan_document(body, read_body, &sink, error);
-    return proto_sink_close(&sink, ok, edit, error);
+    return proto_point_list_decode(body, options, read_points, edit, error);
 }
 
 static void write_opening(vx_buffer *out, const vx_world *world) {
