@@ -1,6 +1,6 @@
 file(GLOB targets CONFIGURE_DEPENDS targets/*.c)
-add_library(fuzz_targets OBJECT EXCLUDE_FROM_ALL checks.c fuzz.c worlds.c ../unit/server/scratch.c
-            ${targets})
+add_library(fuzz_targets OBJECT EXCLUDE_FROM_ALL checks.c fuzz.c importing.c worlds.c
+            ../unit/server/scratch.c ${targets})
 target_include_directories(fuzz_targets PUBLIC . ../unit ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(fuzz_targets PUBLIC voxeld_server PRIVATE voxeld_llhttp)
 target_link_options(fuzz_targets PUBLIC LINKER:--wrap=proto_check_voxel_count,--wrap=getaddrinfo)

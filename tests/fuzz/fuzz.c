@@ -11,8 +11,8 @@ enum {
 };
 
 const fuzz_target *const fuzz_targets[] = {
-    &fuzz_bodies,     &fuzz_connection, &fuzz_dumps, &fuzz_imports,
-    &fuzz_parameters, &fuzz_records,    NULL,
+    &fuzz_bodies,  &fuzz_connection, &fuzz_dumps,   &fuzz_games,
+    &fuzz_imports, &fuzz_parameters, &fuzz_records, NULL,
 };
 
 void fuzz_assert(bool holds, const char *promise) {

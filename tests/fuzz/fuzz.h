@@ -26,8 +26,8 @@ typedef struct fuzz_target {
     void (*add_seeds)(vx_buffer *seeds);
 } fuzz_target;
 
-extern const fuzz_target fuzz_bodies, fuzz_connection, fuzz_dumps, fuzz_imports, fuzz_parameters,
-    fuzz_records;
+extern const fuzz_target fuzz_bodies, fuzz_connection, fuzz_dumps, fuzz_games, fuzz_imports,
+    fuzz_parameters, fuzz_records;
 /* Ends with NULL. */
 extern const fuzz_target *const fuzz_targets[];
 

@@ -6,6 +6,7 @@ import math
 import struct
 
 from support import INT32_MAX, INT32_MIN, Model, ServerTest
+from minecraft_files import Tag, nbt, varints
 
 OPAQUE = 0xFF000000
 
@@ -33,31 +34,12 @@ def qb_file(matrices, bgra=False, runs=False):
     return out
 
 
-def nbt(name, value):
-    """A dict is a compound, bytes a byte array, a list one of compounds; (n,) is a short."""
-    if isinstance(value, dict):
-        kind, payload = 10, b"".join(nbt(*member) for member in value.items()) + b"\0"
-    elif isinstance(value, list):
-        kind, payload = 9, struct.pack(">Bi", 10, len(value)) + b"".join(
-            nbt("", v)[3:] for v in value
-        )
-    elif isinstance(value, bytes):
-        kind, payload = 7, struct.pack(">i", len(value)) + value
-    else:
-        kind, payload = (
-            (2, struct.pack(">H", *value))
-            if isinstance(value, tuple)
-            else (3, struct.pack(">i", value))
-        )
-    return struct.pack(">BH", kind, len(name)) + name.encode() + payload
-
-
 def schem_file(version, size, palette, names):
     order = itertools.product(range(size[1]), range(size[2]), range(size[0]))
     ids = [palette[names.get((x, y, z), "minecraft:air")] for y, z, x in order]
-    data = b"".join(bytes([n] if n < 128 else [n & 127 | 128, n >> 7]) for n in ids)
+    data = varints(ids)
     top = {"Entities": [{"Id": 1}], "Version": version}
-    top |= {side: (n,) for side, n in zip(("Width", "Height", "Length"), size)}
+    top |= {side: Tag("short", n) for side, n in zip(("Width", "Height", "Length"), size)}
     if version == 3:
         return nbt("", {"Schematic": top | {"Blocks": {"Data": data, "Palette": palette}}})
     return nbt("Schematic", top | {"BlockData": data, "Palette": palette})
@@ -137,11 +119,11 @@ class Imports(FileTest):
             "Schematic",
             {
                 "Version": 2,
-                "Width": (65535,),
-                "Height": (65535,),
-                "Length": (65535,),
+                "Width": Tag("short", -1),
+                "Height": Tag("short", -1),
+                "Length": Tag("short", -1),
                 "Palette": {"a": 0},
-                "BlockData": b"\0",
+                "BlockData": varints([0]),
             },
         )
         for body, cause in ((deep, "512 deep"), (huge, "block 1 of")):
@@ -153,8 +135,16 @@ class Imports(FileTest):
         for body, name, kind in (
             (struct.pack("<3I", 2, 3, 4) + bytes(24 + 768), "vox", "SLAB6"),
             (b"VOX " + struct.pack("<I4s2I", 150, b"MAIN", 0, 12) + chunk, "vox", "Teardown"),
-            (gzip.compress(nbt("Schematic", {"Blocks": b"\1"})), "schem", ".schematic"),
-            (gzip.compress(nbt("", {"Regions": {}})), "schem", "Litematica"),
+            (gzip.compress(nbt("Schematic", {"Blocks": varints([1])})), "schem", ".schematic"),
+            (gzip.compress(nbt("", {"Data": {"LevelName": "Home"}})), "schem", "level.dat"),
+            (b"\n\0\0\3\16\0format_version\1\0\0\0\0", "structure", ".mcstructure"),
+            (b"ply\nformat ascii 1.0\nend_header\n1 2 3\n", "csv", "PLY"),
+            (b"ply\r\nformat binary_little_endian 1.0\r\n\0\1", "csv", "PLY"),
+            (b"Qubicle Exchange Format\nVersion 0.2\n1 1 1\n1\n0 0 0 0 126\n", "csv", "QEF"),
+            (b"# Octomap OcTree binary file\nid OcTree\ndata\n\1\2", "csv", "OctoMap"),
+            (b'{"accessors": [], "asset": {"version": "2.0"}}', "json", "glTF"),
+            (b"glTF\2\0\0\0" + b"1,2,3,4\n" * 9, "csv", "glTF"),
+            (b"SQLite format 3\0", "mts", "voxeld import"),
             (b"QB 2\1\0\0\0", "qb", ".qbt"),
         ):
             for named in (name, None):
@@ -162,6 +152,11 @@ class Imports(FileTest):
                     self.world.post("/voxels", body, format=named)
         with self.refused(400, naming="looks like binvox"):
             self.world.post("/voxels", b"#binvox 1\n", format="vox")
+
+    def test_an_unknown_file_is_told_what_bin_would_make_of_it(self):
+        for body in (b"\7" + self.random.randbytes(16383), bytes(16384)):
+            with self.refused(400, "unknown_format", naming="garbage"):
+                self.world.post("/voxels", body)
 
 
 class Exports(FileTest):

@@ -120,6 +120,12 @@ test("a mesh is the exposed faces in their colours, exactly, anywhere in the gri
   assertSameFaces(facesOf(await load(await worldOf(rows))), exposedFaces(rows));
 });
 
+test("the mesh of a world with z up stands upright", async () => {
+  const rows = [...hills([-9, -3, -9], 20), ...hills([5, 2 ** 31 - 20, -(2 ** 31)], 20)];
+  const url = await worldOf(rows.map(([x, y, z, value]) => [x, -1 - z, y, value]));
+  assertSameFaces(facesOf(await load(url, "&up=z")), exposedFaces(rows));
+});
+
 test("a mesh of more vertices than one primitive holds is whole", async () => {
   const rows = hills([-40, 0, -40], 80);
   const meshes = await load(await worldOf(rows));

@@ -6,15 +6,13 @@ import http.client
 import shutil
 import signal
 import subprocess
-import sys
 import time
+
+from ports import free_ports
 
 from .case import Test
 from .client import PATIENCE_S, Client, Refused
-from .server import BINARY, ROOT
-
-sys.path.append(str(ROOT / "tests"))
-from ports import free_ports  # noqa: E402
+from .server import BINARY
 
 STREAMS = 8
 NATS_SERVER = shutil.which("nats-server") or "/usr/sbin/nats-server"

@@ -5,12 +5,14 @@ import os
 import re
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 from .client import PATIENCE_S, Client
 
 ROOT = Path(__file__).resolve().parents[3]
+sys.path.append(str(ROOT / "tests"))  # for the modules that the benchmarks share
 BINARY = Path(os.environ.get("VOXELD", ROOT / "build/voxeld")).resolve()
 URL = re.compile(r"(http://(\S+):(\d+))\S*\s")
 RESEND_AFTER_S = 15

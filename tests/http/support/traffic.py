@@ -28,6 +28,7 @@ def reads(api, world):
         "gzip": lambda: world.get("/voxels", format="csv", headers={"Accept-Encoding": "gzip"}),
         "cubes": lambda: world.get("/voxels", lod=1, limit=500, **BOX),
         "mesh": lambda: world.get("/voxels", format="glb", **SMALL_BOX),
+        "schematic": lambda: world.get("/voxels", format="schem", up="z", **SMALL_BOX),
         "coarse mesh": lambda: world.get("/voxels", format="glb", lod=2, **BOX),
         "summary": lambda: world.get("/summary", **BOX),
         "heightmap": lambda: world.get("/heightmap", **BOX),
