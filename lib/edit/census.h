@@ -12,8 +12,8 @@ typedef struct vx_census {
 } vx_census;
 
 /*
- * Notes the values of the draft's palette and voxels, which loads the whole world. Unless `watched`
- * is NULL, the voxels are noted there too.
+ * Notes the values of the draft's palette and voxels, which may load the whole world. Unless
+ * `watched` is NULL, at least the values that the palette lacks are noted there too.
  */
 bool vx_census_take(vx_census *census, vx_draft *draft, vx_palette_usage *watched, vx_error *error);
 /* Notes more values. The chunk may be NULL. */

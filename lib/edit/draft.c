@@ -1,6 +1,7 @@
 #include "edit/draft.h"
 
 #include "edit/change.h"
+#include "edit/coverage.h"
 #include "edit/data.h"
 #include "kdtree/index.h"
 
@@ -141,6 +142,8 @@ static vx_world *make_world(const vx_draft *draft, vx_buffer *list, const vx_cha
                             vx_error *error) {
     vx_world *world = vx_world_with_chunks(draft->base, (vx_placed_chunk *)list->data,
                                            list->size / sizeof(vx_placed_chunk), error);
+    if (world)
+        world->is_covered = vx_draft_is_covered(draft);
     if (world && parts->palette.size) {
         vx_palette_release(world->palette);
         world->palette = vx_palette_retain(draft->palette);

@@ -42,6 +42,7 @@ typedef struct vx_draft {
     bool unlimited;       /* unless this is set */
     vx_palette *palette;  /* a reference; may be NULL */
     bool writes_palette;
+    bool base_is_covered;             /* known to be: see coverage.h */
     vx_table *tables[VX_TABLE_KINDS]; /* references */
     uint64_t data_bytes;              /* counted against VX_EDIT_MAX_DATA_BYTES */
     bool is_replay; /* its change has been made, and lists the data that its voxels drop */
@@ -53,6 +54,7 @@ static inline vx_draft vx_draft_of(const vx_world *base, vx_wait wait) {
                       .wait = wait,
                       .chunks.record_bytes = sizeof(vx_draft_chunk),
                       .palette = vx_palette_retain(vx_world_palette(base)),
+                      .base_is_covered = base->is_covered || !base->root,
                       .tables = {vx_table_retain(base->tables[VX_TABLE_DATA]),
                                  vx_table_retain(base->tables[VX_TABLE_RECORDS])}};
 }

@@ -16,7 +16,8 @@ typedef struct vx_leaf vx_leaf;
 
 struct vx_world {
     _Atomic uint32_t references;
-    bool missing; /* see vx_world_mark_missing */
+    bool missing;    /* see vx_world_mark_missing */
+    bool is_covered; /* known to be: see edit/coverage.h */
     uint64_t revision;
     uint64_t next_revision; /* the one that an edit of it makes */
     vx_node *root;          /* NULL if the world has no leaves */

@@ -43,7 +43,7 @@ bool vx_edit_paste(vx_edit *edit, const vx_world *source, vx_point offset, vx_er
  * The same for a source whose value n stands for `names[n - 1]`, which are copied. When the edit is
  * applied, each name becomes the lowest value that has it in the palette. One that is not there is
  * entered, in the order given, under the lowest value that neither the palette nor a voxel uses;
- * finding that loads the whole world. A source value above `count` is VX_INVALID then.
+ * finding that may load the whole world. A source value above `count` is VX_INVALID then.
  */
 bool vx_edit_paste_named(vx_edit *edit, const vx_world *source, vx_point offset,
                          const vx_slice *names, size_t count, vx_error *error);

@@ -1,6 +1,7 @@
 #include "lib/stored.h"
 
 #include "support/test.h"
+#include "voxeld/memory.h"
 
 static bool append_info(void *context, const vx_chunk_info *info) {
     vx_buffer_append(context, info, sizeof *info);
@@ -47,4 +48,10 @@ vx_world *stored_open(stored *store) {
     assert_ok(world != NULL, &error);
     vx_buffer_free(&list);
     return world;
+}
+
+void evict_all(void) {
+    vx_memory_set_budget((vx_budget){.size_bytes = 16});
+    vx_memory_evict();
+    vx_memory_set_budget((vx_budget){0});
 }

@@ -20,5 +20,7 @@ vx_buffer list_chunks(const vx_world *world, vx_chunk_filter filter);
 vx_source stored_source(stored *store);
 /* A world like `store->contents` with nothing loaded, opened from a list that is out of order. */
 vx_world *stored_open(stored *store);
+/* Unloads every chunk that can be loaded again. */
+void evict_all(void);
 
 #endif

@@ -132,12 +132,6 @@ static void a_world_made_for_one_page_gives_the_page_that_the_whole_one_does(voi
     model_free(&map);
 }
 
-static void evict_all(void) {
-    vx_memory_set_budget((vx_budget){.size_bytes = 16});
-    vx_memory_evict();
-    vx_memory_set_budget((vx_budget){0});
-}
-
 static bool count_scan(void *scans, const vx_world *world, const vx_chunk_info *chunk, unsigned lod,
                        int up, vx_buffer *out, vx_error *error) {
     ++*(int *)scans;
