@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the fuzzer with clang and runs the targets side by side.
+# Builds the fuzzer with clang and runs the targets, each with a core to itself.
 #
 #     tests/fuzz/run.sh SECONDS [TARGET]...
 #
@@ -38,13 +38,7 @@ fuzz() {
     return "$status"
 }
 
-jobs=()
-for target in "${targets[@]}"; do
-    fuzz "$target" &
-    jobs+=($!)
-done
-status=0
-for job in "${jobs[@]}"; do
-    wait "$job" || status=1
-done
-exit "$status"
+export seconds
+export -f fuzz
+# shellcheck disable=SC2016 # the inner shell expands it
+printf '%s\n' "${targets[@]}" | xargs -n 1 -P "$(nproc)" bash -c 'fuzz "$1"' fuzz
