@@ -187,7 +187,7 @@ class Meshes(ServerTest):
 
     def test_an_unknown_format_is_answered_with_those_that_go_that_way(self):
         self.world.insert([[0, 0, 0, 1]])
-        with self.refused(400, naming="one of adfs, vox, bin, vl32, dense, json, csv, glb"):
+        with self.refused(400, naming="one of adfs, vox, schem, bin, vl32, dense, json, csv, glb"):
             self.world.get("/voxels", format="obj")
         with self.refused(400, naming="schem") as caught:
             self.world.post("/voxels", b"x", format="obj")
