@@ -35,6 +35,7 @@ static const color_row EXCEPTIONS[] = {
     {0x80483a, "potted flower_pot decorated_pot"},
     {0x48484c, "cauldron"},
     {0x8e6038, "redstone_lamp lightstone"},
+    {0x84765e, "golden_rail"},
     {0xbc6628, "red_sand red_sandstone"},
     {0xc8c6bc, "silver_sand silver_sandstone limestone"},
     {0xcca468, "desert_sand desert_sandstone"},
@@ -48,7 +49,7 @@ static const color_row EXCEPTIONS[] = {
     {0x4e3e2a, "roots"},
     {0x60cad2, "soul_fire soul_torch soul_wall_torch soul_lantern soul_campfire"},
     {0x84807a, "dead_tube dead_brain dead_bubble dead_fire dead_horn"},
-    {0x6c9838, "melon_stem pumpkin_stem"},
+    {0x6c9838, "melon_stem pumpkin_stem melontige pumpkintige"},
 };
 
 static const color_row MINERALS[] = {
@@ -79,22 +80,14 @@ static const struct dye {
     uint32_t color, terracotta;
     const char *terms;
 } DYES[] = {
-    {0x38a4d8, 0x726e8c, "light_blue"},
-    {0x909088, 0x886c62, "light_gray light_grey silver"},
-    {0x2c5a1c, 0x3c4624, "dark_green"},
-    {0xe6e8e8, 0xd2b4a2, "white"},
-    {0x42464a, 0x3c2c26, "gray grey"},
-    {0x16161a, 0x261812, "black"},
-    {0x6c4426, 0x4e3424, "brown"},
-    {0xa02622, 0x903e30, "red"},
-    {0xe86e12, 0xa45428, "orange"},
-    {0xf4c024, 0xbc8626, "yellow"},
-    {0x6ab41e, 0x687636, "lime"},
-    {0x506c20, 0x4c542c, "green"},
-    {0x16848e, 0x565c5c, "cyan"},
-    {0x32369a, 0x4a3c5c, "blue"},
-    {0x7226a6, 0x784658, "purple violet"},
-    {0xb63cac, 0x96586e, "magenta"},
+    {0x38a4d8, 0x726e8c, "light_blue"},    {0x909088, 0x886c62, "light_gray light_grey silver"},
+    {0x2c5a1c, 0x3c4624, "dark_green"},    {0xe6e8e8, 0xd2b4a2, "white"},
+    {0x42464a, 0x3c2c26, "gray grey"},     {0x16161a, 0x261812, "black"},
+    {0x6c4426, 0x4e3424, "brown"},         {0xa02622, 0x903e30, "red"},
+    {0xe86e12, 0xa45428, "orange"},        {0xf4c024, 0xbc8626, "yellow"},
+    {0x6ab41e, 0x687636, "lime"},          {0x506c20, 0x4c542c, "green"},
+    {0x16848e, 0x565c5c, "cyan"},          {0x32369a, 0x4a3c5c, "blue"},
+    {0x7226a6, 0x784658, "purple violet"}, {0xb63cac, 0x96586e, "magenta"},
     {0xe680a4, 0xa24e50, "pink"},
 };
 
@@ -129,7 +122,7 @@ static const color_row MATERIALS[] = {
     {0x7c5a30, "dead_bush dry_shrub leaf_litter"},
     {0x5c4222, "podzol litter"},
     {0x343c28, "dried_kelp"},
-    {0x347038, "kelp seagrass sea_pickle lily_pad water_lily"},
+    {0x347038, "kelp seagrass seaweed sea_pickle lily_pad water_lily"},
     {0x66a040, "grass"},
     {0x7e887a, "pale_moss pale_hanging_moss lichen"},
     {MOSS, "moss"},
@@ -174,7 +167,7 @@ static const color_row MATERIALS[] = {
     {0xe2b468, "glowstone shroomlight"},
     {0x60443c, "ancient_debris"},
     {0x1a1428, "obsidian"},
-    {0xdcdea2, "end_stone end_bricks"},
+    {0xdedca2, "end_stone end_bricks"},
     {0xaa7eaa, "purpur"},
 
     /* Rock and soil */
@@ -208,7 +201,7 @@ static const color_row MATERIALS[] = {
     {0xd4641e, "resin"},
     {0x985c4c, "brick bricks"},
     {0xaeaeaa, "concrete"},
-    {0xe6e6e2, "wool carpet cobweb"},
+    {0xe6e6e2, "wool carpet banner cobweb cloud"},
     {0xdedac4, "bone bones"},
     {0x74c05e, "slime"},
     {0xeaa830, "honey honeycomb"},
@@ -217,9 +210,9 @@ static const color_row MATERIALS[] = {
 /* Things whose names need not say what they are made of. */
 static const color_row OBJECTS[] = {
     {0xb4d0c6, "sea_lantern beacon conduit"},
-    {0x6420c0, "nether_portal respawn_anchor"},
     {0x5c7c64, "end_portal_frame"},
-    {0x141020, "end_portal end_gateway dragon_egg"},
+    {0x141020, "end_portal portal_end gateway dragon_egg"},
+    {0x6420c0, "portal respawn_anchor"},
     {0x2c3e40, "ender_chest"},
     {0x7c3040, "enchanting_table"},
     {0x283846, "spawner vault"},
@@ -233,13 +226,13 @@ static const color_row OBJECTS[] = {
     {0x424448, "anvil hopper chain smithing_table heavy_core"},
     {0x6c6c6e, "furnace smoker dispenser dropper observer crafter stonecutter brewing_stand lever"},
     {0xa49896, "repeater comparator"},
-    {0x84765e, "rail piston tripwire"},
-    {0xa8a49c, "skull head"},
+    {0xa8a49c, "skull head bar bars frogspawn ghast"},
     {0x62422e, "jukebox note_block"},
     {0xa2742e, "chest barrel bee_nest beehive"},
     {BARK, BARK_TERMS " creaking_heart"},
     {PLANKS, "wood wooden planks plank door trapdoor fence gate sign ladder scaffolding"},
-    {PLANKS, "bookshelf table lectern loom composter daylight_detector"},
+    {PLANKS, "bookshelf shelf table lectern loom composter daylight_detector"},
+    {0x84765e, "rail powerrail brakerail piston tripwire"},
     {GLASS, "pane air barrier light structure_void"},
 };
 
@@ -263,7 +256,8 @@ static uint32_t blend(uint32_t base, uint32_t added, uint32_t added_percent) {
 
 /* Luanti's ores are named as `stone_with_coal` and `mineral_tin`. */
 static uint32_t ore_color(const vx_words *words) {
-    uint32_t mineral = vx_words_have(words, "ore with mineral") ? LOOK_UP(words, MINERALS) : 0;
+    uint32_t mineral =
+        vx_words_have(words, "ore with mineral nether_gold") ? LOOK_UP(words, MINERALS) : 0;
     if (!mineral)
         return 0;
     uint32_t rock = vx_words_have(words, "nether quartz") ? NETHERRACK
@@ -333,8 +327,6 @@ static bool is_snowy(vx_slice properties) {
 }
 
 uint32_t vx_name_color(vx_slice name) {
-    if (!name.size)
-        return 0;
     vx_slice properties = name, id = vx_text_split(&properties, '[');
     vx_slice path = id, namespace = vx_text_split(&path, ':');
     bool is_minecraft = !path.data || vx_slice_is(namespace, "minecraft");
@@ -343,5 +335,5 @@ uint32_t vx_name_color(vx_slice name) {
     color = color ? color : color_of(id, is_minecraft);
     if (!color)
         return 0;
-    return 0xff000000U | (properties.size && is_snowy(properties) ? SNOW : color);
+    return 0xff000000U | (is_snowy(properties) ? SNOW : color);
 }

@@ -1,8 +1,8 @@
 #include "palette/words.h"
 
 static const char *const ENDINGS[] = {
-    "block", "brick",  "bricks", "carved",  "cobble", "cracked", "glass", "grass",
-    "lamp",  "leaves", "mossy",  "sapling", "smooth", "stone",   "tree",  "wood",
+    "block",  "brick", "bricks",  "carved", "cobble", "cracked", "glass", "grass", "lamp",
+    "leaves", "mossy", "sapling", "smooth", "stone",  "tree",    "wall",  "wood",
 };
 
 /* Bytes beyond ASCII count, so that no term matches a part of a word in another language. */

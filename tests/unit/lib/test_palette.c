@@ -1,4 +1,5 @@
 /* Palettes: merging, replay, colours, and pasting by name. */
+#include "internal/name_color.h"
 #include "lib/model.h"
 #include "voxeld/change.h"
 
@@ -123,7 +124,7 @@ static void a_change_with_malformed_entries_is_damaged(void **state) {
 static void a_color_is_the_palettes_else_the_values_own_else_derived(void **state) {
     (void)state;
     vx_world *world = vx_world_new(&error);
-    vx_palette_patch patches[] = {{.entry = {0x80000001, 0xff7d7d7d, {0}}}, naming(5, "sand")};
+    vx_palette_patch patches[] = {{.entry = {0x80000001, 0xff7d7d7d, {0}}}, naming(5, "gizmo")};
     merge(&world, patches, VX_COUNT(patches));
     const vx_palette *palette = vx_world_palette(world);
     assert_int_equal(vx_palette_color(palette, 0x80000001), 0xff7d7d7d);
@@ -134,6 +135,29 @@ static void a_color_is_the_palettes_else_the_values_own_else_derived(void **stat
         for (uint32_t other = 1; other < value; other++)
             assert_int_not_equal(vx_palette_color(NULL, value), vx_palette_color(NULL, other));
     }
+    vx_world_release(world);
+}
+
+static void a_name_colors_a_value_that_has_no_other_color_and_is_not_stored(void **state) {
+    (void)state;
+    vx_world *world = vx_world_new(&error);
+    vx_palette_patch patches[] = {naming(1, "sand"),
+                                  {.entry = {2, 0xff010203, vx_slice_of("dirt")}},
+                                  naming(0x80000003, "lava")};
+    merge(&world, patches, VX_COUNT(patches));
+    vx_world *before = vx_world_retain(world);
+    const vx_palette *palette = vx_world_palette(before);
+    assert_int_equal(vx_palette_color(palette, 1), vx_name_color(vx_slice_of("sand")));
+    assert_int_equal(vx_palette_color(palette, 2), 0xff010203);
+    assert_int_equal(vx_palette_color(palette, 0x80000003), 0x80000003);
+    assert_int_equal(vx_palette_find(palette, 1)->color, 0);
+
+    vx_palette_patch renaming = naming(1, "water");
+    merge(&world, &renaming, 1);
+    assert_int_equal(vx_palette_color(vx_world_palette(world), 1),
+                     vx_name_color(vx_slice_of("water")));
+    assert_int_equal(vx_palette_color(palette, 1), vx_name_color(vx_slice_of("sand")));
+    vx_world_release(before);
     vx_world_release(world);
 }
 
@@ -240,6 +264,7 @@ int main(void) {
         cmocka_unit_test(a_full_palette_logs_only_what_changes_and_takes_no_more),
         cmocka_unit_test(a_change_with_malformed_entries_is_damaged),
         cmocka_unit_test(a_color_is_the_palettes_else_the_values_own_else_derived),
+        cmocka_unit_test(a_name_colors_a_value_that_has_no_other_color_and_is_not_stored),
         cmocka_unit_test(pasted_names_take_their_value_or_one_that_nothing_uses),
         cmocka_unit_test(a_pasted_value_without_a_name_is_refused),
         cmocka_unit_test(any_allocation_for_a_palette_may_fail),
