@@ -1,11 +1,16 @@
 // A block entity is stored as the cell data {"id": "minecraft:chest", "nbt": TAG}, where TAG is
-// prismarine-nbt's form of it, in which every value is beside its type.
+// prismarine-nbt's form of it, in which every value is beside its type. TAG is stored without the
+// members id, x, y and z, so that it holds wherever voxeld copies or imports it.
 
 import nbt from "prismarine-nbt";
+
+/** @import { Cell } from "voxeld" */
 
 /** @typedef {{ type: string, name?: string, value: any }} Tag */
 /** @typedef {{ id: string, nbt: Tag }} EntityData */
 /** @typedef {Record<string, (value: any) => unknown>} Conversions What to do to each type. */
+
+const IMPLIED_MEMBERS = ["id", "x", "y", "z"];
 
 /** @param {number} number */
 function numberToJson(number) {
@@ -38,18 +43,23 @@ const FROM_JSON = { ...TO_JSON, float: Number, double: Number };
  * @returns {EntityData}
  */
 export function entityToData(tag, block) {
-  return { id: tag.value.id?.value ?? block, nbt: convertTag(tag, TO_JSON) };
+  const members = Object.entries(tag.value).filter(([key]) => !IMPLIED_MEMBERS.includes(key));
+  const stored = convertTag({ ...tag, value: Object.fromEntries(members) }, TO_JSON);
+  return { id: tag.value.id?.value ?? block, nbt: stored };
 }
 
 /**
  * Gives undefined for cell data that is not a block entity, as other programs may write.
  * @param {any} data
+ * @param {Cell} cell
  * @returns {Tag | undefined}
  */
-export function entityFromData(data) {
+export function entityFromData(data, [x, y, z]) {
   if (data?.nbt?.type !== "compound") return undefined;
   try {
     const tag = convertTag(data.nbt, FROM_JSON);
+    if (typeof data.id === "string") tag.value.id = nbt.string(data.id);
+    Object.assign(tag.value, { x: nbt.int(x), y: nbt.int(y), z: nbt.int(z) });
     // A tag that cannot be encoded would break the connection of each player who is sent it.
     nbt.writeUncompressed(/** @type {nbt.NBT} */ ({ name: "", ...tag }));
     return tag;

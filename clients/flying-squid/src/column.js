@@ -233,7 +233,7 @@ export class Column {
       this.#announce(index);
     }
 
-    const tag = entityFromData(snapshot.data.get(index));
+    const tag = entityFromData(snapshot.data.get(index), cellAt(this, position));
     const data = tag && entityToData(tag, game.blockStates.blockOf(state));
     if ((data && JSON.stringify(data)) !== this.#entities.get(index)) {
       this.#setEntity(index, data);
@@ -258,7 +258,7 @@ export class Column {
    */
   #setEntity(index, data) {
     const position = this.#services.game.positionOf(index);
-    const tag = entityFromData(data);
+    const tag = entityFromData(data, cellAt(this, position));
     if (tag) this.#plain.setBlockEntity(position, tag);
     else this.#plain.removeBlockEntity(position);
     if (data) this.#entities.set(index, JSON.stringify(data));

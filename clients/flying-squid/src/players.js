@@ -1,6 +1,5 @@
 // What players see of a shared world, and what they do to it.
 
-import nbt from "prismarine-nbt";
 import { Vec3 } from "vec3";
 
 import { actAs } from "./actors.js";
@@ -133,7 +132,6 @@ function sendSign(player, { registry }, place, chunk, position) {
   player._client.write("tile_entity_data", {
     location: { x, y, z },
     action: name.endsWith("_hanging_sign") ? kinds.hangingSign : kinds.sign,
-    // voxeld copies and imports cell data as it is, with the coordinates that it first had.
-    nbtData: nbt.comp({ ...tag.value, x: nbt.int(x), y: nbt.int(y), z: nbt.int(z) }),
+    nbtData: { ...tag, name: "" },
   });
 }

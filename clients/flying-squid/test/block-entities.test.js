@@ -18,12 +18,17 @@ import {
 const CELL = [-3, 5, 20];
 
 const locked = (key) => nbt.comp({ Lock: nbt.string(key) });
+const identity = (id, [x, y, z]) => ({
+  id: nbt.string(id),
+  x: nbt.int(x),
+  y: nbt.int(y),
+  z: nbt.int(z),
+});
 const lockAt = async (world, cell) => (await blockAt(world, cell)).blockEntity?.Lock;
 
 test("a block entity comes back with every type and bit of its NBT", async (t) => {
   const { open, remote } = await setUp(t);
   const tag = nbt.comp({
-    id: nbt.string("minecraft:chest"),
     name: nbt.string("Сундук 🗝"),
     byte: nbt.byte(-128),
     short: nbt.short(1),
@@ -36,6 +41,7 @@ test("a block entity comes back with every type and bit of its NBT", async (t) =
     longs: nbt.longArray([[-1, 5]]),
     none: { type: "list", value: { type: "end", value: [] } },
     Items: nbt.list(nbt.comp([{ Slot: nbt.byte(0), tag: nbt.comp({ Damage: nbt.int(3) }) }])),
+    ...identity("minecraft:chest", CELL),
   });
   const writer = open();
   await place(writer, CELL, "chest");
@@ -46,6 +52,39 @@ test("a block entity comes back with every type and bit of its NBT", async (t) =
   assert.deepEqual(nbt.writeUncompressed(entity), nbt.writeUncompressed(tag));
   const [{ cell, data }] = await collect(remote.data());
   assert.deepEqual([cell, data.id], [CELL, "minecraft:chest"]);
+  assert.deepEqual(
+    ["id", "x", "y", "z"].filter((key) => key in data.nbt.value),
+    [],
+  );
+});
+
+test("a block entity gets its id from its data, and its position from its cell", async (t) => {
+  const { open, remote } = await setUp(t);
+  const world = open();
+  const [bare, copied] = [
+    [-4, 5, 20],
+    [-9, 7, 30],
+  ];
+  await blockAt(world, CELL);
+  const id = "minecraft:sign";
+  const positioned = nbt.comp({ ...locked("key").value, ...identity(id, CELL) });
+  await remote.setPalette({ 600: { name: "minecraft:oak_sign" } });
+  await remote.edit([
+    { op: "fill", min: bare, max: CELL, value: 600 },
+    { op: "data", cell: bare, data: { id, nbt: locked("key") } },
+    { op: "data", cell: CELL, data: { id, nbt: positioned } },
+    { op: "copy", min: CELL, max: CELL, to: copied },
+  ]);
+  await sees(world, copied, "oak_sign");
+
+  const changes = await watch(remote);
+  for (const cell of [bare, copied]) {
+    const { entity } = await blockAt(world, cell);
+    assert.deepEqual(entity.value, { ...locked("key").value, ...identity(id, cell) });
+    await setEntity(world, cell, entity);
+  }
+  await world.waitSaving();
+  assert.deepEqual(await changes(), [], "putting one back unaltered is no edit");
 });
 
 test("a block entity is shared, stays when its block turns, and goes with it", async (t) => {
