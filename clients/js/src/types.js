@@ -42,7 +42,8 @@
 /** @typedef {Abortable & {at?: Moment, minRevision?: number}} ReadOptions */
 /** @typedef {{limit?: number, cursor?: string}} Paging `limit` is the size of one page. */
 /** @typedef {ReadOptions & Paging} ListOptions */
-/** @typedef {{lod?: number}} Detail With `lod`, results are cubes of 2^lod cells a side. */
+/** @typedef {{up?: "y" | "z"}} Upright The world's up axis. A format with its own is turned. */
+/** @typedef {Upright & {lod?: number}} Detail `lod` gives cubes of 2^lod cells a side. */
 /** @typedef {Abortable & {ifMatch?: string, ifNoneMatch?: string}} Preconditions */
 /** @typedef {Preconditions & {actor?: string, idempotencyKey?: string}} WriteOptions */
 
@@ -123,19 +124,27 @@
 
 // Files
 
-/** @typedef {"bin" | "csv" | "dense" | "adfs" | "vox" | "vl32"} TwoWayFormat */
+/** @typedef {"bin" | "csv" | "dense" | "adfs" | "vox" | "vl32" | "schem"} TwoWayFormat */
+/** @typedef {"qb" | "binvox" | "mca" | "litematic" | "structure" | "mts"} ImportOnlyFormat */
 /**
- * @typedef {SetOptions & {
- *   format?: TwoWayFormat | "json" | "qb" | "binvox" | "schem", box?: Box,
- *   encoding?: "gzip" | "zstd"
+ * @typedef {SetOptions & Upright & {
+ *   format?: TwoWayFormat | ImportOnlyFormat | "json", box?: Box, encoding?: "gzip" | "zstd"
  * }} ImportOptions
  */
 /**
+ * `version` and `compression` are for adfs, and `dataVersion` is for schem.
  * @typedef {ReadOptions & Detail & {
- *   format: TwoWayFormat | "glb", box?: Box, version?: 1 | 2, compression?: "zstd" | "none"
+ *   format: TwoWayFormat | "glb", box?: Box, version?: 1 | 2, compression?: "zstd" | "none",
+ *   dataVersion?: number
  * }} ExportOptions
  */
-/** @typedef {Version & {contentType: string, colorsReduced: boolean}} Export */
+/**
+ * In a schem, `valuesSubstituted` values had no name and became the block nearest in colour, and
+ * the data of `dataOmitted` cells was no block entity.
+ * @typedef {Version & {
+ *   contentType: string, colorsReduced: boolean, valuesSubstituted: number, dataOmitted: number
+ * }} Export
+ */
 /**
  * @typedef {ReadOptions & {
  *   width?: number, height?: number, eye?: Vector, target?: Vector, up?: Axis | Vector,

@@ -435,5 +435,7 @@ function exportOf(reply) {
     ...versionOf(reply),
     contentType: reply.headers.get("Content-Type") ?? "",
     colorsReduced: reply.headers.has("Voxel-Colors-Reduced"),
+    valuesSubstituted: Number(reply.headers.get("Voxel-Values-Substituted")),
+    dataOmitted: Number(reply.headers.get("Voxel-Data-Omitted")),
   };
 }

@@ -32,7 +32,7 @@ async function callEverything(client) {
   for (const actor of ["plain", "玩家"]) {
     const write = { actor, ...conditions };
     const file = gzipSync(new Uint8Array(32));
-    const placing = { box, offset: [5, 5, 5], once: actor };
+    const placing = { box, offset: [5, 5, 5], once: actor, up: "z" };
     await world.import(file, { format: "dense", encoding: "gzip", ...placing, ...write });
     await world.setPalette({}, write);
     await world.edit([], write);
@@ -45,7 +45,8 @@ async function callEverything(client) {
   await client.world("fork").delete(conditions);
   await world.describe(tagged);
   await world.get(cell, read);
-  await world.read(box, { lod: 1, ...tagged });
+  await world.read(box, { lod: 1, up: "z", ...tagged });
+  await world.export({ format: "schem", box, dataVersion: 3700 });
   await world.voxels(box, paged).toArray();
   await world.chunk(cell, tagged);
   await world.chunks(cube(0, 64), { since: 0, ...paged }).toArray();

@@ -118,6 +118,30 @@ test("a mesh is exported as glb", async (t) => {
   assert.deepEqual([glb.toString("latin1", 0, 4), glb.readUInt32LE(8)], ["glTF", glb.length]);
 });
 
+test("files are turned to and from the world's up axis", async (t) => {
+  const { world, client } = await setUp(t);
+  await world.set([[1, 2, 3, 0xffff0000]]);
+  const { bytes } = await world.export({ format: "vox", up: "y" });
+  for (const [up, cell] of Object.entries({ y: [1, 2, 3], z: [1, -4, 2] })) {
+    await client.world(up).import(bytes, { up });
+    assert.equal(await client.world(up).get(cell), 0xffff0000);
+  }
+});
+
+test("a schematic's export counts what it could not hold", async (t) => {
+  const { world } = await setUp(t);
+  const losses = async () => {
+    const { valuesSubstituted, dataOmitted } = await world.export({ format: "schem" });
+    return [valuesSubstituted, dataOmitted];
+  };
+  await world.setPalette({ 1: { name: "minecraft:stone" } });
+  await world.set([[0, 0, 0, 1]]);
+  assert.deepEqual(await losses(), [0, 0]);
+  await world.set([2, 3].map((value) => [value, 0, 0, value]));
+  await world.edit([{ op: "data", cell: [0, 0, 0], data: 7 }]);
+  assert.deepEqual(await losses(), [2, 1]);
+});
+
 test("cancelling a streamed export closes its connection", async (t) => {
   const { world, proxy, proxied } = await setUp(t);
   await world.edit([fill(cube(0, 1023), 1)]);
