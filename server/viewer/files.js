@@ -2,12 +2,18 @@
 import { Refusal, atQuery, send, sendForJson, upload, worldPath } from "./api.js";
 import { shown } from "./curl.js";
 import { counted, input } from "./dom.js";
-import { notify, showProgress } from "./status.js";
+import { notify, showProgress, warn } from "./status.js";
 
-/** The server recognises every other format by its bytes. */
-const WITHOUT_MAGIC = ["bin", "vl32", "dense"];
+/** The server recognises every other format by its bytes. An empty mca file has none. */
+const WITHOUT_MAGIC = ["bin", "vl32", "dense", "mca"];
 const CODINGS = new Map(Object.entries({ gz: "gzip", zst: "zstd" }));
-const UP_AXES = new Map(Object.entries({ vox: "z", qb: "y", binvox: "y", schem: "y" }));
+/** By extension, for the formats that have an up axis. */
+const UP_AXES = new Map([
+  ["vox", "z"],
+  ...["schem", "litematic", "mca", "nbt", "mts", "glb", "qb", "binvox"].map(
+    (extension) => /** @type {const} */ ([extension, "y"])
+  ),
+]);
 /** A dense file does not hold its box, so its name does: castle_0,0,0_9,9,9.dense. */
 const BOX_IN_NAME = /_(-?\d+,-?\d+,-?\d+)_(-?\d+,-?\d+,-?\d+)/;
 const MAX_STEM_LENGTH = 56;
@@ -40,18 +46,39 @@ async function unusedName(stem) {
 }
 
 /**
+ * The server turns a file to or from a world that has y or z up, but not x.
+ * @param {string} up @returns {import("./api.js").Query}
+ */
+const upQuery = (up) => (up === "x" ? {} : { up });
+
+/** @param {string} extension @param {string} up */
+function sidewaysWarning(extension, up) {
+  const isSideways = up === "x" && UP_AXES.has(extension);
+  return isSideways ? "It lies on its side: files are turned only when Up is y or z." : "";
+}
+
+/** @param {string} outcome @param {string[]} warnings of which the empty ones do not apply */
+function report(outcome, warnings) {
+  const sentences = [outcome, ...warnings.filter(Boolean)];
+  (sentences.length > 1 ? warn : notify)(sentences.join(" "));
+}
+
+/**
  * @param {File} file
  * @param {string} into a world, or "" for a new one
- * @returns {Promise<{name: string, up?: string}>} the world, and the format's up axis if it has one
+ * @param {string} worldUp that world's up axis, or "" if it is to take the file's
+ * @returns {Promise<{name: string, up: string}>} the world and its up axis
  */
-export async function importFile(file, into) {
+export async function importFile(file, into, worldUp) {
   const { stem, extension, coding } = partsOf(file.name);
+  const up = worldUp || UP_AXES.get(extension) || "y";
   showProgress(`Sending ${file.name}`, 0);
   const name = into || (await unusedName(stem));
   const box = extension === "dense" && BOX_IN_NAME.exec(stem);
   const query = {
     ...(WITHOUT_MAGIC.includes(extension) && { format: extension }),
     ...(box && { min: box[1], max: box[2] }),
+    ...upQuery(up),
   };
   const path = worldPath(name, "/voxels");
   const call = shown({ method: "POST", path, query, body: file, coding });
@@ -59,8 +86,9 @@ export async function importFile(file, into) {
     if (share < 1) showProgress(`Sending ${file.name}`, share);
     else showProgress(`Importing ${file.name}`);
   });
-  notify(`Imported ${file.name} into ${name}: ${counted(changed, "voxel")} changed.`);
-  return { name, up: UP_AXES.get(extension) };
+  const outcome = `Imported ${file.name} into ${name}: ${counted(changed, "voxel")} changed.`;
+  report(outcome, [sidewaysWarning(extension, up)]);
+  return { name, up };
 }
 
 /**
@@ -88,29 +116,42 @@ function save(contents, fileName) {
   setTimeout(() => URL.revokeObjectURL(link.href), DOWNLOAD_START_MS);
 }
 
-/** @param {import("./main.js").World} world @param {string} format */
-export async function exportWorld({ name, bounds, at }, format) {
+/**
+ * What the format could not hold.
+ * @param {Headers} headers of an export
+ */
+function lossWarnings(headers) {
+  const colors = Number(headers.get("Voxel-Colors-Reduced"));
+  const values = Number(headers.get("Voxel-Values-Substituted"));
+  const cells = Number(headers.get("Voxel-Data-Omitted"));
+  return [
+    colors ? `Its colours were reduced to ${colors}.` : "",
+    values ? `${counted(values, "value")} with no name became the block nearest in colour.` : "",
+    cells ? `The data of ${counted(cells, "cell")} is no block entity, and was left out.` : "",
+  ];
+}
+
+/** @param {import("./main.js").World} world @param {string} format @param {string} up */
+export async function exportWorld({ name, bounds, at }, format, up) {
   const box = format === "dense" && bounds;
   const stem = at === null ? name : `${name}-r${at}`;
   const saveAs = `${stem}${box ? `_${box.min}_${box.max}` : ""}.${format}`;
-  const query = { format, ...box, ...atQuery(at) };
+  const query = { format, ...box, ...(UP_AXES.has(format) && upQuery(up)), ...atQuery(at) };
   const call = shown({ path: worldPath(name, "/voxels"), query, saveAs });
   showProgress(`Exporting ${saveAs}`);
   const reply = format === "json" ? null : await send(call);
   save(await (reply ? reply.blob() : joinPages(call)), saveAs);
-  const colors = reply && reply.headers.get("Voxel-Colors-Reduced");
-  notify(`Saved ${saveAs}${colors ? `, with its colours reduced to ${colors}` : ""}.`);
+  const losses = reply ? lossWarnings(reply.headers) : [];
+  report(`Saved ${saveAs}.`, [sidewaysWarning(format, up), ...losses]);
 }
 
 /**
  * Takes files that are chosen, or dropped anywhere.
- * @param {(file: File) => Promise<void>} take
+ * @param {(files: File[]) => void} take
  */
 export function acceptFiles(take) {
   /** @param {FileList | null} files */
-  const takeAll = async (files) => {
-    for (const file of [...(files || [])]) await take(file);
-  };
+  const takeAll = (files) => take([...(files || [])]);
   const marks = document.body.classList;
   input("file").addEventListener("change", () => {
     takeAll(input("file").files);

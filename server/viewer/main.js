@@ -168,6 +168,28 @@ function go(name) {
   open();
 }
 
+/**
+ * With "Add it to the open world" they all go there. Otherwise each becomes a new world, except
+ * that the first fills the open one if that is empty.
+ * @param {File[]} files
+ */
+async function importFiles(files) {
+  const target = isPast() ? null : world;
+  const merging = input("merge").checked;
+  let into = target && (merging || !target.voxels) ? target.name : "";
+  // An empty world takes the file's up axis, unless the user has chosen one.
+  const hasUp = into && target && (target.voxels || localStorage.getItem(upKey(into)));
+  let up = hasUp ? select("up").value : "";
+  for (const file of files) {
+    await attempt(`import ${file.name}`, async () => {
+      const imported = await importFile(file, into, up);
+      localStorage.setItem(upKey(imported.name), imported.up);
+      [into, up] = merging && into ? [into, imported.up] : ["", ""];
+      go(imported.name);
+    });
+  }
+}
+
 /** @param {string} id @param {() => void} action */
 function onSubmit(id, action) {
   element(id).addEventListener("submit", (event) => {
@@ -202,7 +224,7 @@ select("up").addEventListener("change", () => {
 element("frame").addEventListener("click", reframe);
 element("export").addEventListener("click", () =>
   attempt("export the world", async () => {
-    if (world) await exportWorld(world, select("format").value);
+    if (world) await exportWorld(world, select("format").value, select("up").value);
   })
 );
 element("fork").addEventListener("click", () => {
@@ -218,16 +240,7 @@ timeline.onChoose(() => {
   look();
 });
 onHistoryGone(timeline.refreshRange);
-acceptFiles((file) =>
-  attempt(`import ${file.name}`, async () => {
-    const target = isPast() ? null : world;
-    const merging = target && target.voxels > 0 && input("merge").checked;
-    const into = target && (merging || target.voxels === 0) ? target.name : "";
-    const { name, up } = await importFile(file, into);
-    if (up && !merging) localStorage.setItem(upKey(name), up);
-    go(name);
-  })
-);
+acceptFiles(importFiles);
 startGestures((point) => world && useTool(world, point));
 window.addEventListener("hashchange", () => {
   shown(openName() ? { path: worldPath(openName()) } : listCall());

@@ -21,6 +21,24 @@ class Viewer(ViewerTest):
         self.page.go(self.server.url)
         self.see_picture()
 
+    def up(self):
+        return self.page.run("return document.querySelector('#up').value")
+
+    def choose_up(self, axis):
+        self.page.click(f"#up option:nth-child({'xyz'.index(axis) + 1})")
+        self.see("#curl", f"up={axis}")
+
+    def save(self, name, folder):
+        self.page.click(f"#format [value={name}]")
+        self.page.click("#export")
+        self.wait_until(lambda: list(folder.glob(f"*.{name}")), f"the {name} file")
+        return next(folder.glob(f"*.{name}"))
+
+    def vox_of(self, voxel):
+        model = self.api.world(f"model{voxel[0]}")
+        model.insert([voxel])
+        return model.get("/voxels", format="vox").body
+
     def camera(self):
         """The eye and the target of the last move."""
         command = self.page.text("#curl")
@@ -89,8 +107,7 @@ class Viewer(ViewerTest):
     def test_a_click_inspects_the_voxel_under_it_whichever_way_is_up(self):
         self.world.put("/palette", {"palette": {str(BLUE): {"name": "<img src=x>"}}})
         self.open_cube()
-        self.page.click("#up option:last-child")
-        self.see("#curl", "up=z")
+        self.choose_up("z")
         self.world.insert([(4, 4, 4, BLUE)])
         self.see("#figures", "revision 3")
         self.see_picture()
@@ -121,7 +138,7 @@ class Viewer(ViewerTest):
         self.open_cube()
         self.drop("main.vox", self.world.get("/voxels", format="vox").body)
         self.see("#world-name", "main-2")
-        self.assertEqual(self.page.run("return document.querySelector('#up').value"), "z")
+        self.assertEqual(self.up(), "z")
         self.see("#figures", "125 voxels")
         self.page.click("#merge")
         self.drop("more.BIN.gz", gzip.compress(pack_voxels([(9, 9, 9, 1)])))
@@ -151,16 +168,74 @@ class Viewer(ViewerTest):
         self.page.download_to(folder)
         formats = self.api.get("/openapi.json").json["components"]["schemas"]["ExportFormat"]
         for name in formats["enum"]:
-            self.page.click(f"#format [value={name}]")
-            self.page.click("#export")
-            self.wait_until(lambda: list(folder.glob(f"*.{name}")), f"the {name} file")
+            self.save(name, folder)
         mesh = folder / "main.glb"  # the one that cannot be imported
         self.assertEqual(mesh.read_bytes(), self.world.get("/voxels", format="glb").body)
         mesh.unlink()
         for number, path in enumerate(sorted(folder.iterdir()), 2):
             self.page.press("#file", str(path))
             self.see("#world-name", f"main-{number}")
-            self.assert_same_cells(self.api.world(f"main-{number}").read(), self.world.read())
+            copy = self.api.world(f"main-{number}")
+            if path.suffix in (".vox", ".schem"):  # which are turned, or hold names
+                self.assertEqual(len(copy.read()), 125)
+            else:
+                self.assert_same_cells(copy.read(), self.world.read())
+
+    def test_a_saved_file_is_turned_from_the_worlds_up_axis(self):
+        self.open_cube()
+        for up, name in [("z", "glb"), ("y", "vox"), ("z", "schem")]:
+            self.choose_up(up)
+            folder = self.new_folder()
+            self.page.download_to(folder)
+            turned = self.world.get("/voxels", format=name, up=up).body
+            self.assertEqual(self.save(name, folder).read_bytes(), turned)
+            self.assertIn(f"up={up}", self.page.text("#curl"))
+
+    def test_added_files_are_turned_to_the_worlds_up_axis(self):
+        self.open_cube()
+        self.page.click("#merge")
+        paths = [self.new_folder() / "tower.vox" for _ in range(2)]
+        for x, path in enumerate(paths, 10):
+            path.write_bytes(self.vox_of((x, 2, 30, BLUE)))
+        self.page.press("#file", "\n".join(map(str, paths)))
+        self.see("#figures", "127 voxels")
+        self.assertLessEqual({(10, 30, -3), (11, 30, -3)}, set(self.world.read()))
+        self.assertEqual(self.up(), "y")
+
+    def test_an_empty_world_keeps_an_up_axis_that_was_chosen(self):
+        self.world.put()
+        self.page.go(self.server.url)
+        self.see("#placeholder", "This world is empty")
+        self.choose_up("z")
+        self.choose_up("y")
+        self.drop("tower.vox", self.vox_of((1, 2, 30, BLUE)))
+        self.see("#figures", "1 voxel")
+        self.assertEqual((list(self.world.read()), self.up()), ([(1, 30, -3)], "y"))
+
+    def test_with_x_up_files_are_not_turned_and_the_user_is_told(self):
+        self.open_cube()
+        self.choose_up("x")
+        self.page.download_to(folder := self.new_folder())
+        self.save("vox", folder)
+        self.see("#notice", "Saved main.vox. It lies on its side")
+        self.page.click("#merge")
+        self.drop("tower.vox", self.vox_of((1, 2, 30, BLUE)))
+        self.see("#notice", "1 voxel changed. It lies on its side")
+        self.assertIn((1, 2, 30), self.world.read())
+
+    def test_a_schematic_says_what_it_could_not_hold(self):
+        self.open_cube()
+        self.world.post("/edits", {"ops": [{"op": "data", "cell": [0, 0, 0], "data": 7}]})
+        self.page.download_to(folder := self.new_folder())
+        self.save("schem", folder)
+        self.see("#notice", "1 value with no name became the block nearest in colour.")
+        self.see("#notice", "The data of 1 cell is no block entity")
+
+    def test_an_empty_region_file_is_imported(self):
+        self.expected_failures = ["404"]
+        self.open_cube()
+        self.drop("r.0.0.mca", b"")
+        self.see("#notice", "Imported r.0.0.mca into r.0.0: 0 voxels changed.")
 
     def test_a_json_export_holds_more_than_one_page(self):
         self.world.post("/edits", {"ops": [CUBE | {"max": [49, 49, 40]}]})
