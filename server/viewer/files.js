@@ -8,12 +8,12 @@ import { notify, showProgress, warn } from "./status.js";
 const WITHOUT_MAGIC = ["bin", "vl32", "dense", "mca"];
 const CODINGS = new Map(Object.entries({ gz: "gzip", zst: "zstd" }));
 /** By extension, for the formats that have an up axis. */
-const UP_AXES = new Map([
-  ["vox", "z"],
-  ...["schem", "litematic", "mca", "nbt", "mts", "glb", "qb", "binvox"].map(
-    (extension) => /** @type {const} */ ([extension, "y"])
-  ),
-]);
+const UP_AXES = new Map([["vox", "z"]]);
+for (const extension of ["schem", "litematic", "mca", "nbt", "mts", "glb", "qb", "binvox"]) {
+  UP_AXES.set(extension, "y");
+}
+/** These have y up by custom alone, so the server leaves them as they are. */
+const NEVER_TURNED = ["qb", "binvox"];
 /** A dense file does not hold its box, so its name does: castle_0,0,0_9,9,9.dense. */
 const BOX_IN_NAME = /_(-?\d+,-?\d+,-?\d+)_(-?\d+,-?\d+,-?\d+)/;
 const MAX_STEM_LENGTH = 56;
@@ -53,8 +53,9 @@ const upQuery = (up) => (up === "x" ? {} : { up });
 
 /** @param {string} extension @param {string} up */
 function sidewaysWarning(extension, up) {
-  const isSideways = up === "x" && UP_AXES.has(extension);
-  return isSideways ? "It lies on its side: files are turned only when Up is y or z." : "";
+  const own = UP_AXES.get(extension) || up;
+  if (own === up || (up !== "x" && !NEVER_TURNED.includes(extension))) return "";
+  return `It lies on its side: its format has ${own} up, and cannot be turned to match ${up}.`;
 }
 
 /** @param {string} outcome @param {string[]} warnings of which the empty ones do not apply */

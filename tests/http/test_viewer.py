@@ -212,7 +212,7 @@ class Viewer(ViewerTest):
         self.see("#figures", "1 voxel")
         self.assertEqual((list(self.world.read()), self.up()), ([(1, 30, -3)], "y"))
 
-    def test_with_x_up_files_are_not_turned_and_the_user_is_told(self):
+    def test_the_user_is_told_when_a_file_cannot_be_turned(self):
         self.open_cube()
         self.choose_up("x")
         self.page.download_to(folder := self.new_folder())
@@ -222,6 +222,9 @@ class Viewer(ViewerTest):
         self.drop("tower.vox", self.vox_of((1, 2, 30, BLUE)))
         self.see("#notice", "1 voxel changed. It lies on its side")
         self.assertIn((1, 2, 30), self.world.read())
+        self.choose_up("z")
+        self.drop("dot.binvox", b"#binvox 1\ndim 1 1 1\ndata\n\1\1")
+        self.see("#notice", "its format has y up, and cannot be turned to match z")
 
     def test_a_schematic_says_what_it_could_not_hold(self):
         self.open_cube()
