@@ -29,6 +29,9 @@ REFUSE_THE_PAST = """const real = window.fetch, [part, message] = arguments;
     window.fetch = (request) => request.url.includes(part) && request.url.includes("at=")
         ? Promise.resolve(Response.json({error: {message}}, {status: 413}))
         : real(request);"""
+KEEP_NOTICES = """const notice = document.querySelector("#notice-text");
+    window.notices = "";
+    new MutationObserver(() => notices += notice.textContent).observe(notice, {childList: true});"""
 
 
 class HistoryTest(ViewerTest):
@@ -202,13 +205,15 @@ class Slider(HistoryTest):
         self.paint_three_cubes()
         self.open(3)
         self.slide(LEFT * 2, 1)
+        self.page.run(KEEP_NOTICES)  # a picture that the restart cuts off has a notice too
         for _ in range(100):
             self.world.insert(self.random_rows(40, 60, range(1, 1 << 30)))
         self.server.restart()  # after which nothing is left to trim
-        self.see("#notice", "The history no longer has revision")
+        warning = "The history no longer has revision"
+        self.wait_until(lambda: warning in self.page.run("return notices"), "the warning")
         oldest = next(filter(self.is_kept, range(104)))
-        self.slide(HOME, oldest)
         self.see_steps(103 - oldest)
+        self.slide(HOME, oldest)
 
     def test_a_revision_that_expires_in_a_quiet_world_is_left_when_it_is_next_drawn(self):
         self.expected_failures = ["410"]
