@@ -50,8 +50,8 @@ console.log((await world.read(box, { ifNoneMatch: read.etag })).revision);
 console.log(ray.distance);
 // @ts-expect-error A ray has a direction or an end, not both.
 await world.ray({ origin: [0, 0, 0], direction: [1, 0, 0], to: [1, 0, 0] });
-// @ts-expect-error Schematics are only imported.
-await world.export({ format: "schem" });
+// @ts-expect-error Litematica files are only imported.
+await world.export({ format: "litematic" });
 // @ts-expect-error A view is only read.
 view.palette.set(1, {});
 // @ts-expect-error There is no such event.
