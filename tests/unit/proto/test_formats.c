@@ -22,7 +22,7 @@ static void the_name_wins_then_the_content_type_then_the_body(void **state) {
     assert_ptr_equal(choose("", "application/octet-stream", "VOX ", &error), named("vox"));
     assert_ptr_equal(choose("", form, " \n[", &error), named("json"));
     assert_null(choose("", "application/octet-stream", "\1\2\3", &error));
-    assert_error(&error, VX_INVALID, "set format= to one of");
+    assert_error(&error, VX_INVALID, "no format that voxeld recognises");
     assert_null(choose("obj", "", "[]", &error));
     assert_error(&error, VX_INVALID, "format is \"obj\", not one of");
 }
