@@ -135,7 +135,7 @@ vx_slice proto_named_name(const proto_named *named, uint32_t value) {
 
 bool proto_named_add_data(proto_named *named, const int64_t cell[3], vx_slice data,
                           vx_error *error) {
-    vx_point moved;
+    vx_point moved = {{0}};
     if (!turn(named, cell, &moved, error))
         return false;
     for (int axis = 0; axis < 3; axis++)

@@ -132,7 +132,8 @@ def stored(document: bytes, compression: int = ZLIB) -> bytes:
     """A chunk as a region holds it, after its length."""
     if compression == UNCOMPRESSED:
         return bytes([compression]) + document
-    return bytes([compression]) + (gzip if compression == GZIP else zlib).compress(document)
+    packed = gzip.compress(document) if compression == GZIP else zlib.compress(document)
+    return bytes([compression]) + packed
 
 
 def region(chunks: Mapping[tuple[int, int], bytes]) -> bytes:

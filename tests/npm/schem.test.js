@@ -1,6 +1,7 @@
 // The server's Sponge schematics, as prismarine-schematic and prismarine-nbt read and write them.
 
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { after, before, test } from "node:test";
 import nbt from "prismarine-nbt";
 import { Schematic } from "prismarine-schematic";
