@@ -173,6 +173,13 @@ class Voxels(ClientTest):
             download.read()
             self.assertEqual(download.colors_reduced, is_reduced)
 
+    def test_a_schem_export_counts_what_it_could_not_hold(self):
+        self.world.edit([ops.fill((ORIGIN, ORIGIN), 1), ops.data(ORIGIN, "a note")])
+        self.world.set([[1, 0, 0, 2]])
+        download = self.world.export("schem")
+        download.read()
+        self.assertEqual((download.values_substituted, download.data_omitted), (2, 1))
+
     def test_a_level_of_detail_is_in_the_coordinates_of_cubes(self):
         self.world.edit([ops.fill(((-8, 0, 0), (7, 3, 3)), 5)])
         box, cubes = ((-9, 0, 0), (4, 4, 1)), {(x, 0, 0): 5 for x in range(-2, 2)}

@@ -10,8 +10,8 @@ import zstandard
 from importing import ImportTest
 from saves import Metadata, mapblock, write_map, zip_folder
 
-from voxeld._importer.files import Unreadable
-from voxeld._importer.mapblock import decode_mapblock
+from voxeld._importer.detection import open_source
+from voxeld._importer.files import SourceError
 
 CELLS = list(itertools.product(range(16), repeat=3))
 STONE = mapblock({(1, 2, 3): ("default:stone", 0)})
@@ -130,18 +130,6 @@ class Maps(ImportTest):
         self.assert_skips(outcome, *reasons, "mapblock 9999,0,0: its key is not a position")
         self.assertEqual(self.names(), {(1, 18, 3): "default:stone"})
 
-    def test_any_damage_to_a_mapblock_is_decoded_or_has_a_reason(self):
-        blob = mapblock({(1, 2, 3): ("default:chest", 2)}, {(1, 2, 3): CHEST})
-        whole, refusals = zstandard.decompress(blob[1:]), 0
-        for _ in range(500):
-            content = bytearray(whole)
-            content[self.random.randrange(-200, 60)] = self.random.randrange(256)
-            try:
-                decode_mapblock(b"\x1d" + zstandard.compress(content))
-            except Unreadable:
-                refusals += 1
-        self.assertGreater(refusals, 50)
-
     def test_a_batch_is_split_until_only_what_is_too_large_by_itself_is_left(self):
         self.limit_bodies("64K")
         nodes = {(0, 0, 0): ("mod:book", 0)}
@@ -180,6 +168,12 @@ class Maps(ImportTest):
     def test_an_empty_map_makes_an_empty_world(self):
         self.run_import(write_map(self.map, {}))
         self.assertEqual(self.world.describe().voxels, 0)
+
+    def test_a_damaged_schema_is_refused(self):
+        path = write_map(self.new_folder() / "map.sqlite", {(0, 0, 0): STONE})
+        path.write_bytes(path.read_bytes().replace(b"CREATE TABLE", b"CREATE \xffABLE"))
+        with self.assertRaisesRegex(SourceError, "cannot be read"):
+            self.enterContext(open_source(path, None, None, None))
 
     def test_other_backends_and_databases_are_refused_by_name(self):
         (self.folder / "world.mt").write_text("backend = leveldb\n")

@@ -100,6 +100,16 @@ class Layouts(ImportTest):
         self.assert_skips(outcome, r"\\x1b\[2J/r.0.0.mca: it is damaged in the zip")
         self.assertEqual(self.names(), stone_names((32, 0)))
 
+    def test_a_member_that_would_start_before_its_zip_is_listed(self):
+        save = self.folder / "save"
+        write_region(save / "r.0.0.mca", stone((0, 0)))
+        write_region(save / "r.1.0.mca", stone((32, 0)))
+        archive = zip_folder(save, self.folder / "save.zip")
+        content = archive.read_bytes()
+        archive.write_bytes(content[:40] + content[50:])
+        self.assert_skips(self.run_import(archive, status=3), "r.0.0.mca: .* outside the file")
+        self.assertEqual(self.names(), stone_names((32, 0)))
+
     def test_a_zip_that_cannot_be_read_in_bounded_memory_is_refused(self):
         save = self.write_save(self.folder / "save", region=STONE)
         archive = zip_folder(save, self.folder / "save.zip", method=zipfile.ZIP_BZIP2)

@@ -21,6 +21,10 @@ class Download:
     etag: str | None = None
     colors_reduced: bool = False
     """Similar colours were merged to fit a `vox` file."""
+    values_substituted: int = 0
+    """In a `schem` file, this many values had no name and became the block nearest in colour."""
+    data_omitted: int = 0
+    """A `schem` file lacks the data of this many cells, which is no block entity."""
 
     def __init__(self, transport: Transport, request: Request) -> None:
         self._transport = transport
@@ -55,4 +59,6 @@ class Download:
         self.revision = reply.revision if "Voxel-Revision" in reply.headers else None
         self.etag = reply.etag
         self.colors_reduced = "Voxel-Colors-Reduced" in reply.headers
+        self.values_substituted = int(reply.headers.get("Voxel-Values-Substituted", 0))
+        self.data_omitted = int(reply.headers.get("Voxel-Data-Omitted", 0))
         return reply.pieces()

@@ -87,6 +87,8 @@ class ZipMember(File):
         # Python puts no bound on what one read inflates to under the other methods.
         if self._entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise SourceError(f"{self.path} is not compressed with Deflate; unpack the zip first")
+        if not 0 <= self._entry.header_offset < self._origin.size_bytes:
+            raise Unreadable("it is damaged in the zip: it would start outside the file")
         try:
             with self._archive.open(self._entry) as stream:
                 while piece := stream.read(READ_BYTES):

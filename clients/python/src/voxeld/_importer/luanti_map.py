@@ -97,7 +97,8 @@ def open_map(database: File, journals: Sequence[File]) -> Iterator[Map]:
             connection = _connect_to_copy(database, journals)
         with closing(connection):
             yield Map(connection)
-    except (sqlite3.Error, Unreadable) as error:
+    # SQLite's message may quote a damaged schema, and then Python fails to decode it.
+    except (sqlite3.Error, Unreadable, UnicodeDecodeError) as error:
         database.check_unchanged()
         raise SourceError(f"{database.path} cannot be read: {error}") from None
 
