@@ -21,7 +21,9 @@ typedef struct proto_import_options {
     vx_point offset; /* added to every cell */
     bool has_box;    /* only for a format that `needs_box` */
     vx_box box;
-    proto_up up; /* the world's; cells are turned to it before they are moved */
+    proto_up up;        /* the world's; cells are turned to it before they are moved */
+    bool must_be_quick; /* a body that proves slower than its size says is then VX_WOULD_BLOCK */
+    uint64_t *omitted_data; /* counts the cells whose data was too large to keep; may be NULL */
 } proto_import_options;
 
 /* See encoder.h. */

@@ -20,16 +20,22 @@ struct proto_named {
     uint16_t section_order[VX_SECTION_CELLS];
     vx_world *pasted;
     uint64_t data_bytes;
+    uint64_t *omitted_data;
 };
 
 proto_named *proto_named_new(const proto_import_options *options, proto_up up, vx_edit *edit,
                              vx_error *error) {
+    if (options->must_be_quick) {
+        vx_error_set(error, VX_WOULD_BLOCK, "would_block", "names need a worker");
+        return NULL;
+    }
     proto_named *self = vx_alloc_zeroed(1, sizeof *self);
     if (!self) {
         (void)vx_no_memory(error);
         return NULL;
     }
     self->edit = edit;
+    self->omitted_data = options->omitted_data;
     self->offset = options->offset;
     self->way = vx_upright(up, options->up);
     if (proto_sink_open(&self->singles, (vx_point){{0, 0, 0}}, error) &&
@@ -142,4 +148,9 @@ bool proto_named_add_data(proto_named *named, const int64_t cell[3], vx_slice da
         moved.v[axis] += named->offset.v[axis]; /* pasting has checked the range */
     return vx_data_count(&named->data_bytes, data.size + VX_ENTRY_OVERHEAD_BYTES, error) &&
            vx_edit_bulk_data(named->edit, moved, data, error);
+}
+
+void proto_named_count_omission(proto_named *named) {
+    if (named->omitted_data)
+        ++*named->omitted_data;
 }

@@ -14,7 +14,7 @@
 
 typedef struct proto_named proto_named;
 
-/* `up` is the format's own. Borrows the edit. */
+/* `up` is the format's own. Borrows the edit. VX_WOULD_BLOCK if the options ask for quickness. */
 proto_named *proto_named_new(const proto_import_options *options, proto_up up, vx_edit *edit,
                              vx_error *error);
 /* Accepts NULL. */
@@ -45,5 +45,7 @@ vx_slice proto_named_name(const proto_named *named, uint32_t value);
 /* The cell must have a voxel, and the data must be compact JSON. */
 bool proto_named_add_data(proto_named *named, const int64_t cell[3], vx_slice data,
                           vx_error *error);
+/* For data that is too large to be kept whole; see `omitted_data` in the options. */
+void proto_named_count_omission(proto_named *named);
 
 #endif

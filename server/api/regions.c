@@ -5,6 +5,7 @@
 #include "api/handlers.h"
 #include "api/lod.h"
 #include "internal/adfs.h"
+#include "internal/name_color.h"
 #include "pipeline/etag.h"
 #include "pipeline/lookup.h"
 #include "proto/export.h"
@@ -147,6 +148,8 @@ static etag export_tag(const request *self, const proto_format *format,
         etag_add_number(&tag, options->version);
     if (format->takes_data_version)
         etag_add_number(&tag, options->data_version);
+    if (format->colored)
+        etag_add_number(&tag, VX_NAME_COLORS_VERSION);
     if (has_palette(format, options))
         etag_add_number(&tag, vx_palette_revision(vx_world_palette(request_voxels(self))));
     /* Another version of the compressor may write other bytes. */

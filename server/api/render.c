@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "api/handlers.h"
+#include "internal/name_color.h"
 #include "pipeline/etag.h"
 #include "pipeline/lookup.h"
 #include "proto/number.h"
@@ -99,6 +100,7 @@ static void reply_vector(request *self, const char *name, const double vector[3]
 static etag tag_of(const request *self, const vx_shot *shot) {
     etag tag = etag_begin(self, "picture");
     tag.weak = true;
+    etag_add_number(&tag, VX_NAME_COLORS_VERSION);
     uint64_t numbers[] = {self->read.view.revision, shot->width, shot->height, shot->quality};
     etag_add(&tag, numbers, sizeof numbers);
     etag_add(&tag, shot->eye, sizeof shot->eye);

@@ -28,7 +28,10 @@ bool post_voxels(request *self, vx_wait wait, vx_error *error) {
     vx_slice type = http_header(self->exchange, "content-type");
     const proto_format *format =
         proto_format_choose(self->query.values[PARAM_FORMAT], type, self->body, error);
-    proto_import_options options = {.has_box = query_has(&self->query, PARAM_MIN)};
+    uint64_t omitted_data = 0;
+    proto_import_options options = {.has_box = query_has(&self->query, PARAM_MIN),
+                                    .must_be_quick = wait == VX_NO_WAIT,
+                                    .omitted_data = &omitted_data};
     if (!format || !query_cell(&self->query, PARAM_OFFSET, &options.offset, error) ||
         !query_box(&self->query, &options.box, error) ||
         !query_up(&self->query, &options.up, error))
@@ -37,13 +40,20 @@ bool post_voxels(request *self, vx_wait wait, vx_error *error) {
         request_weigh(self, MEASURE_PACKED_BODY_BYTES, self->body.size);
     if (wait == VX_NO_WAIT && !proto_import_is_quick(format, self->body))
         return request_defer(self, WORK_BULK, error);
+    vx_edit_free(self->write.edit); /* what an attempt on the loop has left */
     self->write.edit = vx_edit_new(error);
     if (!self->write.edit || !mark_once(self->write.edit, self->query.values[PARAM_ONCE], error))
         return false;
-    if (proto_import(format, self->body, &options, self->write.edit, error))
-        return true;
-    proto_explain_damage(type, self->body, error);
-    return false;
+    if (!proto_import(format, self->body, &options, self->write.edit, error)) {
+        proto_explain_damage(type, self->body, error);
+        return false;
+    }
+    if (omitted_data) {
+        char count[VX_MAX_DECIMAL_BYTES + 1];
+        *vx_put_decimal((uint8_t *)count, omitted_data) = '\0';
+        reply_header(self, "Voxel-Data-Omitted", count);
+    }
+    return true;
 }
 
 bool put_palette(request *self, vx_wait wait, vx_error *error) {

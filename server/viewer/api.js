@@ -94,7 +94,7 @@ export async function sendForJson(call, signal) {
  * Posts a file. Unlike fetch, XMLHttpRequest tells how much has gone.
  * @param {Call} call
  * @param {(share: number) => void} onProgress
- * @returns {Promise<{changed: number}>}
+ * @returns {Promise<{changed: number, dataOmitted: number}>}
  */
 export function upload(call, onProgress) {
   return new Promise((resolve, reject) => {
@@ -107,7 +107,8 @@ export function upload(call, onProgress) {
     request.upload.onprogress = (event) => onProgress(event.loaded / event.total);
     request.onerror = () => reject(new Error(`${UNREACHABLE}, or the file cannot be read`));
     request.onload = () => {
-      if (request.status === 200) resolve(JSON.parse(request.responseText));
+      const dataOmitted = Number(request.getResponseHeader("Voxel-Data-Omitted"));
+      if (request.status === 200) resolve({ ...JSON.parse(request.responseText), dataOmitted });
       else reject(new Refusal(request.status, request.responseText));
     };
     request.send(call.body);

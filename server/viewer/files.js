@@ -83,12 +83,13 @@ export async function importFile(file, into, worldUp) {
   };
   const path = worldPath(name, "/voxels");
   const call = shown({ method: "POST", path, query, body: file, coding });
-  const { changed } = await upload(call, (share) => {
+  const { changed, dataOmitted } = await upload(call, (share) => {
     if (share < 1) showProgress(`Sending ${file.name}`, share);
     else showProgress(`Importing ${file.name}`);
   });
   const outcome = `Imported ${file.name} into ${name}: ${counted(changed, "voxel")} changed.`;
-  report(outcome, [sidewaysWarning(extension, up)]);
+  const loss = `The data of ${counted(dataOmitted, "block")} was too large to keep.`;
+  report(outcome, [sidewaysWarning(extension, up), dataOmitted ? loss : ""]);
   return { name, up };
 }
 

@@ -96,6 +96,31 @@ class Regions(GameFileTest):
             tag = {"Y": 0, "block_states": {"palette": palette, "data": indexes}}
             self.assertEqual(self.blocks_of(self.imported(one_section(tag))), {(0, 0, 0): name})
 
+    def test_indexes_may_be_wider_than_the_palette_needs(self):
+        indexes = [self.random.randrange(16) for _ in range(4096)]
+        palette = [{"Name": f"a:b{number}"} for number in range(16)]
+        expected = {(n % 16, n // 256, n // 16 % 16): f"a:b{i}" for n, i in enumerate(indexes)}
+        for bits, spanning in ((5, False), (7, False), (5, True)):
+            tag = {
+                "Y": 0,
+                "Palette": palette,
+                "BlockStates": packed_indexes(indexes, bits, spanning),
+            }
+            self.assert_same_cells(self.blocks_of(self.imported(one_section(tag))), expected)
+
+    def test_a_region_is_told_from_text_in_utf_16(self):
+        rows = [[x, 1, 2, 7] for x in range(900)]
+        for text in (str(rows), "\n".join(",".join(map(str, row)) for row in rows)):
+            for mark in ("", "\ufeff"):
+                self.assertEqual(
+                    self.imported((mark + text).encode("utf-16-be")).info()["voxels"], 900
+                )
+        near = one_section(section(0, STONE, MODERN))
+        far = struct.pack(">I", 300 << 8 | 1).ljust(300 * 4096, b"\0") + near[8192:]
+        self.assertEqual(self.imported(far).info()["voxels"], 4096)
+        with self.refused(400, "bad_mca", naming="chunk 0,0"):
+            self.imported(near[:8192] + bytes(4096))
+
     def test_a_region_is_not_held_to_the_limit_on_voxels(self):
         column = [section(0, STONE, MODERN) | {"Y": y} for y in range(-4, 13)]
         places = [(x, z) for x in range(32) for z in range(32)]

@@ -8,7 +8,7 @@ import math
 from support import INT32_MAX, INT32_MIN
 from support.games import AIR, CHEST, GameFileTest, cell_data, chunks_of, in_game_order
 from support.games import litematic_file, litematic_region, moved, mts_file, structure_file
-from minecraft_files import Tag, nbt, read_nbt, region, stored, varints
+from minecraft_files import Tag, nbt, payload, read_nbt, region, stored, varints
 
 ORIGIN = (0, 0, 0)
 EVERY_TYPE = {
@@ -182,9 +182,27 @@ class Exports(GameFileTest):
             packed = base64.b64decode(self.data_of(world)[ORIGIN]["packed_nbt"], validate=True)
             self.assertEqual(gzip.decompress(packed), nbt("", members))
             self.assertEqual(entities_in(read_nbt(self.export(world).body)), entities)
-        noise = {"noise": Tag("byteArray", self.random.randbytes(300_000))}
-        with self.refused(413, "data_too_large", naming="block entity at 0,0,0"):
-            self.imported(structure_file({ORIGIN: CHEST}, {ORIGIN: noise}))
+
+    def test_an_entity_that_is_too_large_even_packed_is_omitted_and_counted(self):
+        blocks = {(x, 0, 0): CHEST for x in range(3)}
+        contents = (self.random.randbytes(200_000), bytes(5 << 20), b"")
+        entities = {c: {"id": "a", "b": Tag("byteArray", b)} for c, b in zip(blocks, contents)}
+        reply = self.world.post("/voxels", structure_file(blocks, entities))
+        self.assertEqual(reply.headers["Voxel-Data-Omitted"], "2")
+        self.assertEqual(self.blocks_of(self.world), blocks)
+        data = self.data_of(self.world)
+        self.assertEqual(data[ORIGIN], {"id": "a", "omitted_bytes": len(payload(entities[ORIGIN]))})
+        self.assertEqual([list(data[c])[1] for c in blocks], ["omitted_bytes"] * 2 + ["nbt"])
+        self.assertEqual(self.export(self.world).headers["Voxel-Data-Omitted"], "2")
+
+    def test_entities_that_are_left_out_count_against_the_limit(self):
+        file = nbt("", {"filling": Tag("byteArray", bytes(4_000_000)), "Id": 1})
+        data = {"id": "a", "packed_nbt": base64.b64encode(gzip.compress(file)).decode()}
+        ops = [{"op": "fill", "min": ORIGIN, "max": [69, 0, 0], "value": 1}]
+        ops += [{"op": "data", "cell": [x, 0, 0], "data": data} for x in range(70)]
+        self.world.post("/edits", {"ops": ops})
+        with self.refused(413, "too_large", naming="256 MiB"):
+            self.export(self.world)
 
     def test_other_data_is_left_out_and_counted(self):
         def with_member(tag):

@@ -113,8 +113,9 @@
  * }} RevertOptions
  */
 /**
- * `replayed` says that an earlier request with the same key made the edit.
- * @typedef {{revision: number, changed: number, replayed?: true}} EditResult
+ * `replayed` says that an earlier request with the same key made the edit. `dataOmitted` counts
+ * the block entities of an imported file that were too large, and keep only their id.
+ * @typedef {{revision: number, changed: number, replayed?: true, dataOmitted?: number}} EditResult
  */
 /**
  * @typedef {{

@@ -356,7 +356,8 @@ export class World {
       { ...request, path: this.#path + request.path },
       write,
     );
-    const result = reply.json(parseJson);
+    const dataOmitted = Number(reply.headers.get("Voxel-Data-Omitted"));
+    const result = { ...reply.json(parseJson), ...(dataOmitted && { dataOmitted }) };
     return reply.headers.has("Idempotent-Replayed") ? { ...result, replayed: true } : result;
   }
 

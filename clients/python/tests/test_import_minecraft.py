@@ -161,6 +161,18 @@ class Regions(ImportTest):
         )
         self.assertEqual(self.names(), stone_names((0, 0)))
 
+    def test_a_chest_that_is_too_large_is_listed_and_its_chunk_kept(self):
+        chest = {"id": "a:chest", "x": 1, "y": 2, "z": 3, "books": self.random.randbytes(300_000)}
+        content = stored(chunk(0, 0, "a:chest", block_entities=[chest]))
+        region = write_region(self.folder / "r.0.0.mca", {(0, 0): content})
+        for _ in range(2):
+            self.assert_skips(self.run_import(region, status=3), "block entities in .*chunk 0,0")
+        self.assertEqual(self.names(), {(1, 2, 3): "a:chest"})
+
+    def test_an_offset_out_of_range_stops_the_import(self):
+        region = write_region(self.folder / "r.0.0.mca", stone((0, 0)))
+        self.assert_refused(region, "--offset", f"{2**31 - 1},0,0", naming="int32")
+
     def test_old_chunks_take_no_request_each(self):
         chunks = {(x, z): stored(legacy_chunk(x, z)) for x in range(32) for z in range(32)}
         proxy = self.start_proxy()

@@ -4,6 +4,10 @@
 
 #include "voxeld/bytes.h"
 
+enum {
+    VX_NAME_COLORS_VERSION = 1 /* for entity tags: raise it whenever some name's colour changes */
+};
+
 /*
  * An opaque 0xAARRGGBB for a name such as `minecraft:oak_log[axis=y]` or `wool:red`, or 0 if its
  * words say nothing of its colour. It takes microseconds, so keep the result for use in a loop.

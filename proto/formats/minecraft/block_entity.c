@@ -66,9 +66,6 @@ typedef struct conversion {
 /* Gives the root of the file that it writes. */
 static bool keep_members(proto_nbt entity, bool is_sponge_entry, vx_buffer *file, proto_nbt *kept,
                          vx_error *error) {
-    if (entity.payload.size > PROTO_MAX_BLOCK_ENTITY_BYTES)
-        return vx_fail(error, VX_TOO_LARGE, "data_too_large", "it has more than %d MiB of NBT",
-                       PROTO_MAX_BLOCK_ENTITY_BYTES >> 20);
     proto_nbt_begin(file, PROTO_NBT_COMPOUND, "");
     vx_reader members = proto_nbt_members(entity);
     for (proto_nbt member; proto_nbt_next_member(&members, &member);)
@@ -88,15 +85,37 @@ static bool write_packed(conversion *self, vx_error *error) {
     return ok;
 }
 
-static bool write_json(conversion *self, proto_nbt kept, vx_error *error) {
-    vx_buffer_text(&self->json, "{\"id\":");
-    proto_json_string(&self->json, vx_buffer_slice(&self->id));
-    size_t id_end = self->json.size;
+/* Appends the members in the first form that fits. `fits` is false, with nothing added, if none. */
+static bool write_members(conversion *self, proto_nbt entity, bool is_sponge_entry, bool *fits,
+                          vx_error *error) {
+    const size_t start = self->json.size, max_bytes = VX_DATA_MAX_BYTES - strlen("}");
+    proto_nbt kept;
+    *fits = false;
+    if (entity.payload.size > PROTO_MAX_BLOCK_ENTITY_BYTES)
+        return true;
+    if (!keep_members(entity, is_sponge_entry, &self->file, &kept, error))
+        return false;
     vx_buffer_text(&self->json, ",\"nbt\":");
-    if (!proto_nbt_to_json(kept, VX_DATA_MAX_BYTES - strlen("}"), &self->json)) {
-        self->json.size = id_end;
+    if (!proto_nbt_to_json(kept, max_bytes, &self->json)) {
+        self->json.size = start;
         if (!write_packed(self, error))
             return false;
+    }
+    *fits = self->json.size <= max_bytes;
+    self->json.size = *fits ? self->json.size : start;
+    return true;
+}
+
+static bool write_json(conversion *self, proto_named *blocks, proto_nbt entity,
+                       bool is_sponge_entry, vx_error *error) {
+    vx_buffer_text(&self->json, "{\"id\":");
+    proto_json_string(&self->json, vx_buffer_slice(&self->id));
+    bool fits;
+    if (!write_members(self, entity, is_sponge_entry, &fits, error))
+        return false;
+    if (!fits) {
+        vx_buffer_printf(&self->json, ",\"omitted_bytes\":%zu", entity.payload.size);
+        proto_named_count_omission(blocks);
     }
     vx_buffer_text(&self->json, "}");
     return vx_buffer_check(&self->id, error) && vx_buffer_check(&self->json, error);
@@ -112,11 +131,9 @@ bool proto_block_entity_import(proto_named *blocks, const int64_t cell[3], proto
     proto_nbt_text(proto_nbt_bytes(id, PROTO_NBT_STRING), &self.id);
     if (self.id.size == 0)
         append_id_of_block(proto_named_name(blocks, value), &self.id);
-    proto_nbt kept;
-    bool ok = keep_members(entity, entity.payload.data == sponge.payload.data, &self.file, &kept,
-                           error) &&
-              write_json(&self, kept, error) &&
-              proto_named_add_data(blocks, cell, vx_buffer_slice(&self.json), error);
+    bool ok =
+        write_json(&self, blocks, entity, entity.payload.data == sponge.payload.data, error) &&
+        proto_named_add_data(blocks, cell, vx_buffer_slice(&self.json), error);
     vx_buffer_free(&self.id);
     vx_buffer_free(&self.file);
     vx_buffer_free(&self.packed);
@@ -164,7 +181,8 @@ static bool write_entry(vx_slice id, proto_nbt entity, const int32_t position[3]
     return ok;
 }
 
-bool proto_block_entity_export(vx_slice data, const int32_t position[3], vx_buffer *out) {
+bool proto_block_entity_export(vx_slice data, const int32_t position[3], uint64_t *nbt_bytes,
+                               vx_buffer *out) {
     json_error_t failure;
     json_t *json = json_loadb((const char *)data.data, data.size,
                               JSON_DECODE_INT_AS_REAL | JSON_ALLOW_NUL, &failure);
@@ -177,6 +195,7 @@ bool proto_block_entity_export(vx_slice data, const int32_t position[3], vx_buff
               proto_nbt_read(vx_buffer_slice(&file), &entity, &ignored) &&
               write_entry(id, entity, position, out);
     out->size = ok ? out->size : start;
+    *nbt_bytes += ok ? out->size - start : file.size;
     out->failed |= file.failed || (!json && json_error_code(&failure) == json_error_out_of_memory);
     vx_buffer_free(&file);
     json_decref(json);

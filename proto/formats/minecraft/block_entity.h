@@ -3,6 +3,7 @@
  *
  *     {"id": "minecraft:chest", "nbt": TAG}            see nbt_json.h
  *     {"id": "minecraft:chest", "packed_nbt": BASE64}  a gzipped NBT file, if TAG will not do
+ *     {"id": "minecraft:chest", "omitted_bytes": N}    if that is too large as well
  *
  * The NBT lacks the id and the position, so it stays true wherever its voxel is copied.
  */
@@ -25,8 +26,10 @@ bool proto_block_entity_import(proto_named *blocks, const int64_t cell[3], proto
 
 /*
  * Appends the payload of an entry of a Sponge schematic of version 2. Appends nothing, and is
- * false, if the data is no block entity or that version cannot hold it.
+ * false, if the data is no block entity or that version cannot hold it. In either case it adds to
+ * `nbt_bytes` all the NBT that it has made.
  */
-bool proto_block_entity_export(vx_slice data, const int32_t position[3], vx_buffer *out);
+bool proto_block_entity_export(vx_slice data, const int32_t position[3], uint64_t *nbt_bytes,
+                               vx_buffer *out);
 
 #endif

@@ -18,8 +18,9 @@ enum {
     HEADER_SECTORS = 2,
     HEADER_BYTES = HEADER_SECTORS * SECTOR_BYTES,
     MAX_PLAUSIBLE_SECTOR = 1 << 18, /* a chunk takes fewer than 256 */
-    SOUND_PER_DAMAGED = 8,          /* locations, for a file to pass as a region */
-    MAX_CHUNK_BYTES = 64 << 20,     /* of NBT */
+    FIRST_TEXT_SECTOR = 256,
+    SOUND_PER_DAMAGED = 8,      /* locations, for a file to pass as a region */
+    MAX_CHUNK_BYTES = 64 << 20, /* of NBT */
 };
 
 enum {
@@ -40,26 +41,39 @@ static bool is_sound(uint32_t location) {
     return sector >= HEADER_SECTORS && sector <= MAX_PLAUSIBLE_SECTOR && sectors > 0;
 }
 
-/* A region without chunks is a header, and perhaps what is left of chunks that were deleted. */
-static bool is_emptied(vx_slice body) {
-    if (body.size <= HEADER_BYTES + sizeof(uint32_t) || body.size % SECTOR_BYTES)
-        return body.size == HEADER_BYTES;
-    const uint8_t *chunk = body.data + HEADER_BYTES;
-    return chunk[0] == 0 && (chunk[2] || chunk[3]) && chunk[4] >= COMPRESSION_GZIP &&
-           chunk[4] <= COMPRESSION_LZ4 && chunk[5];
+static bool starts_chunk(vx_slice body, size_t sector) {
+    vx_reader reader = vx_reader_of(body);
+    vx_read_slice(&reader, sector * SECTOR_BYTES);
+    uint64_t length = proto_read_big_endian(&reader, sizeof(uint32_t));
+    unsigned compression = vx_read_u8(&reader) & ~IN_OUTSIDE_FILE;
+    return length > 0 && length <= MAX_CHUNK_BYTES && compression >= COMPRESSION_GZIP &&
+           compression <= COMPRESSION_LZ4;
 }
 
-/* There is no magic, but no other file's first 4 KiB look like a table of locations. */
+/* A region without chunks is a header, and perhaps what is left of chunks that were deleted. */
+static bool is_emptied(vx_slice body) {
+    return body.size == HEADER_BYTES ||
+           (body.size % SECTOR_BYTES == 0 && starts_chunk(body, HEADER_SECTORS) &&
+            body.data[HEADER_BYTES + sizeof(uint32_t) + 1] != 0);
+}
+
+/*
+ * There is no magic, so it goes by the table of locations. Text in UTF-16BE makes a sound one too,
+ * but of sectors far into the file, where no chunk starts.
+ */
 static bool recognize(vx_slice body) {
     if (body.size < HEADER_BYTES)
         return false;
     unsigned sound = 0, damaged = 0;
+    bool has_chunk = false;
     for (size_t number = 0; number < CHUNKS && damaged <= CHUNKS / SOUND_PER_DAMAGED; number++) {
-        uint32_t location = location_of(body, number);
+        uint32_t location = location_of(body, number), sector = location >> 8;
         sound += is_sound(location);
         damaged += location && !is_sound(location);
+        has_chunk = has_chunk || (is_sound(location) &&
+                                  (sector < FIRST_TEXT_SECTOR || starts_chunk(body, sector)));
     }
-    return sound ? damaged * SOUND_PER_DAMAGED <= sound : !damaged && is_emptied(body);
+    return sound ? has_chunk && damaged * SOUND_PER_DAMAGED <= sound : !damaged && is_emptied(body);
 }
 
 /* The count of sectors is not needed, so a client can put an outside file in its chunk's place. */

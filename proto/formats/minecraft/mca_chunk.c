@@ -12,6 +12,7 @@
 enum {
     FIRST_NAMED_VERSION = 1451, /* the DataVersion from which blocks have names */
     LEAST_INDEX_BITS = 4,
+    MAX_WIDENED_BITS = 16,
     MAX_SECTIONS = 256, /* their Y is a byte */
 };
 
@@ -53,14 +54,20 @@ static bool unpack_padded(section *self, vx_error *error) {
     return true;
 }
 
-/* Indexes span longs only up to 1.15. The array's length tells, wherever that makes a difference.
+/*
+ * The array's length tells whether indexes span longs, as they do up to 1.15, wherever that makes a
+ * difference. It also tells of indexes that are wider than the palette needs, which some mods
+ * write.
  */
 static bool unpack(section *self, vx_error *error) {
-    size_t longs = self->indexes.size / sizeof(uint64_t), per_long = 64 / self->bits;
-    if (longs == (VX_SECTION_CELLS + per_long - 1) / per_long)
-        return unpack_padded(self, error);
-    if (longs * 64 == (size_t)VX_SECTION_CELLS * self->bits)
-        return unpack_spanning(self, error);
+    size_t longs = self->indexes.size / sizeof(uint64_t);
+    do {
+        size_t per_long = 64 / self->bits;
+        if (longs == (VX_SECTION_CELLS + per_long - 1) / per_long)
+            return unpack_padded(self, error);
+        if (longs * 64 == (size_t)VX_SECTION_CELLS * self->bits)
+            return unpack_spanning(self, error);
+    } while (++self->bits <= MAX_WIDENED_BITS);
     return vx_fail(error, VX_INVALID, "bad_mca",
                    "its blocks take %zu longs, which does not fit a palette of %" PRIu32 " entries",
                    longs, self->chunks->states.count);

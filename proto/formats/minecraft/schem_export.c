@@ -74,7 +74,7 @@ static bool append_entity(schem_export *self, vx_point cell, const vx_entry *ent
     vx_point position = vx_orient_cell(self->exporter->way, cell);
     for (int axis = 0; axis < 3; axis++)
         position.v[axis] -= self->file_box.min.v[axis];
-    return proto_block_entity_export(entry->data, position.v, &self->nbt);
+    return proto_block_entity_export(entry->data, position.v, &self->entity_bytes, &self->nbt);
 }
 
 static bool is_within_limit(const schem_export *self) {
@@ -84,7 +84,6 @@ static bool is_within_limit(const schem_export *self) {
 static bool count_entity(void *context, vx_point cell, const vx_entry *entry) {
     schem_export *self = context;
     *(append_entity(self, cell, entry) ? &self->entities : &self->omitted) += 1;
-    self->entity_bytes += self->nbt.size;
     self->nbt.size = 0;
     return is_within_limit(self);
 }

@@ -104,7 +104,8 @@ static void export_entity(vx_slice text) {
     proto_nbt root;
     proto_nbt_begin(&file, PROTO_NBT_COMPOUND, "");
     if (fuzz_accepted(proto_data_compact(text, &data, &error), &error) && data.size &&
-        proto_block_entity_export(vx_buffer_slice(&data), (int32_t[]){1, 2, 3}, &file) &&
+        proto_block_entity_export(vx_buffer_slice(&data), (int32_t[]){1, 2, 3}, &(uint64_t){0},
+                                  &file) &&
         !file.failed) {
         fuzz_assert(proto_nbt_read(vx_buffer_slice(&file), &root, &error), error.message);
         convert_to_json(vx_buffer_slice(&file));

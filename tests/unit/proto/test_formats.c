@@ -55,6 +55,17 @@ static void only_small_bodies_that_cannot_inflate_are_quick(void **state) {
     assert_false(proto_import_is_quick(named("vox"), small));
 }
 
+static void a_small_list_of_names_is_not_quick(void **state) {
+    (void)state;
+    vx_error error;
+    vx_edit *edit = vx_edit_new(&error);
+    const proto_import_options quick = {.must_be_quick = true};
+    assert_true(proto_import(named("json"), guarded_text("[[1,2,3,4]]"), &quick, edit, &error));
+    assert_false(proto_import(named("csv"), guarded_text("1,2,3,a:b\n"), &quick, edit, &error));
+    assert_int_equal(error.status, VX_WOULD_BLOCK);
+    vx_edit_free(edit);
+}
+
 static bool export_box(const char *name, const vx_world *world, vx_box box, vx_buffer *out,
                        vx_error *error) {
     proto_export_options options = {.box = box, .has_box = true};
@@ -204,6 +215,7 @@ int main(void) {
         cmocka_unit_test(the_name_wins_then_the_content_type_then_the_body),
         cmocka_unit_test(only_bodies_that_curl_may_have_stripped_get_advice),
         cmocka_unit_test(only_small_bodies_that_cannot_inflate_are_quick),
+        cmocka_unit_test(a_small_list_of_names_is_not_quick),
         cmocka_unit_test(a_box_survives_export_and_a_moved_import),
         cmocka_unit_test(cut_bodies_and_offsets_past_int32_are_refused),
         cmocka_unit_test(pages_list_every_voxel_once),

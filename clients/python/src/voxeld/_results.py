@@ -57,6 +57,8 @@ class EditResult:
     replayed: bool = False
     """An earlier request with the same idempotency key made the edit."""
     report: Report | None = None
+    data_omitted: int = 0
+    """This many of an imported file's block entities were too large, and keep only their id."""
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,8 @@ def parse_edit_result(reply: Reply) -> EditResult:
         data = {triple(entry["cell"]): entry["data"] for entry in result["removed_data"]}
         report = Report(_parse_counts(result["removed"]), _parse_counts(result["added"]), data)
     is_replay = reply.headers.get("Idempotent-Replayed") == "true"
-    return EditResult(result["revision"], result["changed"], is_replay, report)
+    omitted = int(reply.headers.get("Voxel-Data-Omitted", 0))
+    return EditResult(result["revision"], result["changed"], is_replay, report, omitted)
 
 
 def parse_voxel(row: Any) -> Voxel:

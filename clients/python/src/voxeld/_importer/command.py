@@ -91,7 +91,7 @@ def _import(source: Source, world: World, options: Options) -> Status:
     upload = Upload(world, journal, options.offset)
     if isinstance(source, SingleFile):
         upload.send_file(source, options.up)
-        loss_count = 0
+        loss_count = _list_skips(journal.skips())
     else:
         upload.send_save(source)
         loss_count = _list_skips(chain(source.left_out, journal.skips()))

@@ -17,6 +17,7 @@ MAX_BATCH_BYTES = 32 << 20
 SKIP_BYTES = 1 << 10
 # With these a 400 is about the request, and every half of a batch would get it too.
 CODES_OF_BAD_REQUESTS = (
+    "bad_coordinate",
     "bad_format",
     "bad_header",
     "bad_parameter",
@@ -41,7 +42,8 @@ class Upload:
         source.file.check_unchanged()
         with ProgressBar("Importing", source.file.size_bytes) as bar:
             with _WatchedFile(io.FileIO(source.file.location), bar) as stream:
-                self._write(stream, only, source.format, up, source.encoding)
+                omitted_count = self._write(stream, only, source.format, up, source.encoding)
+        self._note_omissions(omitted_count, only, str(source.file.path))
 
     def send_save(self, save: Save[P]) -> None:
         with ProgressBar("Importing", save.work) as bar:
@@ -73,14 +75,17 @@ class Upload:
             return
         if self._journal.position < first:
             try:
-                self._write(save.encode([each for _, each in pieces]), last, save.format, save.up)
-                return
+                content = save.encode([each for _, each in pieces])
+                omitted_count = self._write(content, last, save.format, save.up)
             except VoxeldError as error:
                 if not _blames_content(error):
                     raise
                 if first == last:
                     self._journal.skip_piece(last, Skip(piece.place, error.message))
                     return
+            else:
+                self._note_omissions(omitted_count, last, f"{piece.place} and those after it")
+                return
         middle = len(pieces) // 2
         self._send_pieces(save, pieces[:middle])
         self._send_pieces(save, pieces[middle:])
@@ -92,9 +97,11 @@ class Upload:
         format: ImportFormat | None,
         up: UpAxis | None,
         encoding: Literal["gzip", "zstd"] | None = None,
-    ) -> None:
+    ) -> int:
+        """Returns how many block entities the server could not keep."""
+        omitted_count = 0
         try:
-            self.changed_count += self._world.import_(
+            result = self._world.import_(
                 content,
                 format=format,
                 encoding=encoding,
@@ -102,12 +109,20 @@ class Upload:
                 up=up,
                 once=self._journal.done_key(last),
                 if_match=self._journal.if_match,
-            ).changed
+            )
+            self.changed_count += result.changed
+            omitted_count = result.data_omitted
         except ConflictError as error:
             # Another run has written it, perhaps one that was killed as it waited for the reply.
             if error.code != "record_mismatch":
                 raise
         self._journal.position = last
+        return omitted_count
+
+    def _note_omissions(self, count: int, position: Position, place: str) -> None:
+        if count:
+            reason = f"too large for cell data, so that {count} have only an id and omitted_bytes"
+            self._journal.record_skips([(position, Skip(f"block entities in {place}", reason))])
 
 
 class _WatchedFile(io.BufferedReader):
