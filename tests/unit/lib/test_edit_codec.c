@@ -1,4 +1,5 @@
 /* An edit that has been encoded and decoded does what the original does. */
+#include "internal/data.h"
 #include "model.h"
 #include "voxeld/revert.h"
 
@@ -147,9 +148,32 @@ static void an_edit_that_cannot_be_decoded_is_never_a_mere_refusal(void **state)
     }
 }
 
+static void bulk_data_is_one_operation_on_both_sides(void **state) {
+    (void)state;
+    const int32_t count = VX_EDIT_MAX_OPERATIONS + 1;
+    vx_edit *edit = vx_edit_new(&error);
+    assert_true(
+        vx_edit_fill(edit, (vx_box){.max = {{count, 0, 0}}}, (vx_brush){.value = 1}, &error));
+    for (int32_t x = 0; x < count; x++)
+        assert_ok(vx_edit_bulk_data(edit, (vx_point){{x, 0, 0}}, vx_slice_of("1"), &error), &error);
+    vx_buffer bytes = {0};
+    assert_ok(vx_edit_encode(edit, &bytes, &error), &error);
+    vx_edit *decoded = vx_edit_decode(vx_buffer_slice(&bytes), VX_WAIT, &error);
+    vx_world *empty = vx_world_new(&error);
+    vx_outcome outcome = {0};
+    assert_ok(decoded && vx_edit_apply(decoded, empty, VX_WAIT, &outcome, NULL, &error), &error);
+    assert_int_equal(vx_world_count_entries(outcome.world, VX_TABLE_DATA), count);
+    vx_world_release(outcome.world);
+    vx_world_release(empty);
+    vx_edit_free(decoded);
+    vx_edit_free(edit);
+    vx_buffer_free(&bytes);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_operation_makes_the_same_change),
+        cmocka_unit_test(bulk_data_is_one_operation_on_both_sides),
         cmocka_unit_test(conditions_travel_with_the_edit),
         cmocka_unit_test(a_missing_world_has_its_last_revision_only_for_the_older_condition),
         cmocka_unit_test(an_edit_that_cannot_be_decoded_is_never_a_mere_refusal),
