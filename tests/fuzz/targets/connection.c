@@ -1,4 +1,5 @@
 /* The HTTP layer: an input is what one client sends to a server of our own on loopback. */
+#include <errno.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -69,8 +70,11 @@ static int connect_client(void) {
     fuzz_assert(client >= 0, "there is a socket");
     setsockopt(client, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
     setsockopt(client, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-    fuzz_assert(connect(client, (struct sockaddr *)&rig.address, sizeof rig.address) == 0,
-                "the server accepts");
+    int result;
+    do /* libFuzzer's alarm may interrupt it */
+        result = connect(client, (struct sockaddr *)&rig.address, sizeof rig.address);
+    while (result != 0 && errno == EINTR);
+    fuzz_assert(result == 0 || errno == EISCONN, strerror(errno));
     return client;
 }
 
