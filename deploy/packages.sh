@@ -6,7 +6,7 @@ set -euo pipefail
 declare -A GROUP_PACKAGES=(
     [build]="build-essential cmake pkg-config libuv1-dev libllhttp-dev|node-llhttp liblmdb-dev
              libzstd-dev zlib1g-dev libjansson-dev libinih-dev libxxhash-dev libspng-dev
-             liblz4-dev libnats-dev"
+             libdeflate-dev liblz4-dev libnats-dev"
     [bench]="python3 libembree-dev libopenvdb-dev libtbb-dev libboost-iostreams-dev
              nginx redis-server redis-tools wrk"
     [cluster]="nats-server haproxy"

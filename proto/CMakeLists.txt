@@ -1,4 +1,4 @@
-pkg_check_modules(PROTO_DEPS REQUIRED IMPORTED_TARGET spng liblz4 jansson)
+pkg_check_modules(PROTO_DEPS REQUIRED IMPORTED_TARGET spng libdeflate liblz4 jansson)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 add_library(voxeld_proto STATIC ${sources})

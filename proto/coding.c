@@ -9,7 +9,7 @@
 #include "proto/number.h"
 #include "proto/text.h"
 
-static const char *const names[] = {"identity", "gzip", "zstd", "zlib"};
+static const char *const names[] = {"identity", "gzip", "zstd"};
 
 const char *proto_coding_name(proto_coding coding) {
     return names[coding];
@@ -80,7 +80,6 @@ enum {
 
 struct proto_inflater {
     proto_coding coding;
-    const char *subject; /* what errors call the input */
     ZSTD_inBuffer input;
     bool between_frames;
     z_stream gzip;
@@ -90,9 +89,8 @@ struct proto_inflater {
 proto_inflater *proto_inflater_new(proto_coding coding, vx_slice input, vx_error *error) {
     proto_inflater *self = vx_alloc(sizeof *self);
     if (self) {
-        *self = (proto_inflater){coding, "the body", .input = {input.data, input.size, 0}};
-        int window_bits = coding == PROTO_GZIP ? GZIP_WINDOW_BITS : MAX_WBITS;
-        if (coding != PROTO_ZSTD && inflateInit2(&self->gzip, window_bits) == Z_OK)
+        *self = (proto_inflater){.coding = coding, .input = {input.data, input.size, 0}};
+        if (coding == PROTO_GZIP && inflateInit2(&self->gzip, GZIP_WINDOW_BITS) == Z_OK)
             return self;
         if (coding == PROTO_ZSTD && (self->zstd = ZSTD_createDCtx())) {
             ZSTD_DCtx_setParameter(self->zstd, ZSTD_d_windowLogMax, MAX_WINDOW_BITS);
@@ -105,7 +103,7 @@ proto_inflater *proto_inflater_new(proto_coding coding, vx_slice input, vx_error
 }
 
 void proto_inflater_free(proto_inflater *inflater) {
-    if (inflater && inflater->coding != PROTO_ZSTD)
+    if (inflater && inflater->coding == PROTO_GZIP)
         inflateEnd(&inflater->gzip);
     else if (inflater)
         ZSTD_freeDCtx(inflater->zstd);
@@ -113,8 +111,8 @@ void proto_inflater_free(proto_inflater *inflater) {
 }
 
 static bool refuse(const proto_inflater *self, const char *reason, vx_error *error) {
-    return vx_fail(error, VX_INVALID, "bad_encoding", "%s is not valid %s near byte %zu: %s",
-                   self->subject, proto_coding_name(self->coding), self->input.pos, reason);
+    return vx_fail(error, VX_INVALID, "bad_encoding", "the body is not valid %s near byte %zu: %s",
+                   proto_coding_name(self->coding), self->input.pos, reason);
 }
 
 static bool step_gzip(proto_inflater *self, ZSTD_outBuffer *output, vx_error *error) {
@@ -159,32 +157,15 @@ bool proto_inflate(proto_inflater *inflater, size_t limit_bytes, vx_buffer *out,
         ZSTD_outBuffer output = {vx_buffer_reserve(out, size), size, 0};
         if (!output.dst)
             return vx_no_memory(error);
-        if (!(inflater->coding == PROTO_ZSTD ? step_zstd : step_gzip)(inflater, &output, error))
+        if (!(inflater->coding == PROTO_GZIP ? step_gzip : step_zstd)(inflater, &output, error))
             return false;
         out->size += output.pos;
         bool used_up = inflater->input.pos == inflater->input.size;
-        /* zlib has one stream, after which the games' own readers stop. */
-        *done = inflater->between_frames && (used_up || inflater->coding == PROTO_ZLIB);
+        *done = used_up && inflater->between_frames;
         if (used_up && !*done && output.pos < output.size)
             return refuse(inflater, "it is cut short", error);
     }
     return true;
-}
-
-bool proto_refuse_inflating(size_t max_bytes, vx_error *error) {
-    return vx_fail(error, VX_TOO_LARGE, "too_large", "it inflates to more than %zu MiB",
-                   max_bytes >> 20);
-}
-
-bool proto_inflate_whole(proto_coding coding, vx_slice input, size_t max_bytes, vx_buffer *out,
-                         vx_error *error) {
-    proto_inflater *inflater = proto_inflater_new(coding, input, error);
-    if (!inflater)
-        return false;
-    inflater->subject = "it";
-    bool done, ok = proto_inflate(inflater, max_bytes, out, &done, error);
-    proto_inflater_free(inflater);
-    return ok && (out->size <= max_bytes || proto_refuse_inflating(max_bytes, error));
 }
 
 /* NBT starts with a compound's tag and the length of a short name; text has no such third byte. */

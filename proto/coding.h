@@ -8,7 +8,6 @@ typedef enum proto_coding {
     PROTO_IDENTITY,
     PROTO_GZIP,
     PROTO_ZSTD,
-    PROTO_ZLIB, /* only within files, and only read */
 } proto_coding;
 
 const char *proto_coding_name(proto_coding coding);
@@ -31,12 +30,6 @@ bool proto_inflate(proto_inflater *inflater, size_t limit_bytes, vx_buffer *out,
                    vx_error *error);
 /* Accepts NULL. */
 void proto_inflater_free(proto_inflater *inflater);
-
-/* Appends all that a part of a file holds. VX_TOO_LARGE if `out` would pass `max_bytes`. */
-bool proto_inflate_whole(proto_coding coding, vx_slice input, size_t max_bytes, vx_buffer *out,
-                         vx_error *error);
-/* That failure, for another decompressor. */
-bool proto_refuse_inflating(size_t max_bytes, vx_error *error);
 
 typedef struct proto_deflater proto_deflater;
 

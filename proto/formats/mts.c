@@ -7,10 +7,10 @@
 #include <inttypes.h>
 
 #include "proto/big_endian.h"
-#include "proto/coding.h"
 #include "proto/formats/formats.h"
 #include "proto/named.h"
 #include "proto/text.h"
+#include "proto/unpack.h"
 
 #define MAGIC "MTSM"
 
@@ -70,7 +70,7 @@ static bool read_header(schematic *self, vx_reader *reader, vx_error *error) {
 
 static bool inflate_nodes(schematic *self, vx_slice stored, vx_error *error) {
     size_t size_bytes = self->count * NODE_BYTES;
-    bool ok = proto_inflate_whole(PROTO_ZLIB, stored, size_bytes, &self->nodes, error);
+    bool ok = proto_unpack_zlib(stored, size_bytes, &self->nodes, error);
     if (!ok && error->status != VX_TOO_LARGE)
         return vx_context(error, "the nodes");
     return (ok && self->nodes.size == size_bytes) ||

@@ -9,6 +9,7 @@
 #include "proto/formats/minecraft/nbt_write.h"
 #include "proto/json_write.h"
 #include "proto/text.h"
+#include "proto/unpack.h"
 
 static bool is_the_games_own(vx_slice name) {
     return vx_slice_is(name, "id") || vx_slice_is(name, "x") || vx_slice_is(name, "y") ||
@@ -148,8 +149,8 @@ static bool unpack(vx_slice base64, vx_buffer *file) {
     vx_buffer gzipped = {0};
     vx_error error = {0};
     bool ok = proto_base64_decode(base64, &gzipped) && vx_buffer_check(&gzipped, &error) &&
-              proto_inflate_whole(PROTO_GZIP, vx_buffer_slice(&gzipped),
-                                  PROTO_MAX_BLOCK_ENTITY_BYTES + sizeof "\n\0", file, &error);
+              proto_unpack_gzip(vx_buffer_slice(&gzipped),
+                                PROTO_MAX_BLOCK_ENTITY_BYTES + sizeof "\n\0", file, &error);
     file->failed |= error.status == VX_NO_MEMORY;
     vx_buffer_free(&gzipped);
     return ok;

@@ -6,10 +6,9 @@
  *     a chunk    u32 length of the rest | u8 compression | its NBT
  */
 #include "proto/big_endian.h"
-#include "proto/coding.h"
 #include "proto/formats/formats.h"
-#include "proto/formats/minecraft/lz4_blocks.h"
 #include "proto/formats/minecraft/mca_chunk.h"
+#include "proto/unpack.h"
 
 enum {
     SIDE_CHUNKS = 32,
@@ -95,11 +94,11 @@ static bool find_chunk(vx_slice body, size_t sector, uint8_t *compression, vx_sl
 static bool inflate_chunk(uint8_t compression, vx_slice stored, vx_buffer *out, vx_error *error) {
     switch (compression) {
     case COMPRESSION_GZIP:
-        return proto_inflate_whole(PROTO_GZIP, stored, MAX_CHUNK_BYTES, out, error);
+        return proto_unpack_gzip(stored, MAX_CHUNK_BYTES, out, error);
     case COMPRESSION_ZLIB:
-        return proto_inflate_whole(PROTO_ZLIB, stored, MAX_CHUNK_BYTES, out, error);
+        return proto_unpack_zlib(stored, MAX_CHUNK_BYTES, out, error);
     case COMPRESSION_LZ4:
-        return proto_lz4_blocks_inflate(stored, MAX_CHUNK_BYTES, out, error);
+        return proto_unpack_lz4_blocks(stored, MAX_CHUNK_BYTES, out, error);
     default:
         if (compression & IN_OUTSIDE_FILE)
             return vx_fail(error, VX_INVALID, "unsupported_format",

@@ -5,10 +5,10 @@
 #include "proto/formats/minecraft/schematic.h"
 
 #include "proto/big_endian.h"
-#include "proto/coding.h"
 #include "proto/formats/formats.h"
 #include "proto/formats/minecraft/block_entity.h"
 #include "proto/text.h"
+#include "proto/unpack.h"
 
 enum {
     MAX_PLAUSIBLE_NAME_BYTES = 255
@@ -71,10 +71,10 @@ static bool decode(vx_slice body, const proto_import_options *options, vx_edit *
                    vx_error *error) {
     vx_buffer inflated = {0};
     proto_named *blocks = proto_named_new(options, PROTO_UP_Y, edit, error);
-    bool ok = blocks &&
-              (!is_gzip(body) || proto_inflate_whole(PROTO_GZIP, body, PROTO_MAX_SCHEMATIC_BYTES,
-                                                     &inflated, error)) &&
-              read_document(is_gzip(body) ? vx_buffer_slice(&inflated) : body, blocks, error);
+    bool ok =
+        blocks &&
+        (!is_gzip(body) || proto_unpack_gzip(body, PROTO_MAX_SCHEMATIC_BYTES, &inflated, error)) &&
+        read_document(is_gzip(body) ? vx_buffer_slice(&inflated) : body, blocks, error);
     proto_named_free(blocks);
     vx_buffer_free(&inflated);
     return ok;
