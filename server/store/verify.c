@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "internal/data.h"
 #include "store/headers.h"
 #include "store/history.h"
 #include "store/pages.h"
@@ -136,10 +137,29 @@ static store_step verify_chunk(void *context, vx_slice key, vx_slice value, vx_e
     return ok ? STORE_NEXT : STORE_FAIL;
 }
 
+static bool stop_visit(void *context, const vx_chunk_info *chunk) {
+    (void)context, (void)chunk;
+    return false;
+}
+
+/* Entity tags and `since` would miss the next edits of a part that is dated after its world. */
+static bool verify_dates(const verifier *self, const vx_world *world, vx_error *error) {
+    uint64_t revision = vx_world_describe(world).revision;
+    vx_chunk_filter later = {.box = vx_box_all(), .since = revision, .with_emptied = true};
+    bool ok = vx_palette_revision(vx_world_palette(world)) <= revision &&
+              vx_world_visit_chunks(world, &later, stop_visit, NULL);
+    for (int kind = 0; kind < VX_TABLE_KINDS; kind++)
+        ok = ok && vx_world_table_revision(world, kind) <= revision;
+    return ok || vx_fail(error, VX_DAMAGED, "damaged",
+                         "world %s is at revision %" PRIu64 ", and a part of it at a later one",
+                         self->world, revision);
+}
+
 /* The world is let go first, since it would keep every chunk that is loaded. */
 static bool verify_chunks(verifier *self, vx_error *error) {
     stored_world loaded;
-    bool ok = store_load_world(self->view.db, self->world, &loaded, error);
+    bool ok = store_load_world(self->view.db, self->world, &loaded, error) &&
+              verify_dates(self, loaded.voxels, error);
     vx_world_release(loaded.voxels);
     vx_buffer_free(&loaded.gaps);
     store_key directory;
