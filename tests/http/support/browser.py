@@ -150,7 +150,9 @@ class ViewerTest(ServerTest):
 
     @classmethod
     def setUpClass(cls):
-        cls.page = Browser(Path(cls.enterClassContext(tempfile.TemporaryDirectory())))
+        # Chromium's other processes may still write to its profile just after it has quit.
+        folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        cls.page = Browser(Path(cls.enterClassContext(folder)))
         cls.addClassCleanup(cls.page.close)
         atexit.register(cls.doClassCleanups)  # which unittest skips if it is interrupted
         cls.page.start()

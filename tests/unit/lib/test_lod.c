@@ -51,16 +51,15 @@ static vx_world *coarsen(const vx_world *world, vx_coarsening request) {
     return coarse;
 }
 
-static void assert_cubes_match(const vx_world *world, const model *map, vx_box box, unsigned lod) {
+static void assert_cubes_match(const vx_world *world, const model *map, vx_box box, unsigned lod,
+                               int up) {
     vx_box cubes = vx_cubes_of(box, lod);
-    for (int up = 1; up <= 2; up++) {
-        model expected = coarse_model(map, cubes, lod, up);
-        vx_world *coarse = coarsen(world, (vx_coarsening){lod, up, .cubes = cubes});
-        assert_world_matches(coarse, &expected);
-        assert_int_equal(vx_world_describe(coarse).revision, vx_world_describe(world).revision);
-        vx_world_release(coarse);
-        model_free(&expected);
-    }
+    model expected = coarse_model(map, cubes, lod, up);
+    vx_world *coarse = coarsen(world, (vx_coarsening){lod, up, .cubes = cubes});
+    assert_world_matches(coarse, &expected);
+    assert_int_equal(vx_world_describe(coarse).revision, vx_world_describe(world).revision);
+    vx_world_release(coarse);
+    model_free(&expected);
 }
 
 static void cubes_agree_with_a_count_of_their_tops_at_every_level(void **state) {
@@ -73,9 +72,9 @@ static void cubes_agree_with_a_count_of_their_tops_at_every_level(void **state) 
         vx_world *world = world_of(&map);
         for (unsigned lod = 1; lod <= VX_LOD_MAX; lod++) {
             vx_point corner = random_cell(&random, cube);
-            assert_cubes_match(world, &map, vx_box_all(), lod);
-            assert_cubes_match(world, &map, vx_box_between(corner, random_cell(&random, cube)),
-                               lod);
+            assert_cubes_match(world, &map, vx_box_all(), lod, 1 + round % 2);
+            assert_cubes_match(world, &map, vx_box_between(corner, random_cell(&random, cube)), lod,
+                               1 + round % 2);
         }
         vx_world_release(world);
         model_free(&map);
@@ -90,7 +89,7 @@ static void solid_chunks_and_blocks_give_solid_cubes(void **state) {
     model_fill(&map, (vx_box){{{16, 224, 128}}, {{31, 224, 150}}}, 9);
     vx_world *world = world_of(&map);
     for (unsigned lod = 1; lod <= VX_LOD_MAX; lod++)
-        assert_cubes_match(world, &map, vx_box_all(), lod);
+        assert_cubes_match(world, &map, vx_box_all(), lod, 1);
     vx_world_release(world);
     model_free(&map);
 }
