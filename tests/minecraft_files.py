@@ -1,7 +1,7 @@
 """Writes and reads Minecraft's files by the formats' rules, for the tests and the benchmarks.
 
-In NBT here, a dict is a compound, a str a string, an int an int and a list a list. Any other type
-is a Tag, with prismarine-nbt's name for it.
+In NBT here, a dict is a compound, a str a string, an int an int, a list a list and bytes a byte
+array. Any other type is a Tag, with prismarine-nbt's name for it.
 """
 
 import gzip
@@ -24,7 +24,7 @@ class Tag(NamedTuple):
 
 
 def typed(value: Any) -> Tag:
-    plain = {dict: "compound", str: "string", int: "int", list: "list"}
+    plain = {dict: "compound", str: "string", int: "int", list: "list", bytes: "byteArray"}
     return value if isinstance(value, Tag) else Tag(plain[type(value)], value)
 
 

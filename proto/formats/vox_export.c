@@ -7,6 +7,7 @@
 
 #include "proto/formats/vox_colors.h"
 #include "proto/formats/vox_file.h"
+#include "proto/grid.h"
 
 enum {
     TILE_BITS = 8,
@@ -79,7 +80,7 @@ static bool measure(const proto_exporter *exporter, vox_export *self, vx_error *
 }
 
 static int32_t side_of(const tile *model, int axis) {
-    return model->bounds.max.v[axis] - model->bounds.min.v[axis] + 1;
+    return (int32_t)proto_box_side(model->bounds, axis);
 }
 
 static void write_header(vx_buffer *out, const char *kind, size_t content_bytes,

@@ -53,11 +53,6 @@ class FileTest(ServerTest):
             (c, self.random.choice(values)) for c in cells if self.random.random() < 0.6
         )
 
-    def imported(self, body, **query):
-        world = self.api.world(f"w{self.random.random()}")
-        world.post("/voxels", body, **query)
-        return world
-
     def assert_every_cut_is_refused(self, body, name):
         for size in sorted({*range(1, 40), *self.random.sample(range(1, len(body)), 30)}):
             with self.refused(400):

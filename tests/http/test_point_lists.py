@@ -38,11 +38,6 @@ def names_in(world):
 
 
 class PointLists(ServerTest):
-    def imported(self, index, text, **options):
-        world = self.api.world(f"list{index}")
-        world.post("/voxels", text.encode(), **options)
-        return world
-
     def test_block_names_come_through_every_form(self):
         rows = [[*self.random_cell(5), self.random.choice(NAMES)] for _ in range(300)]
         fields = ["x", "y", "z", "block"]
@@ -56,9 +51,9 @@ class PointLists(ServerTest):
             json_lines(objects(fields[::-1], [row[::-1] for row in rows])),
         ]
         expected = {(x + 100, y, z): name for x, y, z, name in rows}
-        for index, text in enumerate(texts):
+        for text in texts:
             with self.subTest(text[:60]):
-                self.assertEqual(names_in(self.imported(index, text, offset=[100, 0, 0])), expected)
+                self.assertEqual(names_in(self.imported(text, offset=[100, 0, 0])), expected)
 
     def test_names_take_the_worlds_values_and_air_changes_nothing(self):
         self.world.insert([[0, 0, 0, 1]])
@@ -80,14 +75,14 @@ class PointLists(ServerTest):
             json_lines(objects(["x", "y", "z", "color"], colors)),
         ]
         expected = {tuple(row[:3]): int.from_bytes(bytes([255, *row[3:]]), "big") for row in rows}
-        for index, text in enumerate(texts):
+        for text in texts:
             with self.subTest(text[:60]):
-                self.assert_same_cells(self.imported(index, text).read(), expected)
+                self.assert_same_cells(self.imported(text).read(), expected)
 
     def test_json_lines_are_read_under_their_content_types(self):
-        for index, kind in enumerate(["x-ndjson", "jsonl; charset=utf-8", "json"]):
+        for kind in ["x-ndjson", "jsonl; charset=utf-8", "json"]:
             headers = {"Content-Type": f"application/{kind}"}
-            world = self.imported(index, "[1,2,3,4]\n[5,6,7,8]\n", headers=headers)
+            world = self.imported("[1,2,3,4]\n[5,6,7,8]\n", headers=headers)
             self.assertEqual(world.read(), {(1, 2, 3): 4, (5, 6, 7): 8})
 
     def test_a_bad_name_is_placed_and_nothing_is_applied(self):

@@ -1,7 +1,6 @@
 """Writes the files of Luanti and Minecraft worlds, one node or block at a time."""
 
 import contextlib
-import gzip
 import itertools
 import sqlite3
 import struct
@@ -9,10 +8,9 @@ import zipfile
 import zlib
 from dataclasses import dataclass, field
 
+import harness  # noqa: F401
 import zstandard
-
-SECTOR = 4096
-COMPRESSORS = {1: gzip.compress, 2: zlib.compress, 3: bytes}
+from minecraft_files import Tag, nbt, region
 
 
 def sized(content, length_format=">H"):
@@ -80,60 +78,23 @@ def write_map(path, blobs, has_columns=False):
     return path
 
 
-def nbt(value):
-    """The tag's type, and its payload. A tuple is an array of longs."""
-    if isinstance(value, dict):
-        tags = ((name, *nbt(each)) for name, each in value.items())
-        fields = (bytes([kind]) + sized(name.encode()) + payload for name, kind, payload in tags)
-        return 10, b"".join(fields) + b"\0"
-    if isinstance(value, list):
-        items = [nbt(each) for each in value]
-        head = struct.pack(">BI", items[0][0] if items else 0, len(items))
-        return 9, head + b"".join(payload for _, payload in items)
-    if isinstance(value, tuple):
-        return 12, struct.pack(f">I{len(value)}Q", len(value), *value)
-    if isinstance(value, str):
-        return 8, sized(value.encode())
-    if isinstance(value, Byte):
-        return 1, struct.pack(">b", value)
-    return (7, sized(value, ">I")) if isinstance(value, bytes) else (3, struct.pack(">i", value))
-
-
-class Byte(int):
-    """NBT's smallest number."""
-
-
 def chunk(x, z, name, **more):
     """Of Minecraft 1.20. Its only block is at 1, 2, 3 from its corner at y = 0."""
     longs = [0] * 256
     longs[16 * 2 + 3] = 1 << 4
-    states = {"palette": [{"Name": "minecraft:air"}, {"Name": name}], "data": tuple(longs)}
-    sections = [{"Y": Byte(0), "block_states": states}]
-    return _root({"DataVersion": 3700, "xPos": x, "zPos": z, "sections": sections, **more})
+    palette = [{"Name": "minecraft:air"}, {"Name": name}]
+    states = {"palette": palette, "data": Tag("longArray", longs)}
+    sections = [{"Y": Tag("byte", 0), "block_states": states}]
+    return nbt("", {"DataVersion": 3700, "xPos": x, "zPos": z, "sections": sections, **more})
 
 
 def legacy_chunk(x, z):
-    sections = [{"Y": Byte(0), "Blocks": b"\1" * 4096, "Data": bytes(2048)}]
-    return _root({"DataVersion": 1343, "Level": {"xPos": x, "zPos": z, "Sections": sections}})
-
-
-def _root(compound):
-    return b"\x0a\0\0" + nbt(compound)[1]
-
-
-def stored(content, compression=2):
-    return bytes([compression]) + COMPRESSORS[compression](content)
+    sections = [{"Y": Tag("byte", 0), "Blocks": b"\1" * 4096, "Data": bytes(2048)}]
+    return nbt("", {"DataVersion": 1343, "Level": {"xPos": x, "zPos": z, "Sections": sections}})
 
 
 def write_region(path, chunks):
     """`chunks` are by x and z, each as its compression's number and its compressed bytes."""
-    header, sectors = bytearray(2 * SECTOR), bytearray()
-    for (x, z), content in chunks.items():
-        first = 2 + len(sectors) // SECTOR
-        sectors += sized(content, ">I")
-        sectors += bytes(-len(sectors) % SECTOR)
-        location = first << 8 | 2 + len(sectors) // SECTOR - first
-        struct.pack_into(">I", header, 4 * (x % 32 + 32 * (z % 32)), location)
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(header + sectors)
+    path.write_bytes(region(chunks))
     return path

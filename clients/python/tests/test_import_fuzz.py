@@ -10,8 +10,8 @@ import time
 
 import harness  # noqa: F401
 import zstandard
-from saves import Metadata, chunk, legacy_chunk, mapblock, stored, write_map, write_region
-from saves import zip_folder
+from minecraft_files import stored
+from saves import Metadata, chunk, legacy_chunk, mapblock, write_map, write_region, zip_folder
 from support import Test
 
 from voxeld import decode_adfs

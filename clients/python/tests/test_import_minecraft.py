@@ -6,7 +6,8 @@ import zipfile
 from unittest import mock
 
 from importing import ImportTest
-from saves import chunk, legacy_chunk, stored, write_region, zip_folder
+from minecraft_files import stored
+from saves import chunk, legacy_chunk, write_region, zip_folder
 
 STONE = "minecraft:stone"
 

@@ -107,6 +107,12 @@ class ServerTest(Test):
         self.api = self.server.api
         self.world = self.api.world("main")
 
+    def imported(self, body, **query):
+        """A new world that holds the file."""
+        world = self.api.world(f"w{self.random.random()}")
+        world.post("/voxels", body, **query)
+        return world
+
     def follow(self, **options):
         """Opens an event stream of `world`."""
         return self.enterContext(contextlib.closing(Events(self.server, self.world, **options)))

@@ -108,11 +108,6 @@ def cell_data(entities):
 
 
 class GameFileTest(ServerTest):
-    def imported(self, body, **query):
-        world = self.api.world(f"w{self.random.random()}")
-        world.post("/voxels", body, **query)
-        return world
-
     def blocks_of(self, world, **box):
         names = world.get("/palette").json["palette"]
         return {cell: names[str(value)]["name"] for cell, value in world.read(**box).items()}
